@@ -1,0 +1,82 @@
+/** The stable reason of a {@link DumpError}. */
+export type DumpErrorCode =
+  | 'INVALID_OPTIONS'
+  | 'NO_CONTEXT'
+  | 'UNSUPPORTED_VALUE'
+  | 'KEY_CONFLICT'
+  | 'INVALID_DUMP'
+  | 'UNSUPPORTED_VERSION'
+  | 'UNKNOWN_CLASS'
+  | 'SCHEMA_MISMATCH'
+  | 'MISSING_REFERENCE'
+  | 'LIMIT_EXCEEDED'
+  | 'STORE_FAILED';
+
+/** One bad value in a dump. */
+export interface DumpIssue {
+  readonly path: string;
+  readonly message: string;
+}
+
+/** Every failure of this package. Messages hold keys but no column values. */
+export class DumpError extends Error {
+  override readonly name = 'DumpError';
+  /** Where it happened, such as `Enrollment.classroom.teacher.hiredAt`. Empty if it concerns the whole call. */
+  readonly path: string;
+  /** For `INVALID_DUMP`, every bad value. Otherwise empty. */
+  readonly issues: readonly DumpIssue[];
+
+  constructor(
+    readonly code: DumpErrorCode,
+    message: string,
+    details: { path?: string; issues?: readonly DumpIssue[]; cause?: unknown } = {},
+  ) {
+    super(details.path && !details.issues ? `${details.path}: ${message}` : message, causeOf(details));
+    this.path = details.path ?? '';
+    this.issues = details.issues ?? [];
+  }
+}
+
+function causeOf({ cause }: { cause?: unknown }): ErrorOptions | undefined {
+  return cause === undefined ? undefined : { cause };
+}
+
+const ISSUES_IN_MESSAGE = 5;
+
+export function invalidDump(issues: readonly DumpIssue[], cause?: unknown): DumpError {
+  const listed = issues.slice(0, ISSUES_IN_MESSAGE).map(({ path, message }) => `${path} ${message}`);
+  if (issues.length > listed.length) listed.push(`${issues.length - listed.length} more in error.issues`);
+  const advice = 'Pass what dump() or pack() returned, unchanged, or make a new dump if the entities have changed.';
+  return new DumpError('INVALID_DUMP', `Invalid dump: ${listed.join('; ')}. ${advice}`, {
+    path: issues[0].path,
+    issues,
+    cause,
+  });
+}
+
+/** For input that is wrong as a whole. */
+export function unreadableDump(message: string, cause?: unknown): DumpError {
+  return invalidDump([{ path: 'dump', message }], cause);
+}
+
+export function invalidOptions(message: string, path?: string): DumpError {
+  return new DumpError('INVALID_OPTIONS', message, { path });
+}
+
+export function unknownClass(name: string, path?: string): DumpError {
+  return new DumpError(
+    'UNKNOWN_CLASS',
+    `This ORM has no entity named ${quote(name)}. Add the class to its "entities" option or, if it was renamed, keep the old name with @Dumpable({ name }).`,
+    { path },
+  );
+}
+
+export function limitExceeded(limit: string, value: number, path?: string): DumpError {
+  const message = `The dump passes limits.${limit} (${value}). Dump less at once, or raise that limit on the service.`;
+  return new DumpError('LIMIT_EXCEEDED', message, { path });
+}
+
+/** Quotes a name or key for a message. It may come from a damaged dump, so it is cut short. */
+export function quote(text: string): string {
+  return JSON.stringify(text.length > 200 ? `${text.slice(0, 200)}…` : text);
+}

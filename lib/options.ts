@@ -1,0 +1,123 @@
+import { invalidOptions, quote } from './errors';
+import type { Codec, Limits } from './types';
+
+/** What an option must be: a test, and its wording for the message. */
+export type Rule = readonly [test: (value: unknown) => boolean, expected: string];
+export type Rules = Readonly<Record<string, Rule>>;
+
+export const isObject = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+export const isStrings = (value: unknown): value is string[] =>
+  Array.isArray(value) && value.every((item) => typeof item === 'string');
+export const hasMethods = (value: unknown, ...names: string[]): boolean =>
+  isObject(value) && names.every((name) => typeof value[name] === 'function');
+
+export const flag: Rule = [(value) => typeof value === 'boolean', 'true or false'];
+export const callback: Rule = [(value) => typeof value === 'function', 'a function'];
+export const text: Rule = [(value) => typeof value === 'string' && value !== '', 'a string that is not empty'];
+export const whole: Rule = [(value) => Number.isSafeInteger(value) && (value as number) > 0, 'a whole number from 1'];
+export const count: Rule = [(value) => value === Infinity || whole[0](value), `${whole[1]}, or Infinity`];
+export const names: Rule = [isStrings, 'an array of property names'];
+export const someNames: Rule = [
+  (value) => isStrings(value) && value.length > 0,
+  'an array of one or more property names',
+];
+
+/** Tags that give a dump its structure, which no codec may take over. */
+const RESERVED_TAGS = ['model', 'relationship', 'collection', 'payload', 'packed', 'entity', 'ref', 'object', 'as-is'];
+
+function isCodecList(value: unknown): boolean {
+  if (!Array.isArray(value) || !value.every((codec) => hasMethods(codec, 'matches', 'encode', 'decode'))) return false;
+  const tags = (value as Codec[]).map((codec) => codec.name);
+  return new Set(tags).size === tags.length && tags.every((tag) => text[0](tag) && !RESERVED_TAGS.includes(tag));
+}
+
+function isKeyTable(value: unknown): boolean {
+  return isObject(value) && (value instanceof Map ? [...value.values()] : Object.values(value)).every(someNames[0]);
+}
+
+function nested(name: string, rules: Rules): (value: unknown) => boolean {
+  return (value) => isObject(value) && Boolean(checkOptions(name, value, rules));
+}
+
+const walk: Rules = { maxDepth: count, includeHidden: flag };
+const keys: Rules = {
+  keyFactory: callback,
+  attrToKey: [isKeyTable, 'an object or Map from classes to arrays of property names'],
+};
+const resolve: Rules = {
+  refAlternative: callback,
+  fetchMissing: flag,
+  onMissing: [(value) => value === 'throw' || value === 'ignore', "'throw' or 'ignore'"],
+};
+const codecs: Rule = [
+  isCodecList,
+  `an array of { name, matches, encode, decode }, with distinct names other than ${RESERVED_TAGS.join(', ')}`,
+];
+const em: Rule = [(value) => hasMethods(value, 'getUnitOfWork', 'fork'), 'an EntityManager, such as orm.em.fork()'];
+const isHold = nested('invalidateOnFlush', { holdFor: whole });
+
+export const SERVICE_RULES: Rules = {
+  ...walk,
+  ...keys,
+  ...resolve,
+  codecs,
+  selfRef: flag,
+  storeRoot: [flag[0], 'true or false (a key can be given only on a call)'],
+  store: [
+    (value) => hasMethods(value, 'getMany', 'setMany', 'deleteMany'),
+    'an object with getMany, setMany and deleteMany, such as new RedisStore(client)',
+  ],
+  invalidateOnFlush: [(value) => flag[0](value) || isHold(value), 'true, false or { holdFor }'],
+  limits: [nested('limits', { maxEntities: count, maxBytes: count, maxNesting: count }), 'an object'],
+};
+export const PACK_RULES: Rules = { ...walk, populate: [isStrings, 'an array of populate paths'] };
+export const DUMP_RULES: Rules = {
+  ...PACK_RULES,
+  selfRef: flag,
+  storeRoot: [(value) => flag[0](value) || text[0](value), 'true, false or a key'],
+};
+export const LOAD_RULES: Rules = { ...resolve, em, maxDepth: count, refresh: flag };
+export const SERIALIZER_RULES: Rules = { ...keys, codecs, selfRef: flag, maxDepth: count };
+export const DESERIALIZER_RULES: Rules = {
+  em,
+  codecs,
+  maxDepth: count,
+  getClass: callback,
+  getRef: callback,
+  refAlternative: callback,
+};
+export const ASYNC_DESERIALIZER_RULES: Rules = { ...DESERIALIZER_RULES, ...resolve };
+
+/** Refuses unknown and ill-typed options. An option set to `undefined` counts as left out. */
+export function checkOptions<T extends object>(owner: string, options: T, rules: Rules): T {
+  if (!isObject(options)) throw invalidOptions(`The options of ${owner} must be an object.`);
+  if (em[0](options)) throw invalidOptions(`${owner} takes options: pass { em }, not em.`);
+  for (const name of Object.keys(options)) {
+    if (!Object.hasOwn(rules, name)) {
+      throw invalidOptions(`${owner} has no option ${quote(name)}. Its options are ${Object.keys(rules).join(', ')}.`);
+    }
+    if (options[name] !== undefined) checkArgument(`The option "${name}" of ${owner}`, options[name], rules[name]);
+  }
+  return options;
+}
+
+export function checkArgument(subject: string, value: unknown, [test, expected]: Rule): void {
+  if (!test(value)) throw invalidOptions(`${subject} must be ${expected}.`);
+}
+
+export const DEFAULT_DEPTH = 3;
+
+export function limitsOf({
+  maxEntities = 250_000,
+  maxBytes = 128 * 2 ** 20,
+  maxNesting = 256,
+}: Partial<Limits> = {}): Limits {
+  return { maxEntities, maxBytes, maxNesting };
+}
+
+/** The levels left for a value that itself stands on level `currentDepth`. */
+export function depthLeft(maxDepth: number, currentDepth: number): number {
+  checkArgument('currentDepth', currentDepth, whole);
+  return Math.max(1, maxDepth - currentDepth + 1);
+}

@@ -1,0 +1,158 @@
+import type { Collection, EntityManager, Populate, Reference } from '@mikro-orm/core';
+
+/** The class of an entity, whatever its constructor takes. */
+export type EntityClass<T = object> = abstract new (...args: never[]) => T;
+
+/** An EntityManager of any driver. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type AnyEntityManager = EntityManager<any>;
+
+/** A `MikroORM` instance of any driver, or one of its EntityManagers. */
+export type OrmOrEm = AnyEntityManager | { readonly em: AnyEntityManager };
+
+declare const loadsAs: unique symbol;
+
+/** Plain JSON data that loads as a `T`. */
+export interface Dump<T = unknown> {
+  readonly __type: string;
+  readonly __v: number;
+  readonly [property: string]: unknown;
+  readonly [loadsAs]?: T;
+}
+
+/** A compact, self-contained string that loads as a `T`. */
+export type Packed<T = unknown> = string & { readonly [loadsAs]?: T };
+
+/** A dump, its JSON text, a packed string, or either text as bytes. */
+export type DumpInput<T = unknown> = Dump<T> | Packed<T> | ArrayBufferView | ArrayBuffer | object;
+
+/** What a dumped value loads as: a `Collection` becomes an array, and all else keeps its type. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type Restored<T> = T extends Collection<infer Item, any> ? Item[] : T;
+
+/** The entity type that `populate` paths start from. */
+type RootOf<T> = Restored<T> extends readonly (infer Item)[] ? Unwrapped<Item> : Unwrapped<T>;
+type Unwrapped<T> = T extends Reference<infer Entity> ? Entity : T;
+
+export type PopulatePaths<T, Hint extends string> = Exclude<Populate<RootOf<T>, Hint>, false>;
+
+/** Where references live. Each method may be synchronous or async. */
+export interface Store {
+  /** Answers in the order asked, with `null` or `undefined` for a key that it lacks. */
+  getMany(keys: readonly string[]): StoreReply | PromiseLike<StoreReply>;
+  setMany(entries: readonly (readonly [key: string, value: string])[]): unknown;
+  /** With `holdFor`, writes to these keys should be ignored for that many milliseconds. */
+  deleteMany(keys: readonly string[], options?: { holdFor?: number }): unknown;
+}
+
+export type StoreReply = readonly (string | null | undefined)[];
+
+/** Adds a value type, or overrides a built-in one. */
+export interface Codec<T = unknown, Data = unknown> {
+  /** The tag in dumps. Keep it for as long as such dumps exist. */
+  readonly name: string;
+  /** Asked about every value that is not a plain JSON scalar, before the built-in types are. */
+  matches(value: unknown): boolean;
+  /** Returns any value that can be dumped, entities aside. */
+  encode(value: T): Data;
+  decode(data: Data): T;
+}
+
+export interface Limits {
+  /** Entities and references in one dump. Default: 250,000. */
+  maxEntities: number;
+  /** The size of one dump as UTF-8 JSON text. Default: 128 MiB. */
+  maxBytes: number;
+  /** Levels of arrays, objects, maps and sets inside one value. Default: 256. */
+  maxNesting: number;
+}
+
+/** Returns the whole key, or `undefined` for the usual one. Keys that start with `#` are reserved. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type KeyFactory = (entity: any) => string | null | undefined;
+
+/** `keyFrom` from outside the class: an object by class name, or a `Map` by class or name. */
+export type AttrToKey = Readonly<Record<string, readonly string[]>> | ReadonlyMap<object | string, readonly string[]>;
+
+export interface RefAlternativeContext {
+  readonly em: EntityManager;
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any
+  readonly entityClass: new (...args: any[]) => any;
+  /** The condition that `em.findOne` would be given. Empty for a foreign key whose form is unknown. */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any
+  readonly where: Record<string, any>;
+}
+
+/** Asked for a reference that the store lacks. Returns the entity or nothing, and may be async. */
+export type RefAlternative = (key: string, context: RefAlternativeContext) => object | null | undefined | void;
+
+export interface KeyOptions {
+  keyFactory?: KeyFactory;
+  attrToKey?: AttrToKey;
+}
+
+export interface ResolveOptions {
+  refAlternative?: RefAlternative;
+  /** Ask the database for what the store and `refAlternative` lack. Default: `true`. */
+  fetchMissing?: boolean;
+  /** `'ignore'` drops a vanished entity from collections and leaves a to-one uninitialized. Default: `'throw'`. */
+  onMissing?: 'throw' | 'ignore';
+}
+
+interface WalkOptions {
+  /** Levels of entities, the root being level 1. Default: 3, plus the paths that the root was populated with. */
+  maxDepth?: number;
+  /** `false` leaves `hidden` properties out, keys and versions aside. Default: `true`. */
+  includeHidden?: boolean;
+}
+
+export interface PackOptions<T = unknown, Hint extends string = never> extends WalkOptions {
+  /** Follows exactly these paths in place of `maxDepth`. Only `dump` loads what is missing. */
+  populate?: PopulatePaths<T, Hint>;
+}
+
+export interface DumpOptions<T = unknown, Hint extends string = never> extends PackOptions<T, Hint> {
+  /** `true` makes a frozen snapshot that holds everything; `false` puts related entities in the store. Default: `false`. */
+  selfRef?: boolean;
+  /** Also keep the dump in the store: under the root's key, or under the given one. Default: `false`. */
+  storeRoot?: boolean | string;
+}
+
+export interface LoadOptions extends ResolveOptions {
+  /** The fork to load into. Default: the running transaction, the `RequestContext`, or the service's own fork. */
+  em?: AnyEntityManager;
+  /** Cuts the loaded graph to this many levels. Default: no cut. */
+  maxDepth?: number;
+  /** Overwrite entities that the fork already holds, pending edits included. Default: `false`. */
+  refresh?: boolean;
+}
+
+export interface DumpServiceOptions extends WalkOptions, KeyOptions, ResolveOptions {
+  /** The default for {@link DumpOptions.selfRef}. */
+  selfRef?: boolean;
+  /** The default for {@link DumpOptions.storeRoot}. */
+  storeRoot?: boolean;
+  /** Where references live. Default: a new `MemoryStore`. */
+  store?: Store;
+  codecs?: readonly Codec[];
+  /**
+   * Evict an entity after the outermost commit of a flush that changed or deleted it, and have the store ignore
+   * writes to its key for `holdFor` milliseconds (30,000 unless given). Default: `false`.
+   */
+  invalidateOnFlush?: boolean | { holdFor: number };
+  limits?: Partial<Limits>;
+}
+
+export interface SerializerOptions extends KeyOptions, Pick<DumpServiceOptions, 'selfRef' | 'maxDepth' | 'codecs'> {}
+
+export interface DeserializerOptions extends Pick<DumpServiceOptions, 'refAlternative' | 'codecs'> {
+  em: AnyEntityManager;
+  /** Cuts the loaded graph to this many levels. Default: no cut. */
+  maxDepth?: number;
+  /** Returns the class or schema for a name in a dump, or nothing to look it up in the ORM's metadata. */
+  getClass?: (name: string) => object | null | undefined;
+  /** Returns the record for a key, as an object or as JSON text, or nothing. */
+  getRef?: (key: string) => unknown;
+}
+
+export interface AsyncDeserializerOptions extends DeserializerOptions, ResolveOptions {}

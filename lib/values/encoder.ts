@@ -1,0 +1,135 @@
+import { DumpError } from '../errors';
+import { isPromise } from '../steps';
+import type { Codec } from '../types';
+import { encodeBinary } from './binary';
+import type { Budget } from './budget';
+import { encodeDate, isPlainObject, tag } from './tags';
+
+/** The property names and indexes that lead to a value. */
+export type Trail = (string | number)[];
+
+/** Gives the form of an object that is not a mere value, such as an entity, or `undefined` for any other. */
+export type ObjectHook = (value: object) => unknown;
+
+/** Turns values into JSON data that shares nothing with them, or refuses them. */
+export class Encoder {
+  /** Callers push the name of what they pass in, so that errors can say where they are. */
+  readonly trail: Trail = [];
+  readonly #open: object[] = [];
+
+  constructor(
+    private readonly codecs: readonly Codec[],
+    private readonly budget: Budget,
+    private readonly locate: (trail: Trail) => string,
+  ) {}
+
+  get hasCodecs(): boolean {
+    return this.codecs.length > 0;
+  }
+
+  encode(value: unknown, hook?: ObjectHook, skip?: Codec): unknown {
+    this.budget.spend(typeof value === 'string' ? value.length + 2 : 1);
+    if (value === null || typeof value === 'string' || typeof value === 'boolean' || isPlainNumber(value)) return value;
+
+    const hooked = typeof value === 'object' ? hook?.(value) : undefined;
+    if (hooked !== undefined) return hooked;
+    const codec = this.codecs.find((codec) => codec !== skip && this.#ask(codec, () => codec.matches(value)));
+    if (codec) {
+      const data = this.#ask(codec, () => codec.encode(value));
+      return tag(
+        codec.name,
+        this.#inside({}, () => this.encode(data, undefined, codec)),
+      );
+    }
+
+    if (value === undefined) return { __type: 'undefined' };
+    if (typeof value === 'number') return tag('number', Object.is(value, -0) ? '-0' : String(value));
+    if (typeof value === 'bigint') return tag('bigint', this.encode(String(value)));
+    if (typeof value !== 'object') throw this.refusal(`A ${typeof value} can't be dumped. Leave it out.`);
+    return this.#object(value, hook);
+  }
+
+  refusal(message: string, cause?: unknown): DumpError {
+    return new DumpError('UNSUPPORTED_VALUE', message, { path: this.locate(this.trail), cause });
+  }
+
+  #object(value: object, hook: ObjectHook | undefined): unknown {
+    if (isPlainObject(value)) return this.#inside(value, () => this.#record(value, hook));
+    const name = value.constructor?.name;
+    if (name === 'Array' && Array.isArray(value)) return this.#inside(value, () => this.#list(value, hook));
+    if (name === 'Date' && value instanceof Date) return encodeDate(value);
+    if (name === 'Set' && value instanceof Set)
+      return tag(
+        'set',
+        this.#inside(value, () => this.#list([...value], hook)),
+      );
+    if (name === 'Map' && value instanceof Map) {
+      const pair = ([key, item]: [unknown, unknown], index: number) => [
+        this.#at(index, key, hook),
+        this.#at(index, item, hook),
+      ];
+      return tag(
+        'map',
+        this.#inside(value, () => [...value].map(pair)),
+      );
+    }
+
+    const binary = encodeBinary(value);
+    if (binary) return tag(binary.__type, this.encode(binary.__val));
+    if (isPromise(value)) throw this.refusal('This is a promise. Await it first.');
+    throw this.refusal(
+      `An instance of ${name || 'an unnamed class'} can't be dumped here. If it is an entity, list it in the ORM's "entities" and keep it out of columns; otherwise add a codec for it.`,
+    );
+  }
+
+  #list(items: readonly unknown[], hook: ObjectHook | undefined): unknown[] {
+    const data: unknown[] = [];
+    for (let index = 0; index < items.length; index++) {
+      if (!(index in items)) throw this.refusal("An array with holes can't be dumped. Fill them with undefined.");
+      data.push(this.#at(index, items[index], hook));
+    }
+    return data;
+  }
+
+  #record(value: Record<string, unknown>, hook: ObjectHook | undefined): unknown {
+    if (Object.getOwnPropertySymbols(value).some((key) => Object.prototype.propertyIsEnumerable.call(value, key))) {
+      throw this.refusal("An object with symbol keys can't be dumped. Leave them out.");
+    }
+    const entries = Object.keys(value).map((key) => {
+      this.budget.spend(key.length + 3);
+      return [key, this.#at(key, value[key], hook)] as const;
+    });
+    if (Object.getPrototypeOf(value) === null) return tag('dictionary', entries);
+    // As a list of pairs, neither key can pass for a tag or reach a prototype.
+    if (Object.hasOwn(value, '__type') || Object.hasOwn(value, '__proto__')) return tag('object', entries);
+    return Object.fromEntries(entries);
+  }
+
+  #at(step: string | number, value: unknown, hook: ObjectHook | undefined): unknown {
+    this.trail.push(step);
+    const data = this.encode(value, hook);
+    this.trail.pop();
+    return data;
+  }
+
+  #inside<T>(container: object, work: () => T): T {
+    if (this.#open.includes(container))
+      throw this.refusal('This value contains itself. Only entities may form cycles.');
+    this.budget.checkNesting(this.#open.push(container), () => this.locate(this.trail));
+    const result = work();
+    this.#open.pop();
+    return result;
+  }
+
+  #ask<T>(codec: Codec, work: () => T): T {
+    try {
+      return work();
+    } catch (cause) {
+      throw this.refusal(`The codec "${codec.name}" failed on this value. See error.cause.`, cause);
+    }
+  }
+}
+
+export function isPlainNumber(value: unknown): value is number {
+  return Number.isFinite(value) && !Object.is(value, -0);
+}
