@@ -1,0 +1,83 @@
+import { type Configuration, type EntityMetadata, OptimisticLockError } from '@mikro-orm/core';
+import { type Entity, type EntityState, IS_VERSION_6, type Snapshot } from './internals';
+import type { Field } from './mapping';
+
+/** Reads and writes the snapshots by which a flush finds the edits of one class's entities. */
+export class Snapshots {
+  readonly #take: (entity: Entity) => Snapshot;
+  readonly #diff: (saved: Snapshot, current: Snapshot) => Snapshot;
+
+  constructor(
+    private readonly meta: EntityMetadata,
+    config: Configuration,
+  ) {
+    const comparator = config.getComparator(config.getDriver().getMetadata());
+    const name = (IS_VERSION_6 ? meta.className : meta.class) as never;
+    // Compiled on first use, as in the ORM: an abstract class may never need them.
+    let take: ((entity: Entity) => Snapshot) | undefined;
+    let diff: ((saved: Snapshot, current: Snapshot) => Snapshot) | undefined;
+    this.#take = (entity) => (take ??= comparator.getSnapshotGenerator<Entity>(name))(entity);
+    this.#diff = (saved, current) => (diff ??= comparator.getEntityComparator<Entity>(name))(saved, current);
+  }
+
+  /** What a flush would write, as the saved value of each edited snapshot key. `undefined` if nothing. */
+  edits(entity: Entity, state: EntityState): Snapshot | undefined {
+    if (this.meta.readonly || (IS_VERSION_6 && !state.__initialized && !state.__touched)) return undefined;
+    const saved = state.__originalEntityData ?? {};
+    let keys = Object.keys(this.#diff(saved, this.#take(entity)));
+    if (!state.__initialized) keys = keys.filter((key) => !this.meta.properties[key].primary);
+    return keys.length > 0 ? Object.fromEntries(keys.map((key) => [key, toPlain(saved[key])])) : undefined;
+  }
+
+  /** Declares the entity's values saved, except where `was` gives what the database holds instead. */
+  settle(entity: Entity, state: EntityState, was: Snapshot | undefined): void {
+    const snapshot = this.#take(entity);
+    if (!state.__initialized && this.meta.root.discriminatorColumn) delete snapshot[this.meta.root.discriminatorColumn];
+    state.__originalEntityData = was ? Object.assign(snapshot, was) : snapshot;
+    if (IS_VERSION_6) state.__touched = was !== undefined;
+  }
+
+  /** The same for some keys only. */
+  settleKeys(entity: Entity, state: EntityState, keys: readonly string[], was: Snapshot | undefined): void {
+    const current = { ...this.#take(entity), ...was };
+    const saved = (state.__originalEntityData ??= {});
+    for (const key of keys) {
+      if (Object.hasOwn(current, key)) saved[key] = current[key];
+      else delete saved[key];
+    }
+  }
+}
+
+/** Version 6 flushes a reference, and flushes before a query, only for entities that it saw being edited. */
+export function markEdited(state: EntityState): void {
+  if (IS_VERSION_6) state.__touched = true;
+}
+
+export function snapshotOf(state: EntityState): Snapshot | undefined {
+  return state.__originalEntityData;
+}
+
+/** Whether {@link isAsSaved} can vouch for this field, which spares most entities the ORM's slower comparison. */
+export function isPlainlyCompared({ role, type, prop, snapshotKeys }: Field): boolean {
+  if (snapshotKeys.length === 0) return true;
+  if (role === 'one') return !prop.polymorphic && !prop.targetKey;
+  return role === 'value' && !type.conversion && type.kind !== 'any';
+}
+
+/** True only if the ORM would see no edit. A snapshot can hold the driver's raw form, such as a number for a date. */
+export function isAsSaved(value: unknown, saved: unknown): boolean {
+  if (value instanceof Date) return value.getTime() === (saved instanceof Date ? saved.getTime() : saved);
+  if (typeof value === 'bigint') return String(value) === saved;
+  return value === saved ? typeof value !== 'object' || value === null : value === undefined && saved === null;
+}
+
+/** Snapshots hold a few of the ORM's own classes, which only have to differ from the edited value. */
+function toPlain(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null || value instanceof Date || ArrayBuffer.isView(value)) return value;
+  if (Array.isArray(value)) return value.map(toPlain);
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, toPlain(item)]));
+}
+
+export function versionConflict(entity: Entity, dumped: unknown, held: unknown): Error {
+  return OptimisticLockError.lockFailedVersionMismatch(entity, dumped as number, held as number);
+}

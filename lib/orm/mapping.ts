@@ -1,0 +1,175 @@
+import { type Configuration, type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
+import type { ValueType } from '../values/kinds';
+import { valueTypeOf } from './columns';
+
+/** One mapped property, in the terms that dumps care about. */
+export interface Field {
+  /** Its place among its owner's fields, and so in a node's values. */
+  readonly index: number;
+  readonly name: string;
+  readonly prop: EntityProperty;
+  readonly role: 'value' | 'embedded' | 'one' | 'many';
+  readonly type: ValueType;
+  readonly primary: boolean;
+  readonly nullable: boolean;
+  readonly hidden: boolean;
+  readonly lazy: boolean;
+  /** Wrapped in a `Ref` or a `ScalarRef`. */
+  readonly wrapped: boolean;
+  /** Read from the entity's own row. */
+  readonly inRow: boolean;
+  /** Is a relation, or an embeddable that holds one. */
+  readonly hasLinks: boolean;
+  /** Has its value in the ORM's state, behind an accessor that propagates changes. */
+  readonly tracked: boolean;
+  /** The names that it has in the ORM's snapshot. None if a flush never writes it. */
+  readonly snapshotKeys: readonly string[];
+  /** The name under which the ORM notes it as loaded. An inline embeddable has those of its columns. */
+  readonly loadedKeys: readonly string[];
+  /** For a relation: the classes that it may point at, its kind, and the name of its other side. */
+  readonly targets: readonly EntityMetadata[];
+  readonly relation: '1:1' | 'm:1' | '1:m' | 'm:n' | undefined;
+  readonly inverse: string | undefined;
+  /** For an embeddable: its classes, and whether it is spread over columns or is an array. */
+  readonly variants: readonly Shape[];
+  readonly inline: boolean;
+  readonly array: boolean;
+}
+
+/** The fields of an entity or embeddable class. */
+export interface Shape {
+  readonly name: string;
+  readonly meta: EntityMetadata;
+  readonly fields: readonly Field[];
+  readonly byName: ReadonlyMap<string, Field>;
+}
+
+interface Place {
+  readonly owner: EntityMetadata;
+  readonly config: Configuration;
+  readonly parent?: EntityProperty;
+  readonly insideJson: boolean;
+}
+
+export function metadataOf(config: Configuration): EntityMetadata[] {
+  const all: unknown = config.getDriver().getMetadata()?.getAll() ?? {};
+  return (all instanceof Map ? [...all.values()] : Object.values(all as object)) as EntityMetadata[];
+}
+
+export function shapeOf(name: string, meta: EntityMetadata, config: Configuration, exclude: readonly string[]): Shape {
+  const props = stateProps(meta).filter((prop) => !exclude.includes(prop.name));
+  const place = { owner: meta, config, insideJson: false };
+  return shape(
+    name,
+    meta,
+    props.map((prop, index) => describe(prop, prop, index, place)),
+  );
+}
+
+function shape(name: string, meta: EntityMetadata, fields: Field[]): Shape {
+  return { name, meta, fields, byName: new Map(fields.map((field) => [field.name, field])) };
+}
+
+/** The properties that hold state of their own: not the computed ones, nor the columns of embeddables. */
+function stateProps(meta: EntityMetadata): EntityProperty[] {
+  return meta.props.filter((prop) => {
+    const computed = prop.getter && ((!prop.setter && prop.persist === false) || prop.hydrate === false);
+    const implied = prop.userDefined === false && prop.name === meta.root.discriminatorColumn;
+    return (
+      !prop.inherited &&
+      !prop.embedded &&
+      !prop.serializedPrimaryKey &&
+      !computed &&
+      !implied &&
+      !isTptMarker(meta, prop)
+    );
+  });
+}
+
+function isTptMarker(meta: EntityMetadata, prop: EntityProperty): boolean {
+  return prop.name === meta.root.tptDiscriminatorColumn;
+}
+
+/** `column` is the owner's flattened copy of an embeddable's property, and otherwise `prop` itself. */
+function describe(prop: EntityProperty, column: EntityProperty, index: number, place: Place): Field {
+  const role = roleOf(prop);
+  const relation = role === 'one' || role === 'many' ? (prop.kind as Field['relation']) : undefined;
+  const variants = role === 'embedded' ? variantsOf(column, place) : [];
+  const children = variants.flatMap((variant) => variant.fields);
+  const inline = role === 'embedded' && !column.object && !column.array && !place.insideJson;
+  const compared = place.owner.comparableProps.includes(column);
+  const inverseSide = prop.kind === ReferenceKind.ONE_TO_ONE && !prop.owner;
+  const persisted = prop.persist !== false || Boolean(prop.formula);
+  // Variants of an embeddable can give one name different types, which the flattened copy can't show.
+  const typed = place.parent?.targetMeta?.polymorphs ? prop : column;
+
+  return {
+    index,
+    name: prop.name,
+    prop: typed,
+    role,
+    type: role === 'value' ? valueTypeOf(typed, place.config.getPlatform(), place.insideJson) : { kind: 'any' },
+    primary: Boolean(prop.primary) && !place.parent,
+    nullable:
+      !prop.primary &&
+      Boolean(
+        column.nullable ||
+        prop.persist === false ||
+        prop.formula ||
+        prop.generated ||
+        place.insideJson ||
+        column.targetMeta,
+      ),
+    hidden: Boolean(prop.hidden) || (!inline && children.some((child) => child.hidden)),
+    lazy: Boolean(prop.lazy),
+    wrapped: Boolean(prop.ref) && (role === 'one' || role === 'value') && !prop.mapToPk,
+    inRow: role !== 'many' && !inverseSide && persisted && prop.hydrate !== false,
+    hasLinks: relation !== undefined || children.some((child) => child.hasLinks),
+    tracked: !place.parent && Object.hasOwn(place.owner.definedProperties, prop.name),
+    snapshotKeys: inline ? unique(children, 'snapshotKeys') : compared ? [column.name] : [],
+    loadedKeys: inline ? unique(children, 'loadedKeys') : [column.name],
+    targets: relation ? (column.polymorphTargets ?? [column.targetMeta ?? prop.targetMeta!]) : [],
+    relation,
+    inverse: relation && !place.parent ? prop.inversedBy || prop.mappedBy || undefined : undefined,
+    variants,
+    inline,
+    array: role === 'embedded' && Boolean(prop.array),
+  };
+}
+
+function unique(fields: readonly Field[], list: 'snapshotKeys' | 'loadedKeys'): string[] {
+  return [...new Set(fields.flatMap((field) => field[list]))];
+}
+
+function roleOf({ kind, mapToPk }: EntityProperty): Field['role'] {
+  if (kind === ReferenceKind.EMBEDDED) return 'embedded';
+  if (kind === ReferenceKind.ONE_TO_MANY || kind === ReferenceKind.MANY_TO_MANY) return 'many';
+  return (kind === ReferenceKind.MANY_TO_ONE || kind === ReferenceKind.ONE_TO_ONE) && !mapToPk ? 'one' : 'value';
+}
+
+function variantsOf(parent: EntityProperty, outer: Place): Shape[] {
+  const place = { ...outer, parent, insideJson: outer.insideJson || Boolean(parent.object || parent.array) };
+  const polymorphs = parent.targetMeta!.polymorphs;
+  return (polymorphs ?? [parent.targetMeta!]).map((meta) =>
+    shape(
+      // Unlike a class name, a discriminator value survives a rename.
+      polymorphs ? String(meta.discriminatorValue) : meta.className,
+      meta,
+      stateProps(meta).map((prop, index) => describe(prop, parent.embeddedProps[prop.name] ?? prop, index, place)),
+    ),
+  );
+}
+
+/** The variant of a polymorphic embeddable that a value belongs to. A plain object goes by its discriminator. */
+export function variantOf({ variants, prop }: Field, value: object): Shape | undefined {
+  if (variants.length === 1) return variants[0];
+  const discriminator = String(Reflect.get(value, prop.targetMeta?.discriminatorColumn ?? ''));
+  return (
+    variants.find(({ meta }) => meta.class === value.constructor) ?? variants.find(({ name }) => name === discriminator)
+  );
+}
+
+/** The properties by which other entities point at this class in place of its primary key (version 7). */
+export function targetKeysOf(meta: EntityMetadata): readonly string[] {
+  return [...(meta.root.targetKeys ?? [])];
+}
