@@ -27,6 +27,10 @@ export function currentManager({ config, em }: Host): EntityManager {
   return candidates.find((candidate) => candidate?.config === config) ?? em!;
 }
 
+export function isInTransaction(host: Host): boolean {
+  return (currentManager(host) as EntityManager | undefined)?.getTransactionContext() !== undefined;
+}
+
 /** The fork that a load goes into. */
 export function forkFor(host: Host, given: EntityManager | undefined): EntityManager {
   const em = given?.getContext(false) ?? currentManager(host);

@@ -31,7 +31,7 @@ export function construct(meta: EntityMetadata, valueOf: (name: string) => unkno
 
 function prepare(entity: Entity, meta: EntityMetadata): Entity {
   if (meta.embeddable) stateOf(entity).__managed = true;
-  else if (!entity.__gettersDefined) defineAccessors(entity, meta);
+  else if (!meta.virtual && !entity.__gettersDefined) defineAccessors(entity, meta);
   return entity;
 }
 

@@ -56,6 +56,13 @@ export function metadataOf(config: Configuration): EntityMetadata[] {
   return (all instanceof Map ? [...all.values()] : Object.values(all as object)) as EntityMetadata[];
 }
 
+/** The class's metadata, followed by that of each entity class that it extends. */
+export function lineageOf(meta: EntityMetadata, config: Configuration): EntityMetadata[] {
+  const base = meta.extends && config.getDriver().getMetadata().find(meta.extends);
+  if (base && base !== meta) return [meta, ...lineageOf(base, config)];
+  return meta.root === meta ? [meta] : [meta, meta.root];
+}
+
 export function shapeOf(name: string, meta: EntityMetadata, config: Configuration, exclude: readonly string[]): Shape {
   const props = stateProps(meta).filter((prop) => !exclude.includes(prop.name));
   const place = { owner: meta, config, insideJson: false };
@@ -125,7 +132,7 @@ function describe(prop: EntityProperty, column: EntityProperty, index: number, p
     wrapped: Boolean(prop.ref) && (role === 'one' || role === 'value') && !prop.mapToPk,
     inRow: role !== 'many' && !inverseSide && persisted && prop.hydrate !== false,
     hasLinks: relation !== undefined || children.some((child) => child.hasLinks),
-    tracked: !place.parent && Object.hasOwn(place.owner.definedProperties, prop.name),
+    tracked: !place.parent && !place.owner.virtual && Object.hasOwn(place.owner.definedProperties, prop.name),
     snapshotKeys: inline ? unique(children, 'snapshotKeys') : compared ? [column.name] : [],
     loadedKeys: inline ? unique(children, 'loadedKeys') : [column.name],
     targets: relation ? (column.polymorphTargets ?? [column.targetMeta ?? prop.targetMeta!]) : [],

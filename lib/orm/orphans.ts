@@ -11,6 +11,10 @@ export function scheduleOrphan(em: EntityManager, entity: Entity): void {
   em.getUnitOfWork(false).scheduleOrphanRemoval(entity);
 }
 
+export function cancelOrphan(em: EntityManager, entity: Entity): void {
+  em.getUnitOfWork(false).cancelOrphanRemoval(entity);
+}
+
 /** The entity that an owning to-one relation pointed at when it was last saved, if the fork holds it. */
 export function savedTargetOf(state: EntityState, field: Field): Entity | undefined {
   const saved = state.__originalEntityData?.[field.name];

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { type Collection, type EntityManager, type EntityMetadata, FlushMode } from '@mikro-orm/core';
-import { isEdited } from './collections';
+import { isCollection, isEdited } from './collections';
 import { type Entity, stateOf } from './internals';
 import type { Field } from './mapping';
 
@@ -56,7 +56,12 @@ export async function findRows(
 }
 
 /** Loads one property of entities of one class and fork, leaving their hints and pending edits as they are. */
-export async function populateField(em: EntityManager, entities: Entity[], field: Field, path: string): Promise<void> {
+export async function populateField(
+  em: EntityManager,
+  entities: Entity[],
+  field: Field | undefined,
+  path: string,
+): Promise<void> {
   const contexts = entities.map((entity) => stateOf(entity).__serializationContext);
   const before = contexts.map(({ populate, fields, exclude }) => ({
     populate,
@@ -64,14 +69,18 @@ export async function populateField(em: EntityManager, entities: Entity[], field
     fields: fields && new Set(fields),
   }));
   // `populate` would drop what was added to an unloaded collection, where `init` keeps it.
-  const edited = new Set(field.role === 'many' ? entities.filter((entity) => isEdited(entity[field.name])) : []);
+  const edited = new Set(
+    field?.role === 'many'
+      ? entities.filter((entity) => isCollection(entity[field.name]) && isEdited(entity[field.name]))
+      : [],
+  );
 
   await withoutFlush(em, async () => {
     await em.populate(
       entities.filter((entity) => !edited.has(entity)),
       [path] as never,
     );
-    for (const entity of edited) await (entity[field.name] as Collection<object>).init();
+    for (const entity of edited) await (entity[field!.name] as Collection<object>).init();
   });
   contexts.forEach((context, index) => Object.assign(context, before[index]));
 }

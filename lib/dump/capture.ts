@@ -1,0 +1,173 @@
+import { Embedded, type Members, type Node } from '../model/graph';
+import type { Plan } from '../model/plan';
+import { readField } from '../orm/access';
+import { isAsSaved, snapshotOf } from '../orm/changes';
+import { isCollection, readCollection } from '../orm/collections';
+import { type Entity, type EntityState, isEntity, isLoadedUnder, type Snapshot } from '../orm/internals';
+import { type Field, variantOf } from '../orm/mapping';
+import type { Budget } from '../values/budget';
+import { type Encoder, isPlainNumber } from '../values/encoder';
+import { fits, isKeyScalar } from '../values/kinds';
+import { AS_IS, tag } from '../values/tags';
+
+export interface CaptureHost {
+  readonly forceUndefined: boolean;
+  /** The node for an entity that a relation leads to. With `pending`, a flush needs it, so no depth may cut it. */
+  link(entity: Entity, pending: boolean): Node;
+  /** Whether `includeHidden` leaves this field out. */
+  omits(field: Field, plan?: Plan): boolean;
+}
+
+/** Copies the state of entities into their nodes. */
+export class Capture {
+  constructor(
+    private readonly encoder: Encoder,
+    private readonly budget: Budget,
+    private readonly host: CaptureHost,
+  ) {}
+
+  /** Takes an initialized entity's values, collections aside, and its pending edits. */
+  row(node: Node, state: EntityState): void {
+    const { plan, values } = node;
+    const entity = node.entity!;
+    const saved = snapshotOf(state);
+    let clean = plan.plainlyCompared;
+
+    for (const field of plan.fields) {
+      if (field.role === 'many' || this.host.omits(field, plan)) continue;
+      let value = readField(entity, field);
+      if (value === undefined && this.host.forceUndefined && isLoadedUnder(state, field.loadedKeys)) value = null;
+      // A primary key that the node has is converted already.
+      const known = field.role === 'value' && field.primary && node.id !== undefined;
+      if (value !== undefined && !known) values[field.index] = this.#field(field, value, plan);
+      if (clean && saved && field.snapshotKeys.length > 0)
+        clean = isSaved(field, value, values[field.index], saved[field.name]);
+    }
+    if (!clean && saved) node.was = this.#edits(plan, plan.snapshots.edits(entity, state));
+  }
+
+  /** Takes what has been assigned to an uninitialized entity. */
+  assignments(node: Node, state: EntityState): void {
+    const { plan, values } = node;
+    const entity = node.entity!;
+    if (plan.singles.every((field) => readField(entity, field) === undefined)) return;
+    const was = (node.was = this.#edits(plan, plan.snapshots.edits(entity, state)));
+    for (const field of was ? plan.singles : []) {
+      const value = readField(entity, field);
+      if (value !== undefined && field.snapshotKeys.some((key) => Object.hasOwn(was!, key)))
+        values[field.index] = this.#field(field, value, plan);
+    }
+  }
+
+  /** Takes the values by which relations point at an entity, which even a bare reference needs. */
+  targetKeys({ plan, values, entity }: Node): void {
+    for (const field of plan.targetKeys) {
+      const value = readField(entity!, field);
+      if (value != null) values[field.index] ??= this.#field(field, value, plan);
+    }
+  }
+
+  collection(field: Field, collection: unknown): Members {
+    const { trail } = this.encoder;
+    trail.push(field.name);
+    if (!isCollection(collection))
+      throw this.encoder.refusal('This is not a Collection. Use its set() in place of assigning to it.');
+    const state = readCollection(collection);
+    const pending = state.was !== undefined;
+    const link = (item: Entity): Node => this.#link(field, item, pending);
+    const members = state as unknown as Members;
+    members.items = state.items.map(link);
+    if (state.was) members.was = state.was.map(link);
+    this.budget.spend(2 * members.items.length);
+    trail.pop();
+    return members;
+  }
+
+  #field(field: Field, value: unknown, plan?: Plan): unknown {
+    const { type } = field;
+    if (typeof value === type.kind && !type.items) {
+      if (typeof value === 'string') this.budget.spend(value.length + 2);
+      if (typeof value === 'string' || typeof value === 'boolean' || isPlainNumber(value)) return value;
+    }
+    this.encoder.trail.push(field.name);
+    let data: unknown;
+    if (field.role === 'value') data = this.#column(field, value, plan?.guarded.has(field) ?? false);
+    else if (value === null) data = null;
+    else if (field.role === 'one') data = this.#link(field, value, false);
+    else data = field.array ? this.#embeddedList(field, value) : this.#embedded(field, value);
+    this.encoder.trail.pop();
+    return data;
+  }
+
+  #column({ type, nullable }: Field, value: unknown, guarded: boolean): unknown {
+    let portable = value;
+    try {
+      if (value !== null && type.conversion) portable = type.conversion.toPortable(value) ?? null;
+    } catch (cause) {
+      throw this.encoder.refusal("The property's Type failed on this value. See error.cause.", cause);
+    }
+    const fitting = portable === null ? nullable : fits(type, portable);
+    if (guarded && !fitting && portable !== null && !isKeyScalar(portable))
+      throw this.encoder.refusal('A key or version must be a scalar value.');
+    const data = this.encoder.encode(portable);
+    return fitting ? data : tag(AS_IS, data);
+  }
+
+  #link(field: Field, value: unknown, pending: boolean): Node {
+    const node = isEntity(value) ? this.host.link(value, pending) : undefined;
+    if (node?.plan.fits(field)) return node;
+    const expected = field.targets.map((meta) => meta.className).join(' or ');
+    throw this.encoder.refusal(
+      `This relation must hold a ${expected} entity. For a primary key, assign em.getReference().`,
+    );
+  }
+
+  #embeddedList(field: Field, items: unknown): Embedded[] {
+    if (!Array.isArray(items)) throw this.encoder.refusal('This must be an array of embeddables.');
+    return Array.from(items, (item, index) => {
+      this.encoder.trail.push(index);
+      const embedded = this.#embedded(field, item);
+      this.encoder.trail.pop();
+      return embedded;
+    });
+  }
+
+  #embedded(field: Field, value: unknown): Embedded {
+    const shape =
+      typeof value === 'object' && value !== null && !Array.isArray(value) ? variantOf(field, value) : undefined;
+    if (!shape) throw this.encoder.refusal("This must be an instance of the property's embeddable class.");
+    const embedded = new Embedded(shape);
+    for (const child of shape.fields) {
+      if (this.host.omits(child)) continue;
+      let item = readField(value as object, child);
+      if (item === undefined && this.host.forceUndefined && Object.hasOwn(value as object, child.name)) item = null;
+      if (item !== undefined) embedded.values[child.index] = this.#field(child, item);
+    }
+    return embedded;
+  }
+
+  /** A saved value must not reveal a property that the dump leaves out. */
+  #edits(plan: Plan, edits: Snapshot | undefined): Snapshot | undefined {
+    if (!edits) return undefined;
+    const keysOf = (field: Field, owner?: Plan): readonly string[] => {
+      if (this.host.omits(field, owner)) return [];
+      return field.inline
+        ? field.variants.flatMap(({ fields }) => fields.flatMap((child) => keysOf(child)))
+        : field.snapshotKeys;
+    };
+    const was: Snapshot = {};
+    for (const key of plan.fields.flatMap((field) => keysOf(field, plan))) {
+      if (!Object.hasOwn(edits, key)) continue;
+      this.encoder.trail.push(key);
+      was[key] = this.encoder.encode(edits[key]);
+      this.encoder.trail.pop();
+    }
+    return Object.keys(was).length > 0 ? was : undefined;
+  }
+}
+
+function isSaved(field: Field, value: unknown, captured: unknown, saved: unknown): boolean {
+  if (field.role !== 'one' || value == null) return isAsSaved(value, saved);
+  const { id } = captured as Node;
+  return id?.length === 1 && id[0] === saved;
+}

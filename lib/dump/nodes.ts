@@ -1,0 +1,76 @@
+import { DumpError, quote } from '../errors';
+import { type Graph, Node } from '../model/graph';
+import { formatKey } from '../model/keys';
+import { readField } from '../orm/access';
+import { schemaOf } from '../orm/identity';
+import { type Entity, isEntity, isInitialized, isNew, stateOf } from '../orm/internals';
+import { type Naming, partOf } from './naming';
+
+/** Gives each entity of a dump one node, which starts as a bare reference. */
+export class NodeTable {
+  readonly #nodes = new Map<Entity, Node>();
+
+  constructor(
+    private readonly graph: Graph,
+    private readonly naming: Naming,
+    private readonly locate: () => string,
+  ) {}
+
+  nodeOf(entity: Entity): Node {
+    let node = this.#nodes.get(entity);
+    if (!node) this.#nodes.set(entity, (node = this.#create(entity)));
+    return node;
+  }
+
+  #create(entity: Entity): Node {
+    const plan = this.naming.planOf(entity, this.locate);
+    const state = stateOf(entity);
+    const node = new Node(plan, 'bare');
+    node.entity = entity;
+    node.schema = schemaOf(state, this.naming.catalog.config);
+    node.isNew = !plan.virtual && isNew(state);
+    if (node.isNew || plan.virtual) return this.graph.add(node);
+
+    this.#identify(node, entity);
+    if (!node.id && (isInitialized(state) || plan.targetKeys.every((field) => readField(entity, field) == null))) {
+      const message = `This ${plan.name} is managed but lacks its primary key. Load it with its key, and don't unset that.`;
+      throw new DumpError('UNSUPPORTED_VALUE', message, { path: this.locate() });
+    }
+    const known = node.id ? this.graph.claim(node) : node;
+    return known === node ? this.graph.add(node) : this.#unite(known, node);
+  }
+
+  #identify(node: Node, entity: Entity): void {
+    const id: unknown[] = [];
+    for (const field of node.plan.primary) {
+      const value = readField(entity, field);
+      if (value == null) return;
+      if (field.role === 'one' && isEntity(value)) {
+        const target = this.nodeOf(value);
+        const parts = target.id ?? this.naming.partsOf(value, target.plan, target.plan.primary);
+        if (!parts) return;
+        node.values[field.index] = target;
+        id.push(...parts);
+      } else {
+        id.push((node.values[field.index] = partOf(node.plan, field, value)));
+      }
+    }
+    node.id = id;
+  }
+
+  /** Two forks can each hold an instance of one row. A mere reference gives way to the other instance. */
+  #unite(known: Node, other: Node): Node {
+    if (isMereReference(other)) return known;
+    if (!isMereReference(known)) {
+      const key = quote(formatKey(known.plan, known.schema, known.id!));
+      const message = `The value holds two instances of the row ${key}. Dump entities of one EntityManager fork at a time.`;
+      throw new DumpError('KEY_CONFLICT', message, { path: this.locate() });
+    }
+    return Object.assign(known, other);
+  }
+}
+
+function isMereReference({ entity, plan }: Node): boolean {
+  const state = stateOf(entity!);
+  return !isInitialized(state) && !plan.snapshots.edits(entity!, state);
+}

@@ -1,0 +1,144 @@
+import { Graph, type Members, type Node } from '../model/graph';
+import { Paths } from '../model/paths';
+import type { Plan } from '../model/plan';
+import { isRef, unwrapRef } from '../orm/access';
+import { isCollection, isEdited, isLoaded, itemsOf } from '../orm/collections';
+import { HintReader, populatedFlagOf } from '../orm/hints';
+import { type Entity, isEntity, isInitialized, managerOf, stateOf } from '../orm/internals';
+import type { Field } from '../orm/mapping';
+import { orphansOf } from '../orm/orphans';
+import type { Codec } from '../types';
+import type { Budget } from '../values/budget';
+import { Encoder, type Trail } from '../values/encoder';
+import { tag } from '../values/tags';
+import { Capture, type CaptureHost } from './capture';
+import type { Naming } from './naming';
+import { NodeTable } from './nodes';
+import { ChangedPartners } from './partners';
+
+export interface WalkSettings {
+  readonly naming: Naming;
+  readonly codecs: readonly Codec[];
+  readonly includeHidden: boolean;
+}
+
+/** The breadth-first walk from a value to its graph. A node's `mark` is its level, once it is to be opened. */
+export class Walk implements CaptureHost {
+  readonly graph: Graph;
+  readonly hints = new HintReader();
+  readonly forceUndefined: boolean;
+  /** Whether the depth has left out anything that is loaded. */
+  cut = false;
+  readonly #encoder: Encoder;
+  readonly #capture: Capture;
+  readonly #table: NodeTable;
+  readonly #partners = new ChangedPartners();
+  #queue: Node[] = [];
+  #current: Node | undefined;
+
+  constructor(
+    private readonly settings: WalkSettings,
+    private readonly maxDepth: number,
+    budget: Budget,
+  ) {
+    const locate = (trail: Trail): string => new Paths(this.graph).to(this.#current, trail);
+    this.graph = new Graph(budget);
+    this.forceUndefined = settings.naming.catalog.forceUndefined;
+    this.#encoder = new Encoder(settings.codecs, budget, locate);
+    this.#capture = new Capture(this.#encoder, budget, this);
+    this.#table = new NodeTable(this.graph, settings.naming, () => locate(this.#encoder.trail));
+  }
+
+  /** Takes the value itself and finds its entities, without opening them. */
+  start(value: unknown): void {
+    const roots = new Set<Node>();
+    const root = (entity: Entity): Node => {
+      const node = this.#table.nodeOf(entity);
+      roots.add(node);
+      return node;
+    };
+    this.graph.root = this.#encoder.encode(value, (item) => {
+      if (isEntity(item)) return root(item);
+      if (isRef(item)) return tag('ref', root(unwrapRef(item)));
+      if (!isCollection(item)) return undefined;
+      if (isLoaded(item)) return itemsOf(item).map(root);
+      throw this.#encoder.refusal('This collection is not loaded. Await its load() first, or dump its owner.');
+    });
+    this.graph.roots = [...roots];
+  }
+
+  /** Opens these nodes on the given level, and all that the depth or pending changes then call for. */
+  open(nodes: readonly Node[], level: number): void {
+    for (const node of nodes) this.#enqueue(node, level);
+    for (const node of this.#queue) this.#open(node);
+    this.#queue = [];
+  }
+
+  /** Takes a collection of an opened node, whatever its level. */
+  takeCollection(node: Node, field: Field): Members | undefined {
+    const collection = node.entity![field.name];
+    const absent =
+      collection === undefined || (isCollection(collection) && !isLoaded(collection) && !isEdited(collection));
+    if (absent || this.omits(field)) return undefined;
+    this.#current = node;
+    return (node.values[field.index] ??= this.#capture.collection(field, collection)) as Members;
+  }
+
+  /** Gives the nodes that stay bare what they need. */
+  finish(): Graph {
+    for (const node of this.graph.nodes) {
+      this.#current = node;
+      if (node.state === 'bare') this.#capture.targetKeys(node);
+    }
+    return this.graph;
+  }
+
+  link(entity: Entity, pending: boolean): Node {
+    const node = this.#table.nodeOf(entity);
+    if (node.mark !== 0) return node;
+    const level = this.#current!.mark + 1;
+    if (level <= this.maxDepth || pending || node.isNew) this.#enqueue(node, level);
+    else this.cut = true;
+    return node;
+  }
+
+  omits(field: Field, plan?: Plan): boolean {
+    if (this.settings.includeHidden || !field.hidden) return false;
+    if (!plan) return true;
+    const isKey = plan.guarded.has(field) || this.settings.naming.rules.fieldsOf(plan)?.includes(field);
+    return !isKey && field.name !== plan.meta.root.discriminatorColumn;
+  }
+
+  #enqueue(node: Node, level: number): void {
+    if (node.mark !== 0) return;
+    node.mark = level;
+    this.#queue.push(node);
+  }
+
+  #open(node: Node): void {
+    const entity = node.entity!;
+    const state = stateOf(entity);
+    const em = managerOf(state);
+    this.#current = node;
+    this.graph.budget.spend(4);
+    node.orphan = em !== undefined && orphansOf(em).has(entity);
+    if (isInitialized(state)) {
+      node.state = 'loaded';
+      node.hint = this.hints.read(state);
+      node.populated = populatedFlagOf(state);
+      this.#capture.row(node, state);
+    } else {
+      this.#capture.assignments(node, state);
+    }
+
+    // Cascades run through the collections of an entity that is to be inserted or removed.
+    const whole = node.isNew || node.orphan || node.mark < this.maxDepth;
+    for (const field of node.plan.collections) {
+      const collection = entity[field.name];
+      if (whole || (isCollection(collection) && isEdited(collection))) this.takeCollection(node, field);
+      else this.cut = true;
+    }
+    if (em && node.plan.oneToOnes.length > 0)
+      for (const partner of this.#partners.of(node, em)) this.link(partner, true);
+  }
+}

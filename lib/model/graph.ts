@@ -1,0 +1,93 @@
+import type { CollectionState } from '../orm/collections';
+import type { Hint } from '../orm/hints';
+import type { Entity, Snapshot } from '../orm/internals';
+import type { Field, Shape } from '../orm/mapping';
+import type { Budget } from '../values/budget';
+import { type Id, idText } from './ids';
+import type { Plan } from './plan';
+
+/**
+ * - `loaded`: the graph has its values.
+ * - `bare`: an uninitialized reference.
+ * - `stored`: the graph has its relations, and its columns are in a record.
+ * - `wanted`: the graph has only its key, and it is to be looked up.
+ * - `missing`: it was looked up in vain.
+ */
+export type NodeState = 'loaded' | 'bare' | 'stored' | 'wanted' | 'missing';
+
+/** One entity. */
+export class Node {
+  /**
+   * By field index, `undefined` where not loaded. A column has JSON data until a load has checked it, and its real
+   * value after. A to-one has a `Node`, a collection has `Members`, and an embeddable has one or more `Embedded`.
+   */
+  values: unknown[];
+  /** Absent for a new or virtual entity, and for a reference that is known by a `targetKey` only. */
+  id: Id | undefined = undefined;
+  schema: string | undefined = undefined;
+  key: string | undefined = undefined;
+  isNew = false;
+  /** Whether the next flush removes it as an orphan. */
+  orphan = false;
+  /** For pending edits, what the database holds, under the names of the ORM's snapshot. */
+  was: Snapshot | undefined = undefined;
+  hint: Hint | undefined = undefined;
+  populated: boolean | undefined = undefined;
+  /** For a stored node, the fields to take from its record. */
+  columns: readonly Field[] | undefined = undefined;
+  entity: Entity | undefined = undefined;
+  /** Scratch space for whichever pass is running: a level or a row number. */
+  mark = 0;
+
+  constructor(
+    public plan: Plan,
+    public state: NodeState,
+  ) {
+    this.values = new Array<unknown>(plan.fields.length);
+  }
+}
+
+export type Members = CollectionState<Node>;
+
+/** One instance of an embeddable. */
+export class Embedded {
+  readonly values: unknown[] = [];
+
+  constructor(readonly shape: Shape) {}
+}
+
+/** The flat form in the middle of both pipelines. */
+export class Graph {
+  /** The dumped value as JSON data, with a `Node` in place of each entity. */
+  root: unknown;
+  /** The entities in the dumped value itself. */
+  roots: Node[] = [];
+  nodes: Node[] = [];
+  readonly #rows = new Map<object, Map<unknown, Node>>();
+
+  constructor(readonly budget: Budget) {}
+
+  add(node: Node): Node {
+    this.budget.checkEntities(this.nodes.push(node));
+    return node;
+  }
+
+  /** Makes a node with an id the one for its row, unless the row has one: then that one is returned. */
+  claim(node: Node): Node {
+    const { plan, schema, id } = node;
+    let rows = this.#rows.get(plan.meta.root);
+    if (!rows) this.#rows.set(plan.meta.root, (rows = new Map<unknown, Node>()));
+    const scope = plan.fixedSchema ? undefined : schema;
+    const row =
+      id!.length === 1 && scope === undefined && typeof id![0] === 'number' ? id![0] : `${idText(id!)}%${scope ?? ''}`;
+    const known = rows.get(row);
+    if (!known) rows.set(row, node);
+    return known ?? node;
+  }
+}
+
+export function isSameRow(a: Node, b: Node): boolean {
+  if (a.plan.meta.root !== b.plan.meta.root || !a.id || !b.id) return false;
+  if (a.schema !== b.schema && !a.plan.fixedSchema) return false;
+  return (a.id.length === 1 && a.id[0] === b.id[0]) || idText(a.id) === idText(b.id);
+}

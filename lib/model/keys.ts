@@ -1,0 +1,92 @@
+import { optionsOf } from '../../decorators/metadata';
+import { invalidOptions } from '../errors';
+import type { Field } from '../orm/mapping';
+import type { AttrToKey, KeyFactory, KeyOptions } from '../types';
+import type { Node } from './graph';
+import { escape, type Id, idText, isParsable, parseId } from './ids';
+import { nameOf, noSuchProperty, type Plan } from './plan';
+
+/** Starts every key of our own making, and no custom key. */
+export const RESERVED = '#';
+const SPECIAL_IN_NAMES = /[%:.#]/g;
+
+/** `[schema.]Name:part:part`. */
+export function formatKey(plan: Plan, schema: string | undefined, parts: Id): string {
+  const scope = schema === undefined ? '' : `${escape(schema, SPECIAL_IN_NAMES)}.`;
+  return `${scope}${escape(plan.rootName, SPECIAL_IN_NAMES)}:${idText(parts)}`;
+}
+
+/** Where the store keeps a whole dump, apart from records. */
+export function keptKey(key: string): string {
+  return `${RESERVED}dump${RESERVED}${key}`;
+}
+
+/** What follows the name in a key of this class. `undefined` for any other key. */
+export function partsIn(key: string, plan: Plan): string | undefined {
+  const end = key.indexOf(':');
+  if (end < 0) return undefined;
+  const name = key.slice(Math.max(key.lastIndexOf('.', end) + 1, key.startsWith(RESERVED) ? 1 : 0), end);
+  const known = name === plan.rootName || plan.lineage.some((meta) => escape(nameOf(meta), SPECIAL_IN_NAMES) === name);
+  return known ? key.slice(end + 1) : undefined;
+}
+
+export function idIn(key: string, plan: Plan): Id | undefined {
+  const parts = partsIn(key, plan);
+  return parts === undefined ? undefined : parseId(parts, plan.idTypes);
+}
+
+/** Whether {@link idIn} finds a node's id in its key. */
+export function showsId({ key, id, plan }: Node): boolean {
+  return isParsable(id!, plan.idTypes) && partsIn(key!, plan) === idText(id!);
+}
+
+/** Which properties make up each class's key, for one service. */
+export class KeyRules {
+  readonly factory: KeyFactory | undefined;
+  readonly #table: ReadonlyMap<unknown, readonly string[]>;
+  readonly #fields = new WeakMap<Plan, readonly Field[] | null>();
+
+  constructor({ keyFactory, attrToKey = {} }: KeyOptions) {
+    this.factory = keyFactory;
+    this.#table = new Map([...entriesOf(attrToKey)].map(([owner, names]) => [classOf(owner), names]));
+  }
+
+  /** `null` if the class goes by its primary key. */
+  fieldsOf(plan: Plan): readonly Field[] | null {
+    let fields = this.#fields.get(plan);
+    if (fields === undefined) this.#fields.set(plan, (fields = this.#resolve(plan)));
+    return fields;
+  }
+
+  /** Whether any entity that shares this class's key space may have a custom key. */
+  isCustom(plan: Plan): boolean {
+    return this.factory !== undefined || this.fieldsOf(plan) !== null;
+  }
+
+  #resolve(plan: Plan): readonly Field[] | null {
+    const owners = plan.lineage.flatMap((meta) => [meta.class, nameOf(meta), meta.className]);
+    const given = owners.map((owner) => this.#table.get(owner)).find(Boolean);
+    const option = given ? 'attrToKey' : 'keyFrom';
+    const fields = (given ?? optionsOf(plan.meta).keyFrom)?.map((name) => {
+      const field = plan.byName.get(name);
+      if (!Object.hasOwn(plan.meta.properties, name)) throw noSuchProperty(plan.meta, option, name);
+      if (field?.role === 'value' || field?.role === 'one') return field;
+      throw invalidOptions(
+        `"${option}" takes columns and to-one relations that are not excluded.`,
+        `${plan.name}.${name}`,
+      );
+    });
+    const usual =
+      fields?.length === plan.primary.length && fields.every((field, index) => field === plan.primary[index]);
+    return fields && !usual ? fields : null;
+  }
+}
+
+function entriesOf(table: AttrToKey): Iterable<readonly [unknown, readonly string[]]> {
+  return table instanceof Map ? table : Object.entries(table);
+}
+
+/** An `EntitySchema` stands for its class. */
+export function classOf<T>(owner: T): T | object {
+  return typeof owner === 'object' ? ((owner as { meta?: { class?: object } } | null)?.meta?.class ?? owner) : owner;
+}

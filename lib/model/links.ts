@@ -1,0 +1,51 @@
+import type { Field } from '../orm/mapping';
+import { Embedded, type Members, Node } from './graph';
+
+/** Calls `visit` for each node that a field's value leads to, with the path from the field's owner. */
+export function visitLinks(field: Field, value: unknown, visit: (node: Node, path: string) => void, prefix = ''): void {
+  if (!field.hasLinks || value == null) return;
+  const path = `${prefix}.${field.name}`;
+  if (value instanceof Node) return visit(value, path);
+  if (field.role === 'many') {
+    const { items, was } = value as Members;
+    items.forEach((item, index) => visit(item, `${path}[${index}]`));
+    was?.forEach((item) => visit(item, path));
+    return;
+  }
+  embeddedIn(value).forEach(({ shape, values }, index) => {
+    for (const child of shape.fields)
+      visitLinks(child, values[child.index], visit, field.array ? `${path}[${index}]` : path);
+  });
+}
+
+export function linksIn(field: Field, value: unknown): Node[] {
+  if (value instanceof Node) return [value];
+  const links: Node[] = [];
+  visitLinks(field, value, (node) => links.push(node));
+  return links;
+}
+
+/** Replaces each node in a field's value. One replaced by `undefined` leaves its collection, or is not loaded. */
+export function replaceLinks(field: Field, value: unknown, replace: (node: Node) => Node | undefined): unknown {
+  if (!field.hasLinks || value == null) return value;
+  if (value instanceof Node) return replace(value);
+  if (field.role === 'many') {
+    const members = value as Members;
+    const replaceAll = (nodes: Node[]): Node[] => [...new Set(nodes.flatMap((node) => replace(node) ?? []))];
+    members.items = replaceAll(members.items);
+    members.was &&= replaceAll(members.was);
+    return members;
+  }
+  for (const { shape, values } of embeddedIn(value)) {
+    for (const child of shape.fields) values[child.index] = replaceLinks(child, values[child.index], replace);
+  }
+  return value;
+}
+
+export function embeddedIn(value: unknown): Embedded[] {
+  return [value].flat().filter((item) => item instanceof Embedded);
+}
+
+export function isEditedMembers(members: unknown): boolean {
+  return (members as Members | undefined)?.was !== undefined;
+}

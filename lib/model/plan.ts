@@ -1,0 +1,111 @@
+import type { Configuration, EntityMetadata } from '@mikro-orm/core';
+import { optionsOf } from '../../decorators/metadata';
+import { invalidOptions, quote } from '../errors';
+import { isPlainlyCompared, Snapshots } from '../orm/changes';
+import { fixedSchemaOf } from '../orm/identity';
+import { needsConstructor } from '../orm/instances';
+import { type Field, lineageOf, type Shape, shapeOf, targetKeysOf } from '../orm/mapping';
+import type { ValueType } from '../values/kinds';
+
+/** All that dumps and loads need to know about one entity class, worked out once. */
+export class Plan implements Shape {
+  readonly name: string;
+  readonly rootName: string;
+  readonly fields: readonly Field[];
+  readonly byName: ReadonlyMap<string, Field>;
+  /** The class and its bases. */
+  readonly lineage: readonly EntityMetadata[];
+  readonly primary: readonly Field[];
+  /** The fields that are neither primary nor collections. */
+  readonly singles: readonly Field[];
+  readonly collections: readonly Field[];
+  readonly oneToOnes: readonly Field[];
+  readonly targetKeys: readonly Field[];
+  readonly version: Field | undefined;
+  /** Fields whose values the ORM puts into `where` conditions. */
+  readonly guarded: ReadonlySet<Field>;
+  readonly snapshotKeys: ReadonlySet<string>;
+  readonly snapshots: Snapshots;
+  readonly plainlyCompared: boolean;
+  readonly virtual: boolean;
+  readonly constructed: boolean;
+  readonly fixedSchema: string | undefined;
+  /** The types of the flat primary key's parts. */
+  readonly idTypes: readonly ValueType[];
+
+  constructor(
+    readonly meta: EntityMetadata,
+    config: Configuration,
+    readonly planOf: (meta: EntityMetadata) => Plan,
+  ) {
+    this.name = nameOf(meta);
+    this.rootName = nameOf(meta.root);
+    ({ fields: this.fields, byName: this.byName } = shapeOf(this.name, meta, config, checkedExclusions(meta)));
+    const named = (names: Iterable<string>): Field[] => [...names].flatMap((name) => this.byName.get(name) ?? []);
+
+    this.lineage = lineageOf(meta, config);
+    this.virtual = Boolean(meta.virtual);
+    this.primary = this.virtual ? [] : named(meta.primaryKeys);
+    this.singles = this.fields.filter((field) => field.role !== 'many' && !this.primary.includes(field));
+    this.collections = this.fields.filter((field) => field.role === 'many');
+    this.oneToOnes = this.fields.filter((field) => field.relation === '1:1');
+    this.targetKeys = named(targetKeysOf(meta));
+    this.version = this.byName.get(meta.versionProperty);
+    this.guarded = new Set([
+      ...this.primary,
+      ...this.targetKeys,
+      ...named([meta.versionProperty, ...meta.concurrencyCheckKeys]),
+    ]);
+    this.snapshotKeys = new Set(this.fields.flatMap((field) => field.snapshotKeys));
+    this.snapshots = new Snapshots(meta, config);
+    this.plainlyCompared = this.fields.every(isPlainlyCompared);
+    this.constructed = needsConstructor(meta);
+    this.fixedSchema = fixedSchemaOf(meta);
+    this.idTypes = this.primary.flatMap((field) =>
+      field.role === 'one' ? planOf(field.targets[0]).idTypes : field.type,
+    );
+  }
+
+  isKindOf(meta: EntityMetadata): boolean {
+    return this.lineage.some((base) => base.class === meta.class) || this.meta.class.prototype instanceof meta.class;
+  }
+
+  /** Whether a relation can point at this class. A reference may be typed as a base of its row's class. */
+  fits({ targets }: Field): boolean {
+    if (targets[0] === this.meta) return true;
+    return targets.some(
+      (target) => this.isKindOf(target) || (target.root === this.meta.root && this.planOf(target).isKindOf(this.meta)),
+    );
+  }
+
+  /** The field at the other end of a relation that points at this class. */
+  inverseOf({ inverse }: Field): Field | undefined {
+    return inverse === undefined ? undefined : this.byName.get(inverse);
+  }
+}
+
+export function nameOf(meta: EntityMetadata): string {
+  return optionsOf(meta).name ?? meta.className;
+}
+
+function checkedExclusions(meta: EntityMetadata): readonly string[] {
+  const { exclude = [], keyFrom = [] } = optionsOf(meta);
+  for (const name of exclude) {
+    if (!Object.hasOwn(meta.properties, name)) throw noSuchProperty(meta, 'exclude', name);
+    if ([...meta.primaryKeys, ...keyFrom, meta.versionProperty].includes(name)) {
+      throw invalidOptions(
+        'A key or version property can\'t be excluded. Take it out of "exclude".',
+        `${nameOf(meta)}.${name}`,
+      );
+    }
+  }
+  return exclude;
+}
+
+export function noSuchProperty(meta: EntityMetadata, option: string, name: string): Error {
+  const known = meta.props.filter((prop) => !prop.embedded).map((prop) => prop.name);
+  return invalidOptions(
+    `"${option}" names ${quote(name)}, which is not a mapped property. Pick from ${known.join(', ')}.`,
+    nameOf(meta),
+  );
+}
