@@ -1,24 +1,34 @@
 import { DumpError, invalidOptions, quote } from '../errors';
-import type { Catalog } from '../model/catalog';
+import { Catalog } from '../model/catalog';
 import type { Graph, Node } from '../model/graph';
 import { encodePart, type Id } from '../model/ids';
-import { formatKey, type KeyRules, RESERVED } from '../model/keys';
+import { formatKey, keptKey, type KeyRules, RESERVED } from '../model/keys';
 import { Paths } from '../model/paths';
 import type { Plan } from '../model/plan';
 import { isRef, readField, unwrapRef } from '../orm/access';
 import { schemaOf } from '../orm/identity';
-import { type Entity, isEntity, isInitialized, stateOf } from '../orm/internals';
+import { configOf, type Entity, isEntity, isInitialized, stateOf } from '../orm/internals';
 import type { Field } from '../orm/mapping';
 
 /** Gives entities their ids and keys. */
 export class Naming {
+  #catalog: Catalog | undefined;
+
+  /** Without a catalog, the first entity decides which ORM is meant. */
   constructor(
-    readonly catalog: Catalog,
     readonly rules: KeyRules,
-  ) {}
+    catalog?: Catalog,
+  ) {
+    this.#catalog = catalog;
+  }
+
+  /** Known once {@link planOf} has been asked. */
+  get catalog(): Catalog {
+    return this.#catalog!;
+  }
 
   planOf(entity: object, locate?: () => string): Plan {
-    const plan = this.catalog.byClass(entity.constructor);
+    const plan = (this.#catalog ??= Catalog.of(configOf(stateOf(entity)))).byClass(entity.constructor);
     if (plan) return plan;
     const message = `${entity.constructor.name} is not an entity of this service's ORM. Add it to that ORM's "entities", or use the service of the ORM that has it.`;
     throw new DumpError('UNKNOWN_CLASS', message, { path: locate?.() });
@@ -33,6 +43,12 @@ export class Naming {
     throw new DumpError('UNSUPPORTED_VALUE', 'This entity has no primary key yet, and so no key. Flush it first.', {
       path: plan.name,
     });
+  }
+
+  /** Every key in the store that may be an entity's or a key's: records and kept dumps, by custom and primary key. */
+  storeKeysOf(value: unknown): string[] {
+    const keys = typeof value === 'string' ? [value] : [this.keyOf(value), this.primaryKeyOf(entityIn(value))];
+    return [...new Set(keys)].flatMap((key) => (key === undefined ? [] : [key, keptKey(key)]));
   }
 
   /** The key that it goes by when it has no custom one. */

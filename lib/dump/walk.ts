@@ -26,7 +26,6 @@ export interface WalkSettings {
 export class Walk implements CaptureHost {
   readonly graph: Graph;
   readonly hints = new HintReader();
-  readonly forceUndefined: boolean;
   /** Whether the depth has left out anything that is loaded. */
   cut = false;
   readonly #encoder: Encoder;
@@ -43,10 +42,13 @@ export class Walk implements CaptureHost {
   ) {
     const locate = (trail: Trail): string => new Paths(this.graph).to(this.#current, trail);
     this.graph = new Graph(budget);
-    this.forceUndefined = settings.naming.catalog.forceUndefined;
     this.#encoder = new Encoder(settings.codecs, budget, locate);
     this.#capture = new Capture(this.#encoder, budget, this);
     this.#table = new NodeTable(this.graph, settings.naming, () => locate(this.#encoder.trail));
+  }
+
+  get forceUndefined(): boolean {
+    return this.settings.naming.catalog.forceUndefined;
   }
 
   /** Takes the value itself and finds its entities, without opening them. */

@@ -63,6 +63,8 @@ export class Graph {
   /** The entities in the dumped value itself. */
   roots: Node[] = [];
   nodes: Node[] = [];
+  /** Whether it was read from a document of dump-sqlmodel. */
+  legacy = false;
   readonly #rows = new Map<object, Map<unknown, Node>>();
 
   constructor(readonly budget: Budget) {}

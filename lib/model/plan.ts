@@ -19,7 +19,13 @@ export class Plan implements Shape {
   /** The fields that are neither primary nor collections. */
   readonly singles: readonly Field[];
   readonly collections: readonly Field[];
+  /** What a stored entity takes from its record alone. */
+  readonly columns: readonly Field[];
+  /** What it keeps in the dump: its relations, and values that no row holds. */
+  readonly seenByDump: readonly Field[];
   readonly oneToOnes: readonly Field[];
+  /** The relations whose foreign key is in their targets' rows. */
+  readonly inverseSides: readonly Field[];
   readonly targetKeys: readonly Field[];
   readonly version: Field | undefined;
   /** Fields whose values the ORM puts into `where` conditions. */
@@ -48,7 +54,12 @@ export class Plan implements Shape {
     this.primary = this.virtual ? [] : named(meta.primaryKeys);
     this.singles = this.fields.filter((field) => field.role !== 'many' && !this.primary.includes(field));
     this.collections = this.fields.filter((field) => field.role === 'many');
+    this.columns = this.singles.filter((field) => field.inRow && !field.hasLinks);
+    this.seenByDump = this.fields.filter((field) => field.hasLinks || !field.inRow);
     this.oneToOnes = this.fields.filter((field) => field.relation === '1:1');
+    this.inverseSides = this.fields.filter(
+      ({ relation, prop }) => relation === '1:m' || (relation === '1:1' && !prop.owner),
+    );
     this.targetKeys = named(targetKeysOf(meta));
     this.version = this.byName.get(meta.versionProperty);
     this.guarded = new Set([

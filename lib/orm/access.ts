@@ -1,6 +1,6 @@
 import { Reference, ScalarReference } from '@mikro-orm/core';
-import { type Entity, type EntityState, IS_VERSION_6, stateOf } from './internals';
-import type { Field } from './mapping';
+import { configOf, type Entity, type EntityState, IS_VERSION_6, isLoadedUnder, stateOf } from './internals';
+import { type Field, variantOf } from './mapping';
 
 /** A property's value without its `Ref` or `ScalarRef`. `undefined` if it is not loaded. */
 export function readField(holder: object, field: Field): unknown {
@@ -56,4 +56,25 @@ export function unwrapRef(value: object): Entity {
 
 export function toRef(entity: object): object {
   return stateOf(entity).toReference();
+}
+
+/** Whether an entity has not loaded a property, or a column of an inline embeddable. */
+export function lacks(entity: Entity, field: Field): boolean {
+  const value = readField(entity, field);
+  if (value === undefined) return !isLoadedNull(entity, field);
+  return field.inline && value !== null && hasGaps(value, field);
+}
+
+/** For a property that reads as `undefined`: with `forceUndefined`, a loaded null does too. */
+export function isLoadedNull(entity: Entity, field: Field): boolean {
+  const state = stateOf(entity);
+  return configOf(state).get('forceUndefined') && isLoadedUnder(state, field.loadedKeys);
+}
+
+function hasGaps(embeddable: unknown, field: Field): boolean {
+  return (variantOf(field, embeddable as object)?.fields ?? []).some((child) => {
+    const value = readField(embeddable as object, child);
+    if (value === undefined) return child.inRow && !child.lazy && !Object.hasOwn(embeddable as object, child.name);
+    return child.inline && value !== null && hasGaps(value, child);
+  });
 }

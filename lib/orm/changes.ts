@@ -29,6 +29,12 @@ export class Snapshots {
     return keys.length > 0 ? Object.fromEntries(keys.map((key) => [key, toPlain(saved[key])])) : undefined;
   }
 
+  /** The fields whose values are not those of an earlier snapshot. */
+  changedSince(entity: Entity, saved: Snapshot, fields: readonly Field[]): Field[] {
+    const diff = this.#diff(saved, this.#take(entity));
+    return fields.filter(({ snapshotKeys }) => snapshotKeys.some((key) => key in diff));
+  }
+
   /** Declares the entity's values saved, except where `was` gives what the database holds instead. */
   settle(entity: Entity, state: EntityState, was: Snapshot | undefined): void {
     const snapshot = this.#take(entity);
@@ -41,7 +47,9 @@ export class Snapshots {
   settleKeys(entity: Entity, state: EntityState, keys: readonly string[], was: Snapshot | undefined): void {
     const current = { ...this.#take(entity), ...was };
     const saved = (state.__originalEntityData ??= {});
-    for (const key of keys) {
+    // A reference has no discriminator in its snapshot, and needs one once it is loaded.
+    const { discriminatorColumn: implied } = this.meta.root;
+    for (const key of implied && state.__initialized && !(implied in saved) ? [...keys, implied] : keys) {
       if (Object.hasOwn(current, key)) saved[key] = current[key];
       else delete saved[key];
     }

@@ -41,9 +41,12 @@ export class IdentitySlice {
     return this.em.getUnitOfWork(false).getIdentityMap();
   }
 
+  get isEmpty(): boolean {
+    return this.#entities.size === 0;
+  }
+
   /** `key` is the flat primary key, as the entity's properties would hold it. */
   find(key: readonly unknown[]): Entity | undefined {
-    if (this.#entities.size === 0) return undefined;
     if (this.#hashIsText && typeof key[0] !== 'object') return this.#entities.get(this.#prefix + String(key[0]));
 
     // Asking the ORM to hash a stand-in is the one way that holds for every kind of key.

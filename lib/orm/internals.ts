@@ -52,8 +52,9 @@ export function managerOf(state: EntityState): EntityManager | undefined {
   return state.__em;
 }
 
+/** A class that two ORMs share is bound to the later one, so the entity's own fork knows better. */
 export function configOf(state: EntityState): Configuration {
-  return state.__config;
+  return state.__em?.config ?? state.__config;
 }
 
 export function isLoadedUnder(state: EntityState, keys: readonly string[]): boolean {

@@ -7,12 +7,18 @@ const MOST_GROWTH = 64;
 /** Holds one call to its limits. Bytes are counted from below, so that the count can stop runaway work early. */
 export class Budget {
   #bytes = 0;
+  #visited = 0;
 
   constructor(readonly limits: Limits) {}
 
   spend(bytes: number): void {
     this.#bytes += bytes;
     if (this.#bytes > this.limits.maxBytes) throw limitExceeded('maxBytes', this.limits.maxBytes);
+  }
+
+  /** Counts a second pass over the input. Data that shares its parts can be far larger than the memory it takes. */
+  visit(bytes: number): void {
+    this.checkSize((this.#visited += bytes));
   }
 
   checkEntities(count: number): void {

@@ -1,0 +1,108 @@
+import { type DumpCall, Dumper } from './dump/dumper';
+import { Naming } from './dump/naming';
+import { StaleKeys } from './dump/stale-keys';
+import { Loader } from './load/loader';
+import { Catalog } from './model/catalog';
+import { KeyRules } from './model/keys';
+import {
+  checkArgument,
+  checkOptions,
+  DUMP_RULES,
+  limitsOf,
+  LOAD_RULES,
+  PACK_RULES,
+  SERVICE_RULES,
+  text,
+} from './options';
+import { hostOf, logWarning, subscribe } from './orm/context';
+import { watchTransactions } from './orm/provenance';
+import { runAsync, runSync } from './steps';
+import { StoreAccess } from './stores/access';
+import { Invalidation } from './stores/invalidation';
+import { MemoryStore } from './stores/memory';
+import type {
+  Dump,
+  DumpInput,
+  DumpOptions,
+  DumpServiceOptions,
+  LoadOptions,
+  OrmOrEm,
+  Packed,
+  PackOptions,
+  Restored,
+} from './types';
+
+/** Dumps graphs of entities and loads them back. It keeps no state of any call, so one serves a whole application. */
+export class DumpService {
+  readonly #naming: Naming;
+  readonly #access: StoreAccess;
+  readonly #dumper: Dumper;
+  readonly #loader: Loader;
+
+  constructor(ormOrEm: OrmOrEm, options: DumpServiceOptions = {}) {
+    const host = hostOf(ormOrEm, 'new DumpService()');
+    const {
+      store = new MemoryStore(),
+      invalidateOnFlush,
+      limits,
+    } = checkOptions('new DumpService()', options, SERVICE_RULES);
+    const defaults = { ...options, limits: limitsOf(limits) };
+    const rules = new KeyRules(options);
+    const naming = (this.#naming = new Naming(rules, Catalog.of(host.config)));
+    const access = (this.#access = new StoreAccess(store, (message) => logWarning(host.config, message)));
+    this.#dumper = new Dumper(host, naming, access, defaults);
+    this.#loader = new Loader(host, rules, access, defaults, (entities) => this.#dumper.refill(entities));
+
+    watchTransactions(host);
+    if (!invalidateOnFlush) return;
+    const holdFor = invalidateOnFlush === true ? undefined : invalidateOnFlush.holdFor;
+    subscribe(host, new Invalidation(new StaleKeys(naming), access, holdFor));
+  }
+
+  /**
+   * Returns plain JSON data for an entity, a `Ref`, a `Collection`, or arrays and plain objects that hold them.
+   * Unless `selfRef` is on, related entities go to the store. It changes nothing, and queries only for `populate`.
+   */
+  async dump<T, Hint extends string = never>(value: T, options: DumpOptions<T, Hint> = {}): Promise<Dump<Restored<T>>> {
+    const call = checkOptions('dump()', options, DUMP_RULES) as DumpCall;
+    return (await runAsync(this.#dumper.dump(value, call, true))) as Dump<Restored<T>>;
+  }
+
+  /** {@link dump} for self-contained dumps and synchronous stores. Never queries. */
+  dumpSync<T, Hint extends string = never>(value: T, options: DumpOptions<T, Hint> = {}): Dump<Restored<T>> {
+    const call = checkOptions('dumpSync()', options, DUMP_RULES) as DumpCall;
+    return runSync(this.#dumper.dump(value, call, false)) as Dump<Restored<T>>;
+  }
+
+  /** Returns one compact, self-contained string: the fast form for caches and queues. Never queries. */
+  pack<T, Hint extends string = never>(value: T, options: PackOptions<T, Hint> = {}): Packed<Restored<T>> {
+    return this.#dumper.pack(value, checkOptions('pack()', options, PACK_RULES) as DumpCall);
+  }
+
+  /** Loads a dump, its JSON text, a packed string, or either as bytes. If it fails, none of it is left in the fork. */
+  async load<T = unknown>(input: DumpInput<T>, options: LoadOptions = {}): Promise<T> {
+    return (await runAsync(this.#loader.load(input, checkOptions('load()', options, LOAD_RULES), false))) as T;
+  }
+
+  /** {@link load} for self-contained dumps and synchronous stores. Never queries, and refuses `onLoad` listeners. */
+  loadSync<T = unknown>(input: DumpInput<T>, options: LoadOptions = {}): T {
+    return runSync(this.#loader.load(input, checkOptions('loadSync()', options, LOAD_RULES), true)) as T;
+  }
+
+  /** Loads the dump that `storeRoot` kept under a key, else the one entity stored there, else gives `null`. */
+  async loadByKey<T = unknown>(key: string, options: LoadOptions = {}): Promise<T | null> {
+    checkArgument('The key of loadByKey()', key, text);
+    return (await runAsync(this.#loader.loadByKey(key, checkOptions('loadByKey()', options, LOAD_RULES)))) as T | null;
+  }
+
+  /** The reference key of an entity or a `Ref`. */
+  keyOf(entity: object): string {
+    return this.#naming.keyOf(entity);
+  }
+
+  /** Removes the record and any kept dump under each key. */
+  async evict(...entitiesOrKeys: (object | string)[]): Promise<void> {
+    const keys = entitiesOrKeys.flatMap((item) => this.#naming.storeKeysOf(item));
+    await runAsync(this.#access.remove([...new Set(keys)]));
+  }
+}

@@ -1,0 +1,90 @@
+import { writeDocument } from '../formats/document-writer';
+import { writePacked } from '../formats/packed-writer';
+import { writeRecord } from '../formats/record';
+import type { Graph, Node } from '../model/graph';
+import { keptKey } from '../model/keys';
+import { type Host, isInTransaction } from '../orm/context';
+import type { Entity } from '../orm/internals';
+import { runSync, type Steps } from '../steps';
+import type { StoreAccess } from '../stores/access';
+import type { Dump, DumpServiceOptions, Limits } from '../types';
+import type { Naming } from './naming';
+import { graphOf, type GraphSettings, populatedGraphOf } from './pipeline';
+import { isStorable, rootKeyOf, storedNodesOf } from './storable';
+
+export interface DumpCall extends Pick<DumpServiceOptions, 'maxDepth' | 'includeHidden' | 'selfRef'> {
+  readonly populate?: readonly string[];
+  readonly storeRoot?: boolean | string;
+}
+
+const NONE: ReadonlySet<Node> = new Set();
+
+/** The dump pipeline of one service: entities → graph → format and store. */
+export class Dumper {
+  constructor(
+    private readonly host: Host,
+    private readonly naming: Naming,
+    private readonly access: StoreAccess,
+    private readonly defaults: DumpServiceOptions & { limits: Limits },
+  ) {}
+
+  *dump(value: unknown, call: DumpCall, mayQuery: boolean): Steps<Dump> {
+    const { access, defaults } = this;
+    const { selfRef = defaults.selfRef ?? false, storeRoot = defaults.storeRoot } = call;
+    const graph = yield* populatedGraphOf(value, this.#settingsFor(call), call.populate, mayQuery);
+    this.naming.nameAll(graph);
+
+    const inTransaction = isInTransaction(this.host);
+    const rootKey = storeRoot === true ? rootKeyOf(graph, inTransaction) : storeRoot;
+    const stored = selfRef || inTransaction ? NONE : storedNodesOf(graph);
+    const document = documentOf(graph, stored, selfRef);
+    const entries = [...stored].map(entryOf);
+
+    if (rootKey) {
+      entries.push([keptKey(rootKey), JSON.stringify(document)]);
+      yield* access.write(entries);
+      return document;
+    }
+    const written = yield* access.tolerate(access.write(entries), 'A dump was made self-contained.');
+    return written ? document : documentOf(graph, NONE, true);
+  }
+
+  pack(value: unknown, call: DumpCall): string {
+    const graph = runSync(populatedGraphOf(value, this.#settingsFor(call), call.populate, false));
+    // A packed string has no keys, but custom ones that collide are a fault in whichever form they show.
+    if (graph.nodes.some(({ plan }) => this.naming.rules.isCustom(plan))) this.naming.nameAll(graph);
+    return writePacked(graph);
+  }
+
+  /** Stores rows that a load has just read from the database. */
+  *refill(entities: Entity[]): Steps<void> {
+    if (!isInTransaction(this.host)) yield* this.access.tolerate(this.#store(entities), 'The store was not refilled.');
+  }
+
+  *#store(entities: Entity[]): Steps<void> {
+    const graph = graphOf(entities, this.#settingsFor({ maxDepth: 1 }));
+    this.naming.nameAll(graph);
+    yield* this.access.write(graph.roots.filter(isStorable).map(entryOf));
+  }
+
+  #settingsFor(call: DumpCall): GraphSettings {
+    const { codecs = [], limits, includeHidden = true, maxDepth } = this.defaults;
+    return {
+      naming: this.naming,
+      codecs,
+      limits,
+      includeHidden: call.includeHidden ?? includeHidden,
+      maxDepth: call.maxDepth ?? maxDepth,
+    };
+  }
+}
+
+function documentOf(graph: Graph, stored: ReadonlySet<Node>, selfRef: boolean): Dump {
+  const document = writeDocument(graph, stored, selfRef);
+  graph.budget.checkDocument(document);
+  return document;
+}
+
+function entryOf(node: Node): [string, string] {
+  return [node.key!, JSON.stringify(writeRecord(node))];
+}

@@ -1,0 +1,54 @@
+import type { Graph, Node } from '../model/graph';
+import { DEFAULT_DEPTH } from '../options';
+import type { HintPath } from '../orm/hints';
+import type { Steps } from '../steps';
+import type { Limits } from '../types';
+import { Budget, guardStack } from '../values/budget';
+import { follow } from './follow';
+import { loadMissing, parsePopulate } from './populate';
+import { Walk, type WalkSettings } from './walk';
+
+export interface GraphSettings extends WalkSettings {
+  readonly limits: Limits;
+  /** A hard limit. Without one, the walk takes {@link usualDepth} levels and the roots' populate hints. */
+  readonly maxDepth: number | undefined;
+  readonly usualDepth?: number;
+}
+
+/** Entities → graph. */
+export function graphOf(value: unknown, settings: GraphSettings, paths?: HintPath[]): Graph {
+  const depth = paths ? 1 : (settings.maxDepth ?? settings.usualDepth ?? DEFAULT_DEPTH);
+  return guardStack(settings.limits, () => {
+    const walk = start(value, settings, depth);
+    const { roots } = walk.graph;
+    walk.open(roots, 1);
+
+    if (paths) for (const root of roots) root.hint = walk.hints.intern({ ...root.hint, populate: paths });
+    if (paths || (settings.maxDepth === undefined && walk.cut)) {
+      const starts = roots.flatMap((root): [Node, HintPath[]][] => (root.hint ? [[root, root.hint.populate]] : []));
+      follow(walk, starts, depth);
+    }
+    return walk.finish();
+  });
+}
+
+/** The same along `populate` paths, if there are any, after loading what they name. */
+export function* populatedGraphOf(
+  value: unknown,
+  settings: GraphSettings,
+  populate: readonly string[] | undefined,
+  mayQuery: boolean,
+): Steps<Graph> {
+  if (!populate) return graphOf(value, settings);
+  const { roots } = guardStack(settings.limits, () => start(value, settings, 1)).graph;
+  const paths = parsePopulate(populate, [...new Set(roots.map(({ plan }) => plan))]);
+  const entities = roots.map(({ entity }) => entity!);
+  yield* loadMissing(settings.naming, entities, paths, mayQuery);
+  return graphOf(value, settings, paths);
+}
+
+function start(value: unknown, settings: GraphSettings, depth: number): Walk {
+  const walk = new Walk(settings, depth, new Budget(settings.limits));
+  walk.start(value);
+  return walk;
+}

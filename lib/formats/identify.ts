@@ -1,0 +1,97 @@
+import { Node } from '../model/graph';
+import { type Id, parseId } from '../model/ids';
+import { formatKey, partsIn } from '../model/keys';
+import type { Plan } from '../model/plan';
+import type { Field } from '../orm/mapping';
+import { unite } from './legacy';
+import type { Reading } from './reading';
+
+/** Gives each node that was read both its id and its key fields, from whichever of them it came with. */
+export function identifyAll(reading: Reading): void {
+  const { graph, issues } = reading;
+  const twins = new Map<Node, Node>();
+  const keysOnly: Node[] = [];
+  const claim = (node: Node): void => {
+    const known = graph.claim(node);
+    if (known === node) return;
+    if (graph.legacy && known.plan.isKindOf(node.plan.meta)) twins.set(node, known);
+    else issues.add(node, [], 'is a row that the dump holds twice');
+  };
+
+  for (const node of graph.nodes) {
+    const { plan, state } = node;
+    if (node.isNew || plan.virtual) {
+      if (state !== 'loaded') issues.add(node, [], 'has no row, and so must come with its values');
+    } else if (node.id && state !== 'loaded') {
+      keysOnly.push(node);
+    } else if ((node.id ??= partsOf(node, plan.primary))) {
+      claim(node);
+    } else if (
+      state !== 'wanted' &&
+      (state !== 'bare' || plan.targetKeys.every(({ index }) => node.values[index] == null))
+    ) {
+      issues.add(node, [], 'lacks its primary key');
+    }
+  }
+  keysOnly.forEach(claim);
+  for (const node of keysOnly) spread(reading, node, node.plan.primary, node.id!);
+  if (!graph.legacy) return;
+  matchCustomKeys(reading, twins);
+  unite(graph, twins);
+}
+
+function partsOf(node: Node, fields: readonly Field[]): Id | undefined {
+  const parts: unknown[] = [];
+  for (const field of fields) {
+    const value = node.values[field.index];
+    if (value == null) return undefined;
+    if (value instanceof Node) {
+      // Checked first, since only the mapping keeps this recursion short.
+      const inner = value.plan.fits(field) ? (value.id ?? partsOf(value, value.plan.primary)) : undefined;
+      if (!inner) return undefined;
+      parts.push(...inner);
+    } else {
+      parts.push(value);
+    }
+  }
+  return parts;
+}
+
+/** Sets fields from flat key parts, with a bare reference for each relation among them. */
+function spread(reading: Reading, node: Node, fields: readonly Field[], parts: Id): void {
+  let next = 0;
+  for (const field of fields) {
+    if (field.role !== 'one') {
+      node.values[field.index] = parts[next++];
+      continue;
+    }
+    const target = new Node(targetOf(node.plan, field), 'bare');
+    target.id = parts.slice(next, (next += target.plan.idTypes.length));
+    target.schema = target.plan.fixedSchema ?? node.schema;
+    const known = (node.values[field.index] = reading.graph.claim(target));
+    if (known === target) spread(reading, reading.graph.add(target), target.plan.primary, target.id);
+  }
+}
+
+/** A reference of dump-sqlmodel may have only a custom key. It then means a root, or the row with those values. */
+function matchCustomKeys(reading: Reading, twins: Map<Node, Node>): void {
+  const { graph, settings } = reading;
+  const roots = new Map<string, Node>();
+  for (const root of graph.roots) {
+    const parts = partsOf(root, settings.rules.fieldsOf(root.plan) ?? root.plan.primary);
+    if (parts) roots.set(formatKey(root.plan, undefined, parts), twins.get(root) ?? root);
+  }
+  for (const node of graph.nodes.filter(({ state, id }) => state === 'wanted' && !id)) {
+    const { plan, key } = node;
+    const fields = settings.rules.fieldsOf(plan) ?? plan.primary;
+    const types = fields.flatMap((field) => (field.role === 'one' ? targetOf(plan, field).idTypes : field.type));
+    const text = partsIn(key!, plan);
+    const parts = text === undefined ? undefined : parseId(text, types);
+    if (roots.has(key!)) twins.set(node, roots.get(key!)!);
+    else if (parts) spread(reading, node, fields, parts);
+  }
+}
+
+function targetOf(owner: Plan, field: Field): Plan {
+  return owner.planOf(field.targets[0]);
+}

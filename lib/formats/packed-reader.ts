@@ -1,0 +1,117 @@
+import { unreadableDump } from '../errors';
+import { Node } from '../model/graph';
+import type { Plan } from '../model/plan';
+import { isObject, isStrings } from '../options';
+import type { Hint } from '../orm/hints';
+import type { Field } from '../orm/mapping';
+import { tag, type Tagged, tagOf } from '../values/tags';
+import { readHints, readNote } from './notes';
+import { mapPayload } from './payload';
+import type { Reading } from './reading';
+
+interface Table {
+  readonly __class: string;
+  readonly __columns: string[];
+  readonly __rows: unknown[];
+  readonly __links?: unknown[];
+  readonly __dates?: unknown[];
+  readonly __edits?: unknown[];
+}
+
+const TABLE_PARTS = new Set(['__class', '__columns', '__rows', '__links', '__dates', '__edits']);
+
+function isTable(data: unknown): data is Table {
+  if (!isObject(data) || typeof data.__class !== 'string' || !isStrings(data.__columns)) return false;
+  const lists = [data.__rows, data.__links ?? [], data.__dates ?? [], data.__edits ?? []];
+  return lists.every(Array.isArray) && new Set(data.__columns).size === data.__columns.length;
+}
+
+/** Reads the parsed text of a packed string into a graph. */
+export class PackedReader {
+  /** By row number. A class that is gone leaves its name, which matters only if something still refers to it. */
+  readonly #rows: (Node | string)[] = [];
+
+  constructor(private readonly reading: Reading) {}
+
+  read({ __tables: tables, __hints: hintData, __val: root }: Record<string, unknown>): void {
+    const { reading } = this;
+    const { graph } = reading;
+    if (!Array.isArray(tables) || !Array.from(tables).every(isTable)) throw unreadableDump('has damaged tables');
+    graph.budget.checkEntities((tables as Table[]).reduce((sum, table) => sum + table.__rows.length, 0));
+
+    const hints = readHints(hintData, reading);
+    const nodes = (tables as Table[]).map((table) => this.#create(table, hints));
+    graph.root = mapPayload(root, graph.budget, (data, trail) => {
+      if (tagOf(data) !== 'entity') return undefined;
+      reading.trail.push(...trail);
+      const node = this.#taggedLink(data);
+      reading.trail.length = 0;
+      if (node) graph.roots.push(node);
+      return node ?? null;
+    });
+    nodes.forEach((list, index) => list.length > 0 && this.#fill(tables[index] as Table, list));
+    reading.node = undefined;
+  }
+
+  #create(table: Table, hints: readonly Hint[]): Node[] {
+    const { settings, graph, issues } = this.reading;
+    const plan = settings.planNamed(table.__class);
+    const notes = Object.entries(table).filter(([name]) => !TABLE_PARTS.has(name));
+    const nodes: Node[] = [];
+    for (let index = 0; index < table.__rows.length; index++) {
+      const node = plan && graph.add(new Node(plan, 'loaded'));
+      this.#rows.push(node ?? table.__class);
+      if (!node) continue;
+      nodes.push(node);
+      for (const [name, value] of notes) {
+        if (!readNote(node, name, value, hints)) issues.add(node, [name], 'is damaged, or is no part of the format');
+      }
+      if (table.__edits && !readNote(node, '__was', table.__edits[index], hints)) {
+        issues.add(node, ['__was'], 'is damaged');
+      }
+    }
+    return nodes;
+  }
+
+  #fill(table: Table, nodes: readonly Node[]): void {
+    const { reading } = this;
+    reading.node = nodes[0];
+    const fields = this.#fieldsOf(table, nodes[0].plan);
+    const dates = fields.map((_, column) => table.__dates?.includes(column) ?? false);
+
+    nodes.forEach((node, index) => {
+      const row = table.__rows[index];
+      reading.node = node;
+      if (!Array.isArray(row) || row.length !== fields.length) return reading.reject('is a damaged row');
+      for (let column = 0; column < fields.length; column++) {
+        const field = fields[column];
+        if (!field) continue;
+        let data: unknown = row[column];
+        if (field.role !== 'value') data = reading.cell(field, data, field.relation ? this.#link : this.#taggedLink);
+        else if (dates[column] && typeof data === 'number') data = tag('datetime', data);
+        node.values[field.index] = data;
+      }
+    });
+  }
+
+  /** A row number must not pass for a column's value after a deploy, nor the other way round. */
+  #fieldsOf({ __columns: names, __links: links }: Table, plan: Plan): (Field | undefined)[] {
+    return names.map((name, column) => {
+      const field = this.reading.fieldOf(plan, name, undefined);
+      if (!field || Boolean(field.relation) === Boolean(links?.includes(column))) return field;
+      return this.reading.reject(field.relation ? 'is not a relation' : 'is a relation, not a value', field.name);
+    });
+  }
+
+  readonly #link = (row: unknown): Node | undefined => {
+    const { reading } = this;
+    const node = typeof row === 'number' ? this.#rows[row] : undefined;
+    if (typeof node === 'object') return node;
+    return node === undefined
+      ? reading.reject('refers to a row that the dump lacks')
+      : reading.issues.addUnknownClass(reading.node, reading.trail, node);
+  };
+
+  readonly #taggedLink = (data: unknown): Node | undefined =>
+    this.#link(tagOf(data) === 'entity' ? (data as Tagged).__val : undefined);
+}

@@ -1,0 +1,35 @@
+import { unreadableDump } from '../errors';
+import { isObject } from '../options';
+import type { Budget } from '../values/budget';
+import { tagOf } from '../values/tags';
+import { DocumentReader } from './document-reader';
+import { identifyAll } from './identify';
+import { PackedReader } from './packed-reader';
+import { Reading, type ReadSettings } from './reading';
+import { checkVersion } from './version';
+
+/** Reads JSON data of any form into a graph, whose values are yet to be checked. */
+export function readGraph(data: unknown, settings: ReadSettings, budget: Budget): Reading {
+  const reading = new Reading(settings, budget);
+  reading.graph.legacy = Array.isArray(data) ? data.length > 0 && data.every(isLegacyModel) : isLegacyModel(data);
+
+  if (reading.graph.legacy) {
+    new DocumentReader(reading).read(data as unknown[]);
+  } else if (isObject(data) && data.__v !== undefined) {
+    checkVersion(data.__v);
+    if (data.__type === 'packed') new PackedReader(reading).read(data);
+    else if (data.__type === 'model' || data.__type === 'payload') new DocumentReader(reading).read(data);
+    else throw unreadableDump('is of no known form');
+  } else {
+    throw unreadableDump(data == null ? `is ${String(data)}` : 'is neither a dump nor a packed string');
+  }
+  identifyAll(reading);
+  return reading;
+}
+
+/** Any of our own notes on a root would show that its version was lost. */
+function isLegacyModel(data: unknown): boolean {
+  return (
+    tagOf(data) === 'model' && ['__v', '__selfRef', '__stored', '__hints'].every((name) => !(name in (data as object)))
+  );
+}

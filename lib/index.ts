@@ -1,0 +1,23 @@
+export { Dumpable } from '../decorators/dumpable';
+export type { DumpableOptions } from '../decorators/metadata';
+export { DumpService } from './dump-service';
+export { Serializer } from './dump/serializer';
+export { DumpError, type DumpErrorCode, type DumpIssue } from './errors';
+export { DumpExtension, getDumpService } from './extension';
+export { AsyncDeserializer, Deserializer } from './load/deserializers';
+export { MemoryStore, type MemoryStoreOptions } from './stores/memory';
+export { RedisStore } from './stores/redis';
+export type { RedisStoreOptions } from './stores/redis-options';
+export type {
+  AsyncDeserializerOptions,
+  Codec,
+  DeserializerOptions,
+  Dump,
+  DumpOptions,
+  DumpServiceOptions,
+  LoadOptions,
+  Packed,
+  PackOptions,
+  SerializerOptions,
+  Store,
+} from './types';

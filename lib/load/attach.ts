@@ -1,0 +1,114 @@
+import { invalidDump } from '../errors';
+import type { Catalog } from '../model/catalog';
+import type { Graph, Node } from '../model/graph';
+import { Paths } from '../model/paths';
+import { HintWriter, setPopulatedFlag } from '../orm/hints';
+import { setSchema } from '../orm/identity';
+import { manage } from '../orm/instances';
+import { type Entity, isInitialized, stateOf } from '../orm/internals';
+import { cancelOrphan, scheduleOrphan } from '../orm/orphans';
+import { markFromDump } from '../orm/provenance';
+import { Builder } from './build';
+import { Drafts } from './drafts';
+import { type Fork, keyOf } from './fork';
+import { Merge } from './merge';
+import { linkBack, Reconciler } from './reconcile';
+
+/** Graph → entities. All that can fail comes before the first change to the fork, and nothing in it waits. */
+export class Attachment {
+  /** The nodes that the fork has no instance for. */
+  readonly #fresh: Node[] = [];
+  /** By held instance. One of another class than its node's gets nothing from the dump. */
+  readonly #merges = new Map<Entity, Merge | undefined>();
+  readonly #builder: Builder;
+
+  constructor(
+    private readonly graph: Graph,
+    private readonly fork: Fork,
+    private readonly catalog: Catalog,
+    private readonly refresh: boolean,
+  ) {
+    this.#builder = new Builder(catalog.forceUndefined);
+    linkBack(graph);
+    for (const node of graph.nodes) {
+      const found = node.entity !== undefined;
+      const held = (node.entity ??= fork.held(node));
+      if (!held) this.#fresh.push(node);
+      else if ((found && node.state === 'bare') || !canTake(held, node)) this.#merges.set(held, this.#merges.get(held));
+      else this.#merges.set(held, new Merge(node, refresh));
+    }
+  }
+
+  /** The nodes whose entities this load makes or initializes. */
+  get arrivals(): Node[] {
+    if (this.#merges.size === 0) return this.#fresh;
+    return this.#fresh.concat([...this.#merges.values()].flatMap((merge) => (merge?.initializes ? merge.node : [])));
+  }
+
+  run(): void {
+    const merges = [...this.#merges.values()].filter((merge) => merge !== undefined);
+    for (const merge of merges) merge.checkVersion();
+    this.#build();
+
+    for (const node of this.#fresh) if (isRow(node)) this.fork.sliceOf(node).add(node.entity!, node.id && keyOf(node));
+    if (this.#merges.size > 0) this.#merge(merges);
+    const hints = new HintWriter();
+    for (const node of this.#fresh) this.#finish(node, hints, true);
+    for (const merge of merges) this.#finish(merge.node, hints, !merge.isMovedByFork);
+  }
+
+  #build(): void {
+    const { fork } = this;
+    let current: Node | undefined;
+    try {
+      for (current of this.#fresh) {
+        const state = stateOf(this.#builder.create(current)!);
+        if (isRow(current)) manage(state, fork.em, current.state === 'loaded');
+        if (!current.plan.virtual) setSchema(state, current.isNew ? current.schema : fork.sliceOf(current).schema);
+      }
+      for (current of this.#fresh) this.#builder.fill(current);
+      for (current of this.#fresh) {
+        if (isRow(current)) current.plan.snapshots.settle(current.entity!, stateOf(current.entity!), current.was);
+      }
+    } catch (cause) {
+      const message = 'is refused by its constructor, a setter or a Type (see error.cause)';
+      throw invalidDump([{ path: new Paths(this.graph).to(current), message }], cause);
+    }
+  }
+
+  #merge(merges: readonly Merge[]): void {
+    for (const merge of merges) merge.writeValues(this.#builder);
+    for (const merge of merges) {
+      merge.settle();
+      // A reference that was known by a target key now has its primary key too.
+      if (merge.node.plan.targetKeys.length > 0) this.fork.sliceOf(merge.node).add(merge.node.entity!, undefined);
+    }
+    const drafts = new Drafts();
+    for (const merge of merges) merge.writeCollections(drafts, this.fork.em);
+    const reconciler = new Reconciler(this.catalog, drafts, this.#merges);
+    for (const node of this.#fresh.concat(merges.map(({ node }) => node))) reconciler.reconcile(node);
+    drafts.commit();
+  }
+
+  #finish(node: Node, hints: HintWriter, mayOrphan: boolean): void {
+    const entity = node.entity!;
+    const state = stateOf(entity);
+    if (node.hint) hints.write(state, node.hint);
+    if (node.populated !== undefined) setPopulatedFlag(state, node.populated);
+    if (node.state === 'loaded' && isRow(node)) markFromDump(state);
+    if (node.orphan && mayOrphan) scheduleOrphan(this.fork.em, entity);
+    else if (this.refresh && node.state === 'loaded') cancelOrphan(this.fork.em, entity);
+  }
+}
+
+export function isRow({ isNew, plan }: Node): boolean {
+  return !isNew && !plan.virtual;
+}
+
+/** A row can have changed its class since the dump. A reference may still be typed as a base. */
+function canTake(held: Entity, { plan }: Node): boolean {
+  const state = stateOf(held);
+  return (
+    held instanceof plan.meta.class || (!isInitialized(state) && plan.meta.class.prototype instanceof held.constructor)
+  );
+}

@@ -1,0 +1,96 @@
+import type { Embedded, Members, Node } from '../model/graph';
+import { embeddedIn } from '../model/links';
+import { initField, wrapField } from '../orm/access';
+import { type CollectionState, createLoaded, createUnloaded, writeCollection } from '../orm/collections';
+import { construct, createBlank, needsConstructor } from '../orm/instances';
+import { type Entity, type EntityState, markLoaded, stateOf } from '../orm/internals';
+import type { Field, Shape } from '../orm/mapping';
+
+/** Constructors that wait for their arguments' constructors. Past this, an argument is left out, as in a cycle. */
+const MOST_NESTED_CONSTRUCTORS = 64;
+
+/** Makes instances and their values from checked nodes. Nothing here touches the fork. */
+export class Builder {
+  readonly #constructing = new Set<Node>();
+
+  constructor(private readonly forceUndefined: boolean) {}
+
+  /** Gives a node an empty instance, unless it has one. */
+  create(node: Node): Entity | undefined {
+    if (node.entity) return node.entity;
+    if (!node.plan.constructed) return (node.entity = createBlank(node.plan.meta));
+    if (this.#constructing.has(node) || this.#constructing.size > MOST_NESTED_CONSTRUCTORS) return undefined;
+    this.#constructing.add(node);
+    node.entity = this.#construct(node.plan, node.values);
+    this.#constructing.delete(node);
+    return node.entity;
+  }
+
+  /** Sets all values of a new instance. Every node that it links to must have its instance. */
+  fill(node: Node): void {
+    const { plan, values } = node;
+    const entity = node.entity!;
+    const state = stateOf(entity);
+    for (const field of plan.fields) {
+      const value = values[field.index];
+      if (field.role === 'many') {
+        if (value !== undefined || node.state === 'loaded') entity[field.name] = collectionOf(node, field);
+      } else if (value !== undefined || (field.wrapped && field.role === 'value' && node.state === 'loaded')) {
+        initField(entity, state, field, this.valueFor(entity, field, value));
+      }
+      if (value !== undefined && field.role !== 'many') noteLoaded(state, field, value);
+    }
+  }
+
+  /** A field's value as its property holds it. */
+  valueFor(holder: object, field: Field, value: unknown): unknown {
+    const plain = this.#plain(field, value);
+    return field.wrapped ? wrapField(holder, field, value === null && field.role === 'value' ? null : plain) : plain;
+  }
+
+  #plain(field: Field, value: unknown): unknown {
+    if (value == null) return this.forceUndefined ? undefined : value;
+    if (field.role === 'value') return value;
+    if (field.role === 'one') return this.create(value as Node);
+    return field.array ? (value as Embedded[]).map((item) => this.#embed(item)) : this.#embed(value as Embedded);
+  }
+
+  #embed({ shape, values }: Embedded): Entity {
+    const holder = needsConstructor(shape.meta) ? this.#construct(shape, values) : createBlank(shape.meta);
+    for (const field of shape.fields) {
+      const value = values[field.index];
+      if (value !== undefined) initField(holder, stateOf(holder), field, this.valueFor(holder, field, value));
+    }
+    return holder;
+  }
+
+  #construct({ meta, byName }: Shape, values: readonly unknown[]): Entity {
+    return construct(meta, (name) => {
+      const field = byName.get(name);
+      if (!field || field.role === 'many') return undefined;
+      const plain = this.#plain(field, values[field.index]);
+      return field.wrapped && field.role === 'one' ? wrapField({}, field, plain) : plain;
+    });
+  }
+}
+
+/** Tells the ORM which properties it need not load again. */
+export function noteLoaded(state: EntityState, field: Field, value: unknown): void {
+  if (!field.inline || value === null) return markLoaded(state, field.loadedKeys);
+  const [{ shape, values }] = embeddedIn(value);
+  const absent = new Set(shape.fields.flatMap((child) => (values[child.index] === undefined ? child.loadedKeys : [])));
+  markLoaded(state, absent.size > 0 ? field.loadedKeys.filter((key) => !absent.has(key)) : field.loadedKeys);
+}
+
+function collectionOf({ entity, values, isNew }: Node, field: Field): unknown {
+  const members = values[field.index] as Members | undefined;
+  if (!members) return isNew ? createLoaded(entity!, field, []) : createUnloaded(entity!, field);
+  const state = collectionStateOf(members);
+  const plain = Object.keys(members).length === 1;
+  return plain ? createLoaded(entity!, field, state.items) : writeCollection(entity!, field, state);
+}
+
+export function collectionStateOf(members: Members): CollectionState<Entity> {
+  const entitiesOf = (nodes: Node[]): Entity[] => nodes.map(({ entity }) => entity!);
+  return { ...members, items: entitiesOf(members.items), was: members.was && entitiesOf(members.was) };
+}

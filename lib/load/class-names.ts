@@ -1,0 +1,47 @@
+import { DumpError } from '../errors';
+import { parseInput } from '../formats/input';
+import type { Catalog } from '../model/catalog';
+import { classOf } from '../model/keys';
+import type { Plan } from '../model/plan';
+import { limitsOf } from '../options';
+import { type Steps, wait } from '../steps';
+import type { DeserializerOptions } from '../types';
+import { Budget } from '../values/budget';
+
+/** Resolves the class names of one load through `getClass`. That may be async, so it is asked before reading. */
+export class ClassNames {
+  readonly #answers = new Map<string, object | null | undefined>();
+
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly getClass: DeserializerOptions['getClass'],
+  ) {}
+
+  /** Whatever `getClass` answers must still be an entity of the ORM. */
+  planNamed(name: string): Plan | undefined {
+    const answer = this.#answers.get(name);
+    return answer ? this.catalog.byClass(classOf(answer)) : this.catalog.byName(name);
+  }
+
+  *learn(inputs: readonly unknown[]): Steps<void> {
+    if (!this.getClass) return;
+    const seen = new Set(inputs.map(parsedOrNothing));
+    for (const data of seen) {
+      if (typeof data !== 'object' || data === null) continue;
+      const { __class: name } = data as { __class?: unknown };
+      if (typeof name === 'string' && !this.#answers.has(name))
+        this.#answers.set(name, yield* wait(this.getClass(name)));
+      for (const item of Object.values(data)) if (typeof item === 'object') seen.add(item);
+    }
+  }
+}
+
+/** Bad input is reported when it is read. */
+function parsedOrNothing(input: unknown): unknown {
+  try {
+    return parseInput(input, new Budget(limitsOf()));
+  } catch (error) {
+    if (error instanceof DumpError) return undefined;
+    throw error;
+  }
+}

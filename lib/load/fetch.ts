@@ -1,0 +1,37 @@
+import type { Node } from '../model/graph';
+import { type Entity, isInitialized, stateOf } from '../orm/internals';
+import { findRows } from '../orm/queries';
+import { type Steps, wait } from '../steps';
+import { type Fork, whereOf } from './fork';
+
+/** Reads the rows of these nodes into the fork, one query a class. Returns the entities that are all fresh. */
+export function* fetchRows(nodes: readonly Node[], fork: Fork, refresh: boolean): Steps<Entity[]> {
+  const fresh: Entity[] = [];
+  for (const group of groupsOf(nodes)) {
+    const [{ plan, schema, id }] = group;
+    const known = new Set(group.map((node) => fork.held(node)).filter((held) => held && isInitialized(stateOf(held))));
+    const lazy = new Set(group.flatMap(({ columns = [] }) => columns.filter((field) => field.lazy)));
+    const query = { schema, refresh, ...(lazy.size > 0 && { populate: [...lazy].map(({ name }) => name) }) };
+    const rows = new Set(yield* wait(findRows(fork.em, plan.meta, group.map(whereOf), query)));
+
+    for (const node of group) {
+      const entity = id ? fork.held(node) : [...rows][0];
+      if (!entity || !rows.has(entity)) continue;
+      node.entity = entity;
+      if (id && !known.has(entity)) fresh.push(entity);
+    }
+  }
+  return fresh;
+}
+
+/** A reference without an id is asked for alone, since only its answer tells which row it means. */
+function groupsOf(nodes: readonly Node[]): Node[][] {
+  const groups = new Map<unknown, Node[]>();
+  for (const node of nodes) {
+    if (!node.id && Object.keys(whereOf(node)).length === 0) continue;
+    const name = node.id ? JSON.stringify([node.plan.name, node.schema]) : node;
+    if (!groups.has(name)) groups.set(name, []);
+    groups.get(name)!.push(node);
+  }
+  return [...groups.values()];
+}

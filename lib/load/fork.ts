@@ -1,0 +1,73 @@
+import type { EntityManager } from '@mikro-orm/core';
+import { DumpError, quote } from '../errors';
+import { type Graph, Node } from '../model/graph';
+import { Paths } from '../model/paths';
+import type { Plan } from '../model/plan';
+import { explicitSchema, IdentitySlice } from '../orm/identity';
+import { type Entity, isInitialized, stateOf } from '../orm/internals';
+import type { Field } from '../orm/mapping';
+import { type Where, whereKey } from '../orm/queries';
+
+/** The fork that one load goes into, as nodes see it. */
+export class Fork {
+  readonly #slices = new Map<Plan, Map<string | undefined, IdentitySlice>>();
+
+  constructor(readonly em: EntityManager) {}
+
+  sliceOf({ plan, schema }: Node): IdentitySlice {
+    let bySchema = this.#slices.get(plan);
+    if (!bySchema) this.#slices.set(plan, (bySchema = new Map<string | undefined, IdentitySlice>()));
+    let slice = bySchema.get(schema);
+    if (!slice) bySchema.set(schema, (slice = new IdentitySlice(this.em, plan.meta, schema)));
+    return slice;
+  }
+
+  /** The instance that the fork holds for a node's row. */
+  held(node: Node): Entity | undefined {
+    if (node.isNew || node.plan.virtual) return undefined;
+    const slice = this.sliceOf(node);
+    if (slice.isEmpty) return undefined;
+    const byId = node.id && slice.find(keyOf(node));
+    if (byId) return byId;
+    for (const { name, index } of node.plan.targetKeys) {
+      const entity = node.values[index] == null ? undefined : slice.findByTargetKey(name, node.values[index]);
+      if (entity && (!node.id || !isInitialized(stateOf(entity)))) return entity;
+    }
+    return undefined;
+  }
+
+  /** Keeps one tenant's rows out of another's fork. A mere key that names no schema is taken to be the fork's. */
+  checkSchemas(graph: Graph): void {
+    const { schema, config } = this.em;
+    if (schema === undefined) return;
+    const own = explicitSchema(schema, config);
+    for (const node of graph.nodes) {
+      if (node.plan.fixedSchema || node.plan.virtual || node.isNew || node.schema === own) continue;
+      if (node.schema === undefined && (graph.legacy || node.state === 'bare')) {
+        node.schema = own;
+        continue;
+      }
+      const from = node.schema === undefined ? 'the default schema' : `the schema ${quote(node.schema)}`;
+      const message = `This entity is from ${from}, but the fork is set to ${quote(schema)}. Load it into a fork of its own schema.`;
+      throw new DumpError('SCHEMA_MISMATCH', message, { path: new Paths(graph).to(node) });
+    }
+  }
+}
+
+/** The flat primary key of a checked node, as its entity's properties hold it. */
+export function keyOf({ plan: { primary }, values }: Node): unknown[] {
+  if (primary.length === 1 && primary[0].role === 'value') return [values[primary[0].index]];
+  return primary.flatMap(({ index }) => (values[index] instanceof Node ? keyOf(values[index]) : [values[index]]));
+}
+
+/** The condition that finds a node's row: its primary key, else the parts of its custom key, else nothing. */
+export function whereOf(node: Node): Where {
+  if (node.id) return whereKey(node.plan.meta, keyOf(node));
+  const valueOf = ({ index }: Field): unknown => {
+    const value = node.values[index];
+    const key = value instanceof Node ? keyOf(value) : [value];
+    return key.length === 1 ? key[0] : key;
+  };
+  const fields = node.plan.fields.filter(({ index }) => node.values[index] !== undefined);
+  return Object.fromEntries(fields.map((field) => [field.name, valueOf(field)]));
+}

@@ -1,0 +1,129 @@
+import type { EntityManager } from '@mikro-orm/core';
+import { Embedded, type Members, type Node } from '../model/graph';
+import { isEditedMembers } from '../model/links';
+import { isLoadedNull, lacks, putField, readField } from '../orm/access';
+import { markEdited, versionConflict } from '../orm/changes';
+import { createUnloaded, isCollection } from '../orm/collections';
+import { initialize } from '../orm/instances';
+import { type Entity, isInitialized, type Snapshot, stateOf } from '../orm/internals';
+import { type Field, variantOf } from '../orm/mapping';
+import { cancelOrphan } from '../orm/orphans';
+import { type Builder, collectionStateOf, noteLoaded } from './build';
+import { Draft, type Drafts } from './drafts';
+
+const touches = (edits: Snapshot | undefined, { snapshotKeys }: Field): boolean =>
+  edits !== undefined && snapshotKeys.some((key) => Object.hasOwn(edits, key));
+
+/** Brings a node's values into the instance that the fork already holds for its row. The fork wins. */
+export class Merge {
+  /** The to-one relations that were written, with what they held before. */
+  readonly written = new Map<Field, unknown>();
+  /** Whether this load turns a reference into a loaded entity. */
+  readonly initializes: boolean;
+  readonly #entity: Entity;
+  readonly #overwrites: boolean;
+  readonly #forkEdits: Snapshot | undefined;
+  /** The snapshot keys to declare saved, once every entity has its values. */
+  readonly #settled: string[] = [];
+
+  constructor(
+    readonly node: Node,
+    private readonly refresh: boolean,
+  ) {
+    const entity = (this.#entity = node.entity!);
+    const state = stateOf(entity);
+    const loaded = node.state === 'loaded';
+    this.initializes = loaded && !isInitialized(state);
+    this.#overwrites = loaded && (refresh || this.initializes);
+    const asks =
+      !(refresh && loaded) &&
+      (this.initializes ||
+        node.was ||
+        node.orphan ||
+        node.plan.singles.some((field) => node.values[field.index] !== undefined && lacks(entity, field)));
+    this.#forkEdits = asks ? node.plan.snapshots.edits(entity, state) : undefined;
+  }
+
+  /** Whether the fork has given the entity a new owner, which the dump's orphan removal must not undo. */
+  get isMovedByFork(): boolean {
+    return this.node.plan.singles.some((field) => field.inverse !== undefined && touches(this.#forkEdits, field));
+  }
+
+  /** Edits that were made to one version of a row don't apply to another. */
+  checkVersion(): void {
+    const { plan, values, was } = this.node;
+    if (!plan.version || this.#overwrites) return;
+    const [dumped, held] = [values[plan.version.index], readField(this.#entity, plan.version)];
+    if (dumped == null || held == null || dumped.valueOf() === held.valueOf()) return;
+    const applies =
+      plan.singles.some((field) => touches(was, field) && !touches(this.#forkEdits, field)) ||
+      plan.collections.some(({ prop, index }) => prop.owner && isEditedMembers(values[index]));
+    if (applies) throw versionConflict(this.#entity, dumped, held);
+  }
+
+  writeValues(builder: Builder): void {
+    const { plan, values, state } = this.node;
+    const entity = this.#entity;
+    if (this.initializes) initialize(entity, plan.meta);
+    for (const field of plan.fields) {
+      const value = values[field.index];
+      if (field.role === 'many') {
+        if (this.initializes && !isCollection(entity[field.name]))
+          putField(entity, field, createUnloaded(entity, field));
+      } else if (value === undefined) {
+        const unwrapped = this.initializes && field.wrapped && field.role === 'value' && !entity[field.name];
+        if (unwrapped) putField(entity, field, builder.valueFor(entity, field, undefined));
+      } else if (field.primary ? lacks(entity, field) : state !== 'stored' || !field.inRow) {
+        // The columns and foreign keys of a row that the fork or the database had are newer than the dump's.
+        this.#write(builder, entity, field, value);
+      }
+    }
+  }
+
+  #write(builder: Builder, holder: object, field: Field, value: unknown): void {
+    const entity = this.#entity;
+    const held = readField(holder, field);
+    if (field.inline && value instanceof Embedded && held && variantOf(field, held) === value.shape) {
+      for (const child of value.shape.fields) {
+        if (value.values[child.index] !== undefined) this.#write(builder, held, child, value.values[child.index]);
+      }
+      return;
+    }
+    if (touches(this.#forkEdits, field)) return;
+    const absent = held === undefined && !isLoadedNull(entity, field);
+    const takes = this.#overwrites ? field.inRow || absent || this.refresh : absent;
+    if (!takes && !touches(this.node.was, field)) return;
+
+    putField(holder, field, builder.valueFor(holder, field, value));
+    noteLoaded(stateOf(entity), field, value);
+    if (takes) this.#settled.push(...field.snapshotKeys);
+    if (field.role === 'one' && holder === entity) this.written.set(field, held);
+  }
+
+  settle(): void {
+    const { plan, was } = this.node;
+    const state = stateOf(this.#entity);
+    if (this.#settled.length > 0 || this.initializes)
+      plan.snapshots.settleKeys(this.#entity, state, this.#settled, was);
+    if (was) markEdited(state);
+  }
+
+  writeCollections(drafts: Drafts, em: EntityManager): void {
+    for (const field of this.node.plan.collections) {
+      const members = this.node.values[field.index] as Members | undefined;
+      if (!members) continue;
+      const ours = drafts.of(this.#entity, field);
+      const theirs = new Draft(collectionStateOf(members));
+      const refreshes = this.refresh && !theirs.isUnloaded;
+
+      if (refreshes || (!ours.wipes && (ours.isUnloaded || theirs.wipes))) {
+        const kept = refreshes ? [] : ours.edits().map((item) => [item, ours.items.has(item)] as const);
+        if (refreshes) for (const item of theirs.items) cancelOrphan(em, item);
+        ours.replace(collectionStateOf(members));
+        for (const [item, present] of kept) ours.set(item, present, true);
+      } else {
+        for (const item of theirs.edits()) if (!ours.isEditedAt(item)) ours.set(item, theirs.items.has(item), true);
+      }
+    }
+  }
+}

@@ -1,0 +1,87 @@
+import type { EntityManager } from '@mikro-orm/core';
+import { invalidOptions, unreadableDump } from '../errors';
+import { parseInput } from '../formats/input';
+import { Catalog } from '../model/catalog';
+import { type Graph, Node } from '../model/graph';
+import type { Plan } from '../model/plan';
+import { toRef } from '../orm/access';
+import { fireOnInit, fireOnLoad, hasListeners } from '../orm/instances';
+import { type Steps, wait } from '../steps';
+import type { Limits } from '../types';
+import { Budget, guardStack } from '../values/budget';
+import { Decoder, type DecoderHost } from '../values/decoder';
+import { Attachment, isRow } from './attach';
+import { checkedGraphOf } from './check';
+import { Fork } from './fork';
+import { cut } from './levels';
+import { resolve, type ResolveSettings } from './resolve';
+import { restoreRoot } from './root';
+
+export interface LoadSettings extends ResolveSettings {
+  readonly em: EntityManager;
+  readonly limits: Limits;
+  /** Cuts the graph. */
+  readonly maxDepth: number | undefined;
+  readonly sync: boolean;
+}
+
+/** The first half of a load, which needs nothing but the input and the metadata. */
+export function readInput(input: unknown, settings: LoadSettings): Graph {
+  const budget = new Budget(settings.limits);
+  return guardStack(settings.limits, () => {
+    const data = parseInput(input, budget);
+    const graph = checkedGraphOf(data, settings, budget);
+    try {
+      if (data === input) budget.checkDocument(data);
+    } catch (error) {
+      throw error instanceof TypeError ? unreadableDump('is not JSON data', error) : error;
+    }
+    return graph;
+  });
+}
+
+/** The second half: resolves a checked graph's references, attaches it to the fork and returns its root. */
+export function* loadGraph(graph: Graph, settings: LoadSettings): Steps<unknown> {
+  const { em, maxDepth } = settings;
+  const fork = new Fork(em);
+  if (maxDepth !== undefined && maxDepth !== Infinity) cut(graph, maxDepth);
+  fork.checkSchemas(graph);
+  yield* resolve(graph, fork, settings);
+
+  const attachment = new Attachment(graph, fork, Catalog.of(em.config), settings.refresh);
+  const { arrivals } = attachment;
+  const loaded = listening(arrivals, em, 'onLoad').filter((node) => node.state === 'loaded' && isRow(node));
+  if (settings.sync && loaded.length > 0) {
+    const message = 'This class has onLoad listeners, which a synchronous load cannot await. Use the async load.';
+    throw invalidOptions(message, loaded[0].plan.name);
+  }
+  attachment.run();
+
+  for (const { entity, plan } of listening(arrivals, em, 'onInit')) fireOnInit(em, entity!, plan.meta);
+  const entities = loaded.map(({ entity }) => entity!);
+  if (entities.length > 0) yield* wait(fireOnLoad(em, entities));
+  return rootOf(graph, settings);
+}
+
+function listening(nodes: readonly Node[], em: EntityManager, event: 'onInit' | 'onLoad'): Node[] {
+  const answers = new Map<Plan, boolean>();
+  return nodes.filter(({ plan }) => {
+    let listens = answers.get(plan);
+    if (listens === undefined) answers.set(plan, (listens = hasListeners(em, event, plan.meta)));
+    return listens;
+  });
+}
+
+/** The value has been decoded once by the check, so only a codec that changes its mind can fail here. */
+const CHECKED: DecoderHost = {
+  report(_trail, message, cause) {
+    throw unreadableDump(`has a value that ${message}`, cause);
+  },
+  locate: () => 'value',
+};
+
+function rootOf({ root, legacy }: Graph, { codecs, limits }: LoadSettings): unknown {
+  if (root instanceof Node) return root.entity;
+  const decoder = new Decoder(codecs, new Budget(limits), CHECKED, legacy);
+  return restoreRoot(root, decoder, ({ entity }, asRef) => (asRef ? toRef(entity!) : entity!));
+}

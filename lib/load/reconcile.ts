@@ -1,0 +1,101 @@
+import type { Catalog } from '../model/catalog';
+import type { Graph, Members, Node } from '../model/graph';
+import { putField, readField, wrapField } from '../orm/access';
+import { type Entity, isEntity, isInitialized, stateOf } from '../orm/internals';
+import type { Field } from '../orm/mapping';
+import { collectionStateOf } from './build';
+import { Draft, type Drafts } from './drafts';
+import type { Merge } from './merge';
+
+/** Gives each bare reference on an inverse side the link back to its holder, as a query does. */
+export function linkBack({ nodes }: Graph): void {
+  if (nodes.every(({ state }) => state !== 'bare')) return;
+  const link = (target: Node, field: Field, holder: Node): void => {
+    const owning = target.state === 'bare' && !target.entity ? target.plan.inverseOf(field) : undefined;
+    if (owning?.role === 'one' && target.values[owning.index] === undefined) target.values[owning.index] = holder;
+  };
+  for (const node of nodes) {
+    for (const field of node.plan.inverseSides) {
+      const value = node.values[field.index];
+      if (value == null) continue;
+      for (const target of field.role === 'one' ? [value as Node] : (value as Members).items) link(target, field, node);
+    }
+  }
+}
+
+/**
+ * Keeps both sides of each relation in step where a dump meets entities that the fork holds. The owning side is
+ * what a flush writes, so the other side follows it.
+ */
+export class Reconciler {
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly drafts: Drafts,
+    private readonly merges: ReadonlyMap<Entity, Merge | undefined>,
+  ) {}
+
+  reconcile(node: Node): void {
+    for (const field of node.plan.fields) {
+      const value = node.values[field.index];
+      if (value === undefined || field.inverse === undefined) continue;
+      if (field.relation === 'm:n') this.#mirror(node, field, value as Members);
+      else if (field.relation === '1:m') this.#dropMoved(node, field, value as Members);
+      else if (field.prop.owner) this.#follow(node, field, (value as Node | null)?.entity);
+    }
+  }
+
+  /** Tells the targets that an owning to-one relation had, was dumped with, and has now. */
+  #follow({ entity, was, isNew }: Node, field: Field, dumped: Entity | undefined): void {
+    const merge = this.merges.get(entity!);
+    const final = readField(entity!, field);
+    const written = !this.merges.has(entity!) || merge?.written.has(field) === true;
+    const pending = written && (isNew || (was !== undefined && Object.hasOwn(was, field.name)));
+    if (final === undefined && !this.catalog.forceUndefined) return;
+
+    for (const stale of [merge?.written.get(field), dumped]) {
+      if (isEntity(stale) && stale !== final) this.#tell(stale, field, entity!, false, pending);
+    }
+    // Between two entities that both come from the dump, the relation stays as the dump saw it.
+    if (isEntity(final) && (final !== dumped || (written && this.merges.has(final)))) {
+      this.#tell(final, field, entity!, true, pending);
+    }
+  }
+
+  #tell(target: Entity, owning: Field, owner: Entity, present: boolean, pending: boolean): void {
+    const inverse = this.#inverseOn(target, owning);
+    if (inverse?.role === 'many') {
+      const draft = this.drafts.of(target, inverse);
+      if (!present || draft.isWhole) draft.set(owner, present, pending);
+    } else if (inverse?.role === 'one' && isInitialized(stateOf(target))) {
+      const held = readField(target, inverse);
+      const contested = isEntity(held) && readField(held, owning) === target;
+      if (present ? held === owner || (contested && !pending) : held !== owner) return;
+      const value = present ? owner : this.catalog.forceUndefined ? undefined : null;
+      putField(target, inverse, inverse.wrapped ? wrapField(target, inverse, value) : value);
+    }
+  }
+
+  #dropMoved({ entity }: Node, field: Field, { items }: Members): void {
+    for (const { entity: item } of items) {
+      const owning = this.merges.has(item!) ? this.#inverseOn(item!, field) : undefined;
+      const parent = owning?.role === 'one' ? readField(item!, owning) : undefined;
+      if (parent !== undefined && parent !== entity) this.drafts.of(entity!, field).set(item!, false, false);
+    }
+  }
+
+  /** Carries pending edits of a many-to-many relation to the side that doesn't show them yet. */
+  #mirror({ entity }: Node, field: Field, members: Members): void {
+    const theirs = new Draft(collectionStateOf(members));
+    for (const item of new Set([...theirs.items, ...theirs.saved])) {
+      const inverse = this.merges.has(item) ? this.#inverseOn(item, field) : undefined;
+      if (!inverse) continue;
+      const [near, far] = [this.drafts.of(entity!, field), this.drafts.of(item, inverse)];
+      if (far.isEditedAt(entity!)) near.set(item, far.items.has(entity!), true);
+      else if (near.isEditedAt(item) && far.isWhole) far.set(entity!, near.items.has(item), true);
+    }
+  }
+
+  #inverseOn(entity: Entity, field: Field): Field | undefined {
+    return this.catalog.byClass(entity.constructor)?.inverseOf(field);
+  }
+}

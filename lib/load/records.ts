@@ -1,0 +1,99 @@
+import { DumpError } from '../errors';
+import { parseInput } from '../formats/input';
+import { type Graph, isSameRow, Node } from '../model/graph';
+import { embeddedIn, linksIn, replaceLinks } from '../model/links';
+import type { Field } from '../orm/mapping';
+import type { Limits } from '../types';
+import { Budget, guardStack } from '../values/budget';
+import { checkedGraphOf, type CheckSettings } from './check';
+
+/** What a store holds is a cache: if it is damaged or no longer fits the entities, it is a miss. */
+export function readStored(data: unknown, settings: CheckSettings, limits: Limits): Graph | undefined {
+  if (data == null) return undefined;
+  const budget = new Budget(limits);
+  try {
+    return guardStack(limits, () => checkedGraphOf(parseInput(data, budget), settings, budget));
+  } catch (error) {
+    if (error instanceof DumpError && error.code !== 'INVALID_OPTIONS') return undefined;
+    throw error;
+  }
+}
+
+/** Fills the nodes of one load from records. Each is read apart from the graph, so that a bad one leaves no trace. */
+export class Records {
+  #byKey: Map<string | undefined, Node> | undefined;
+
+  constructor(
+    private readonly graph: Graph,
+    private readonly settings: CheckSettings,
+  ) {}
+
+  /** `false` for a miss: no record, a damaged one, another row's, or one that doesn't agree with the dump. */
+  fill(node: Node, data: unknown): boolean {
+    const record = readStored(data, this.settings, this.graph.budget.limits)?.root;
+    if (!(record instanceof Node) || record.state !== 'loaded' || !record.id || record.was || record.orphan)
+      return false;
+    if (this.graph.legacy) record.schema ??= node.schema;
+    if (node.id && !isSameRow(node, record)) return false;
+    const filled = node.state === 'stored' ? takeColumns(node, record) : this.#takeAll(node, record);
+    if (filled) node.state = 'loaded';
+    return filled;
+  }
+
+  /** For a reference that the dump says nothing about, the record is all there is. */
+  #takeAll(node: Node, record: Node): boolean {
+    if (!record.plan.isKindOf(node.plan.meta)) return false;
+    Object.assign(node, { plan: record.plan, id: record.id, values: record.values });
+    this.graph.claim(node);
+
+    const queue = new Set([node]);
+    const adopt = (target: Node): Node => {
+      if (this.graph.legacy) target.schema ??= node.schema;
+      const known = target === record ? node : this.#known(target);
+      if (known === target && !queue.has(target)) queue.add(this.graph.add(Object.assign(target, { mark: 0 })));
+      else if (known.state === 'bare' && target.state === 'wanted' && !known.entity) {
+        Object.assign(known, { state: target.state, key: target.key });
+      }
+      return known;
+    };
+    for (const { plan, values } of queue) {
+      for (const field of plan.fields) values[field.index] = replaceLinks(field, values[field.index], adopt);
+    }
+    return true;
+  }
+
+  /** The graph's node for the same row, by its key or its id, or else the target itself. */
+  #known(target: Node): Node {
+    const { graph } = this;
+    const byKey = (this.#byKey ??= new Map(graph.nodes.map((node) => [node.key, node])));
+    const named = target.key === undefined ? undefined : byKey.get(target.key);
+    if (named?.plan.meta.root === target.plan.meta.root && !(named.id && target.id)) return named;
+    const known = target.id ? graph.claim(target) : target;
+    byKey.set(target.key, known);
+    return known;
+  }
+}
+
+function takeColumns(node: Node, record: Node): boolean {
+  const { plan, values, columns = [] } = node;
+  if (record.plan !== plan || columns.some(({ index }) => record.values[index] === undefined)) return false;
+  for (const field of plan.seenByDump) {
+    const seen = values[field.index];
+    if (field.inRow && seen !== undefined && !hasSameLinks(field, seen, record.values[field.index])) return false;
+  }
+
+  for (const { index } of columns) values[index] = record.values[index];
+  for (const field of plan.seenByDump) {
+    if (field.role !== 'embedded' || !field.inRow || embeddedIn(values[field.index]).length === 0) continue;
+    const links = linksIn(field, values[field.index]);
+    values[field.index] = replaceLinks(field, record.values[field.index], () => links.shift());
+  }
+  return true;
+}
+
+function hasSameLinks(field: Field, seen: unknown, stored: unknown): boolean {
+  if (seen instanceof Node) return stored instanceof Node && isSameRow(seen, stored);
+  if (stored === undefined || (seen === null) !== (stored === null)) return false;
+  const [ours, theirs] = [linksIn(field, seen), linksIn(field, stored)];
+  return ours.length === theirs.length && ours.every((link, index) => isSameRow(link, theirs[index]));
+}

@@ -1,0 +1,43 @@
+import { invalidDump, unknownClass } from '../errors';
+import type { Trail } from '../values/encoder';
+import type { Graph, Node } from './graph';
+import { Paths } from './paths';
+
+interface Finding {
+  readonly node: Node | undefined;
+  readonly trail: Trail;
+  readonly text: string;
+  readonly cause?: unknown;
+}
+
+/** Gathers what is wrong with an input. Paths are worked out at the end, when the whole graph is known. */
+export class Issues {
+  readonly #findings: Finding[] = [];
+  #unknown: Finding | undefined;
+
+  constructor(private readonly graph: Graph) {}
+
+  /** Returns `undefined`, which is what a bad value reads as. */
+  add(node: Node | undefined, trail: Trail, text: string, cause?: unknown): undefined {
+    this.graph.budget.visit(1);
+    this.#findings.push({ node, trail: [...trail], text, cause });
+    return undefined;
+  }
+
+  addUnknownClass(node: Node | undefined, trail: Trail, name: string): undefined {
+    this.#unknown ??= { node, trail: [...trail], text: name };
+    return undefined;
+  }
+
+  throwIfAny(): void {
+    if (!this.#unknown && this.#findings.length === 0) return;
+    const paths = new Paths(this.graph);
+    const pathOf = ({ node, trail }: Finding): string =>
+      paths.to(node, trail, String(trail[0]).startsWith('__') ? 'dump' : 'value');
+    if (this.#unknown) throw unknownClass(this.#unknown.text, pathOf(this.#unknown));
+    throw invalidDump(
+      this.#findings.map((finding) => ({ path: pathOf(finding), message: finding.text })),
+      this.#findings.find(({ cause }) => cause !== undefined)?.cause,
+    );
+  }
+}

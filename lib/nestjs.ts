@@ -1,0 +1,121 @@
+import { MikroORM } from '@mikro-orm/core';
+import {
+  type DynamicModule,
+  type FactoryProvider,
+  Inject,
+  Module,
+  type ModuleMetadata,
+  type Type,
+} from '@nestjs/common';
+import { DumpService } from './dump-service';
+import { invalidOptions } from './errors';
+import { registeredService, registerService } from './extension';
+import { callback, checkOptions, type Rule, SERVICE_RULES, text } from './options';
+import type { DumpServiceOptions, OrmOrEm } from './types';
+
+interface Context {
+  /** The `contextName` of the ORM, where the application has several. */
+  contextName?: string;
+}
+
+export interface DumpModuleOptions extends DumpServiceOptions, Context {}
+
+export interface DumpOptionsFactory {
+  createDumpOptions(contextName?: string): DumpServiceOptions | Promise<DumpServiceOptions>;
+}
+
+/** Takes one of `useFactory`, `useClass` and `useExisting`. */
+export interface DumpModuleAsyncOptions extends Context, Pick<ModuleMetadata, 'imports' | 'providers'> {
+  useFactory?: FactoryProvider<DumpServiceOptions>['useFactory'];
+  inject?: FactoryProvider['inject'];
+  useClass?: Type<DumpOptionsFactory>;
+  useExisting?: Type<DumpOptionsFactory>;
+}
+
+const OPTIONS = Symbol('mikro-orm-dump options');
+const list: Rule = [Array.isArray, 'an array'];
+const ASYNC_RULES = {
+  contextName: text,
+  imports: list,
+  providers: list,
+  inject: list,
+  useFactory: callback,
+  useClass: callback,
+  useExisting: callback,
+};
+
+/** The injection token of a context's service. Without a name, it is the class itself. */
+export function getDumpServiceToken(contextName?: string): string | typeof DumpService {
+  return contextName ? `${contextName}_DumpService` : DumpService;
+}
+
+/** Injects the service of a named context. */
+export function InjectDumpService(contextName?: string): PropertyDecorator & ParameterDecorator {
+  return Inject(getDumpServiceToken(contextName));
+}
+
+/** Provides a `DumpService` to the whole application, for the ORM that `MikroOrmModule` provides. */
+export class DumpModule {
+  static forRoot(options: DumpModuleOptions = {}): DynamicModule {
+    const { contextName, ...rest } = checkOptions('DumpModule.forRoot()', options, {
+      ...SERVICE_RULES,
+      contextName: text,
+    });
+    return DumpModule.forRootAsync({ contextName, useFactory: () => rest });
+  }
+
+  /** For options that need other providers, such as a Redis client. */
+  static forRootAsync(options: DumpModuleAsyncOptions): DynamicModule {
+    const {
+      contextName,
+      imports,
+      providers = [],
+      useClass,
+    } = checkOptions('DumpModule.forRootAsync()', options, ASYNC_RULES);
+    const token = getDumpServiceToken(contextName);
+    // The token that `getMikroORMToken` of @mikro-orm/nestjs gives, which spares this entry a second import.
+    const inject = [contextName ? `${contextName}_MikroORM` : MikroORM, OPTIONS];
+    return {
+      module: DumpModule,
+      global: true,
+      imports,
+      providers: [
+        ...providers,
+        ...(useClass ? [useClass] : []),
+        optionsProvider(options),
+        { provide: token, inject, useFactory: serviceFor },
+      ],
+      exports: [token],
+    };
+  }
+}
+Module({})(DumpModule);
+
+function optionsProvider({
+  contextName,
+  useFactory,
+  inject,
+  useClass,
+  useExisting,
+}: DumpModuleAsyncOptions): FactoryProvider {
+  if ([useFactory, useClass, useExisting].filter(Boolean).length !== 1) {
+    throw invalidOptions('DumpModule.forRootAsync() takes exactly one of useFactory, useClass and useExisting.');
+  }
+  if (useFactory) return { provide: OPTIONS, useFactory, inject };
+  return {
+    provide: OPTIONS,
+    inject: [(useClass ?? useExisting)!],
+    useFactory: (factory: DumpOptionsFactory) => factory.createDumpOptions(contextName),
+  };
+}
+
+/** An ORM has one service, which `getDumpService` and the injector both give. */
+function serviceFor(orm: OrmOrEm, options: DumpServiceOptions): DumpService {
+  checkOptions('DumpModule', options, SERVICE_RULES);
+  const known = registeredService(orm, 'DumpModule');
+  if (!known) return registerService(orm, options);
+  if (Object.keys(options).length === 0) return known;
+  throw invalidOptions(
+    'This ORM already has a dump service, from DumpExtension. Give the options to DumpExtension.configure(), or take the extension out.',
+  );
+}
