@@ -1,5 +1,4 @@
 import { invalidDump } from '../errors';
-import type { Catalog } from '../model/catalog';
 import type { Graph, Node } from '../model/graph';
 import { Paths } from '../model/paths';
 import { HintWriter, setPopulatedFlag } from '../orm/hints';
@@ -25,10 +24,9 @@ export class Attachment {
   constructor(
     private readonly graph: Graph,
     private readonly fork: Fork,
-    private readonly catalog: Catalog,
     private readonly refresh: boolean,
   ) {
-    this.#builder = new Builder(catalog.forceUndefined);
+    this.#builder = new Builder(fork.catalog.forceUndefined);
     linkBack(graph);
     for (const node of graph.nodes) {
       const found = node.entity !== undefined;
@@ -85,7 +83,7 @@ export class Attachment {
     }
     const drafts = new Drafts();
     for (const merge of merges) merge.writeCollections(drafts, this.fork.em);
-    const reconciler = new Reconciler(this.catalog, drafts, this.#merges);
+    const reconciler = new Reconciler(this.fork.catalog, drafts, this.#merges);
     for (const node of this.#fresh.concat(merges.map(({ node }) => node))) reconciler.reconcile(node);
     drafts.commit();
   }
@@ -93,7 +91,7 @@ export class Attachment {
   #finish(node: Node, hints: HintWriter, mayOrphan: boolean): void {
     const entity = node.entity!;
     const state = stateOf(entity);
-    if (node.hint) hints.write(state, node.hint);
+    if (node.hint) hints.write(entity, node.plan, node.hint);
     if (node.populated !== undefined) setPopulatedFlag(state, node.populated);
     if (node.state === 'loaded' && isRow(node)) markFromDump(state);
     if (node.orphan && mayOrphan) scheduleOrphan(this.fork.em, entity);

@@ -45,7 +45,7 @@ export class Builder {
   /** A field's value as its property holds it. */
   valueFor(holder: object, field: Field, value: unknown): unknown {
     const plain = this.#plain(field, value);
-    return field.wrapped ? wrapField(holder, field, value === null && field.role === 'value' ? null : plain) : plain;
+    return field.wrapped && !(value === null && this.forceUndefined) ? wrapField(holder, field, plain) : plain;
   }
 
   #plain(field: Field, value: unknown): unknown {

@@ -18,6 +18,7 @@ export function* fetchRows(nodes: readonly Node[], fork: Fork, refresh: boolean)
       const entity = id ? fork.held(node) : [...rows][0];
       if (!entity || !rows.has(entity)) continue;
       node.entity = entity;
+      fork.catalog.byClass(entity.constructor)!.snapshots.dropPhantoms(entity, stateOf(entity));
       if (id && !known.has(entity)) fresh.push(entity);
     }
   }

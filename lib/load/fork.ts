@@ -1,5 +1,6 @@
 import type { EntityManager } from '@mikro-orm/core';
 import { DumpError, quote } from '../errors';
+import { Catalog } from '../model/catalog';
 import { type Graph, Node } from '../model/graph';
 import { Paths } from '../model/paths';
 import type { Plan } from '../model/plan';
@@ -10,9 +11,12 @@ import { type Where, whereKey } from '../orm/queries';
 
 /** The fork that one load goes into, as nodes see it. */
 export class Fork {
+  readonly catalog: Catalog;
   readonly #slices = new Map<Plan, Map<string | undefined, IdentitySlice>>();
 
-  constructor(readonly em: EntityManager) {}
+  constructor(readonly em: EntityManager) {
+    this.catalog = Catalog.of(em.config);
+  }
 
   sliceOf({ plan, schema }: Node): IdentitySlice {
     let bySchema = this.#slices.get(plan);

@@ -1,7 +1,6 @@
 import type { EntityManager } from '@mikro-orm/core';
 import { invalidOptions, unreadableDump } from '../errors';
 import { parseInput } from '../formats/input';
-import { Catalog } from '../model/catalog';
 import { type Graph, Node } from '../model/graph';
 import type { Plan } from '../model/plan';
 import { toRef } from '../orm/access';
@@ -48,7 +47,7 @@ export function* loadGraph(graph: Graph, settings: LoadSettings): Steps<unknown>
   fork.checkSchemas(graph);
   yield* resolve(graph, fork, settings);
 
-  const attachment = new Attachment(graph, fork, Catalog.of(em.config), settings.refresh);
+  const attachment = new Attachment(graph, fork, settings.refresh);
   const { arrivals } = attachment;
   const loaded = listening(arrivals, em, 'onLoad').filter((node) => node.state === 'loaded' && isRow(node));
   if (settings.sync && loaded.length > 0) {

@@ -7,7 +7,7 @@ import { collectionStateOf } from './build';
 import { Draft, type Drafts } from './drafts';
 import type { Merge } from './merge';
 
-/** Gives each bare reference on an inverse side the link back to its holder, as a query does. */
+/** Gives each bare reference in a one-to-many or one-to-one relation the link back to its holder, as a query does. */
 export function linkBack({ nodes }: Graph): void {
   if (nodes.every(({ state }) => state !== 'bare')) return;
   const link = (target: Node, field: Field, holder: Node): void => {
@@ -15,7 +15,7 @@ export function linkBack({ nodes }: Graph): void {
     if (owning?.role === 'one' && target.values[owning.index] === undefined) target.values[owning.index] = holder;
   };
   for (const node of nodes) {
-    for (const field of node.plan.inverseSides) {
+    for (const field of node.plan.mirrored) {
       const value = node.values[field.index];
       if (value == null) continue;
       for (const target of field.role === 'one' ? [value as Node] : (value as Members).items) link(target, field, node);
@@ -66,11 +66,12 @@ export class Reconciler {
     if (inverse?.role === 'many') {
       const draft = this.drafts.of(target, inverse);
       if (!present || draft.isWhole) draft.set(owner, present, pending);
-    } else if (inverse?.role === 'one' && isInitialized(stateOf(target))) {
+    } else if (inverse?.role === 'one') {
       const held = readField(target, inverse);
       const contested = isEntity(held) && readField(held, owning) === target;
       if (present ? held === owner || (contested && !pending) : held !== owner) return;
-      const value = present ? owner : this.catalog.forceUndefined ? undefined : null;
+      const known = isInitialized(stateOf(target)) && !this.catalog.forceUndefined;
+      const value = present ? owner : known ? null : undefined;
       putField(target, inverse, inverse.wrapped ? wrapField(target, inverse, value) : value);
     }
   }

@@ -13,6 +13,7 @@ export class Plan implements Shape {
   readonly rootName: string;
   readonly fields: readonly Field[];
   readonly byName: ReadonlyMap<string, Field>;
+  readonly linkingEmbeddables: readonly Field[];
   /** The class and its bases. */
   readonly lineage: readonly EntityMetadata[];
   readonly primary: readonly Field[];
@@ -24,8 +25,8 @@ export class Plan implements Shape {
   /** What it keeps in the dump: its relations, and values that no row holds. */
   readonly seenByDump: readonly Field[];
   readonly oneToOnes: readonly Field[];
-  /** The relations whose foreign key is in their targets' rows. */
-  readonly inverseSides: readonly Field[];
+  /** The relations whose targets have a to-one relation back. */
+  readonly mirrored: readonly Field[];
   readonly targetKeys: readonly Field[];
   readonly version: Field | undefined;
   /** Fields whose values the ORM puts into `where` conditions. */
@@ -46,7 +47,8 @@ export class Plan implements Shape {
   ) {
     this.name = nameOf(meta);
     this.rootName = nameOf(meta.root);
-    ({ fields: this.fields, byName: this.byName } = shapeOf(this.name, meta, config, checkedExclusions(meta)));
+    const shape = shapeOf(this.name, meta, config, checkedExclusions(meta));
+    ({ fields: this.fields, byName: this.byName, linkingEmbeddables: this.linkingEmbeddables } = shape);
     const named = (names: Iterable<string>): Field[] => [...names].flatMap((name) => this.byName.get(name) ?? []);
 
     this.lineage = lineageOf(meta, config);
@@ -57,8 +59,8 @@ export class Plan implements Shape {
     this.columns = this.singles.filter((field) => field.inRow && !field.hasLinks);
     this.seenByDump = this.fields.filter((field) => field.hasLinks || !field.inRow);
     this.oneToOnes = this.fields.filter((field) => field.relation === '1:1');
-    this.inverseSides = this.fields.filter(
-      ({ relation, prop }) => relation === '1:m' || (relation === '1:1' && !prop.owner),
+    this.mirrored = this.fields.filter(
+      ({ relation, inverse }) => inverse && (relation === '1:m' || relation === '1:1'),
     );
     this.targetKeys = named(targetKeysOf(meta));
     this.version = this.byName.get(meta.versionProperty);

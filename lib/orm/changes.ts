@@ -1,6 +1,7 @@
 import { type Configuration, type EntityMetadata, OptimisticLockError } from '@mikro-orm/core';
 import { type Entity, type EntityState, IS_VERSION_6, type Snapshot } from './internals';
 import type { Field } from './mapping';
+import { isPhantom } from './raw-forms';
 
 /** Reads and writes the snapshots by which a flush finds the edits of one class's entities. */
 export class Snapshots {
@@ -24,9 +25,18 @@ export class Snapshots {
   edits(entity: Entity, state: EntityState): Snapshot | undefined {
     if (this.meta.readonly || (IS_VERSION_6 && !state.__initialized && !state.__touched)) return undefined;
     const saved = state.__originalEntityData ?? {};
-    let keys = Object.keys(this.#diff(saved, this.#take(entity)));
+    const current = this.#take(entity);
+    let keys = Object.keys(this.#diff(saved, current)).filter((key) => !isPhantom(this.meta, key, current, saved));
     if (!state.__initialized) keys = keys.filter((key) => !this.meta.properties[key].primary);
     return keys.length > 0 ? Object.fromEntries(keys.map((key) => [key, toPlain(saved[key])])) : undefined;
+  }
+
+  /** Makes the ORM's own comparison agree with {@link edits}, so that a flush writes no phantom update. */
+  dropPhantoms(entity: Entity, state: EntityState): void {
+    const [current, saved] = [this.#take(entity), state.__originalEntityData ?? {}];
+    for (const key of Object.keys(this.#diff(saved, current))) {
+      if (isPhantom(this.meta, key, current, saved)) saved[key] = current[key];
+    }
   }
 
   /** The fields whose values are not those of an earlier snapshot. */

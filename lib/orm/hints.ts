@@ -1,4 +1,6 @@
-import type { EntityState, SerializationContext } from './internals';
+import { readField } from './access';
+import { type EntityState, type SerializationContext, stateOf } from './internals';
+import { type Shape, variantOf } from './mapping';
 
 export interface HintPath {
   field: string;
@@ -68,11 +70,25 @@ export class HintWriter {
   // Shared safely: the ORM only adds names to this set, which the wildcard makes irrelevant.
   readonly #everything = new Set(['*']);
 
-  write(state: EntityState, { populate, fields, exclude }: Hint): void {
-    const context = state.__serializationContext;
+  write(holder: object, shape: Shape, { populate, fields, exclude }: Hint): void {
+    const context = stateOf(holder).__serializationContext;
     context.populate = context.populate ? mergePaths([...context.populate, ...populate]) : populate;
     if (exclude) context.exclude = [...(context.exclude ?? []), ...exclude];
     context.fields = fields ? new Set([...(context.fields ?? []), ...fields]) : this.#everything;
+
+    // An embeddable is serialized by hints of its own, which a query takes from its owner's.
+    for (const field of shape.linkingEmbeddables) {
+      const path = populate.find((path) => path.field === field.name || path.field === '*');
+      const inner = (names: string[] | undefined): string[] | undefined => {
+        const found = names?.filter((name) => name.startsWith(`${field.name}.`));
+        return found?.length ? found.map((name) => name.slice(field.name.length + 1)) : undefined;
+      };
+      for (const item of path ? [readField(holder, field) ?? []].flat() : []) {
+        const variant = variantOf(field, item);
+        const paths = path!.all ? [{ field: '*', all: true as const }] : (path!.children ?? []);
+        if (variant) this.write(item, variant, { populate: paths, fields: inner(fields), exclude: inner(exclude) });
+      }
+    }
   }
 }
 

@@ -42,6 +42,8 @@ export interface Shape {
   readonly meta: EntityMetadata;
   readonly fields: readonly Field[];
   readonly byName: ReadonlyMap<string, Field>;
+  /** The embeddables that hold relations. */
+  readonly linkingEmbeddables: readonly Field[];
 }
 
 interface Place {
@@ -74,7 +76,8 @@ export function shapeOf(name: string, meta: EntityMetadata, config: Configuratio
 }
 
 function shape(name: string, meta: EntityMetadata, fields: Field[]): Shape {
-  return { name, meta, fields, byName: new Map(fields.map((field) => [field.name, field])) };
+  const linkingEmbeddables = fields.filter((field) => field.role === 'embedded' && field.hasLinks);
+  return { name, meta, fields, linkingEmbeddables, byName: new Map(fields.map((field) => [field.name, field])) };
 }
 
 /** The properties that hold state of their own: not the computed ones, nor the columns of embeddables. */
@@ -82,19 +85,10 @@ function stateProps(meta: EntityMetadata): EntityProperty[] {
   return meta.props.filter((prop) => {
     const computed = prop.getter && ((!prop.setter && prop.persist === false) || prop.hydrate === false);
     const implied = prop.userDefined === false && prop.name === meta.root.discriminatorColumn;
-    return (
-      !prop.inherited &&
-      !prop.embedded &&
-      !prop.serializedPrimaryKey &&
-      !computed &&
-      !implied &&
-      !isTptMarker(meta, prop)
-    );
+    // The ORM gives a one-way many-to-many an inverse side for its own joins.
+    const joinOnly = prop.kind === ReferenceKind.MANY_TO_MANY && prop.hydrate === false;
+    return !prop.inherited && !prop.embedded && !prop.serializedPrimaryKey && !computed && !implied && !joinOnly;
   });
-}
-
-function isTptMarker(meta: EntityMetadata, prop: EntityProperty): boolean {
-  return prop.name === meta.root.tptDiscriminatorColumn;
 }
 
 /** `column` is the owner's flattened copy of an embeddable's property, and otherwise `prop` itself. */
@@ -157,12 +151,18 @@ function roleOf({ kind, mapToPk }: EntityProperty): Field['role'] {
 function variantsOf(parent: EntityProperty, outer: Place): Shape[] {
   const place = { ...outer, parent, insideJson: outer.insideJson || Boolean(parent.object || parent.array) };
   const polymorphs = parent.targetMeta!.polymorphs;
+  // Spread over columns, each variant is hydrated with the others' columns too, as nulls.
+  const shared = place.insideJson ? [] : (polymorphs ?? []).flatMap(stateProps).filter((prop) => !prop.targetMeta);
+  const propsOf = (meta: EntityMetadata): EntityProperty[] =>
+    [...stateProps(meta), ...shared].filter(
+      (prop, index, all) => all.findIndex(({ name }) => name === prop.name) === index,
+    );
   return (polymorphs ?? [parent.targetMeta!]).map((meta) =>
     shape(
       // Unlike a class name, a discriminator value survives a rename.
       polymorphs ? String(meta.discriminatorValue) : meta.className,
       meta,
-      stateProps(meta).map((prop, index) => describe(prop, parent.embeddedProps[prop.name] ?? prop, index, place)),
+      propsOf(meta).map((prop, index) => describe(prop, parent.embeddedProps[prop.name] ?? prop, index, place)),
     ),
   );
 }

@@ -1,0 +1,9 @@
+require:
+  - ts-node/register
+  - spec/support/hooks.ts
+spec: spec/**/*.spec.ts
+ignore: spec/compat/node_modules/**
+timeout: 60000
+slow: 60000
+reporter: dot
+forbid-only: true
