@@ -19,8 +19,8 @@ export class ClassNames {
 
   /** Whatever `getClass` answers must still be an entity of the ORM. */
   planNamed(name: string): Plan | undefined {
-    const answer = this.#answers.get(name);
-    return answer ? this.catalog.byClass(classOf(answer)) : this.catalog.byName(name);
+    const owner = classOf(this.#answers.get(name) ?? name);
+    return typeof owner === 'string' ? this.catalog.byName(owner) : this.catalog.byClass(owner);
   }
 
   *learn(inputs: readonly unknown[]): Steps<void> {

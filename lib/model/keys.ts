@@ -82,11 +82,12 @@ export class KeyRules {
   }
 }
 
-function entriesOf(table: AttrToKey): Iterable<readonly [unknown, readonly string[]]> {
+function entriesOf(table: AttrToKey): Iterable<readonly [object | string, readonly string[]]> {
   return table instanceof Map ? table : Object.entries(table);
 }
 
-/** An `EntitySchema` stands for its class. */
-export function classOf<T>(owner: T): T | object {
-  return typeof owner === 'object' ? ((owner as { meta?: { class?: object } } | null)?.meta?.class ?? owner) : owner;
+/** An `EntitySchema` stands for its class. Version 6 gives one without a class none, and then its name must do. */
+export function classOf(owner: object | string): object | string {
+  const { meta } = (typeof owner === 'object' ? owner : {}) as { meta?: { class?: object; className: string } };
+  return meta?.class ?? meta?.className ?? owner;
 }

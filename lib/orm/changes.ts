@@ -1,10 +1,17 @@
-import { type Configuration, type EntityMetadata, OptimisticLockError } from '@mikro-orm/core';
+import {
+  type Configuration,
+  type EntityMetadata,
+  type EntityProperty,
+  OptimisticLockError,
+  Utils,
+} from '@mikro-orm/core';
 import { type Entity, type EntityState, IS_VERSION_6, type Snapshot } from './internals';
 import type { Field } from './mapping';
 import { isPhantom } from './raw-forms';
 
 /** Reads and writes the snapshots by which a flush finds the edits of one class's entities. */
 export class Snapshots {
+  readonly #links: EntityProperty[];
   readonly #take: (entity: Entity) => Snapshot;
   readonly #diff: (saved: Snapshot, current: Snapshot) => Snapshot;
 
@@ -12,6 +19,7 @@ export class Snapshots {
     private readonly meta: EntityMetadata,
     config: Configuration,
   ) {
+    this.#links = meta.comparableProps.filter(({ targetMeta }) => targetMeta && !targetMeta.embeddable);
     const comparator = config.getComparator(config.getDriver().getMetadata());
     const name = (IS_VERSION_6 ? meta.className : meta.class) as never;
     // Compiled on first use, as in the ORM: an abstract class may never need them.
@@ -27,8 +35,18 @@ export class Snapshots {
     const saved = state.__originalEntityData ?? {};
     const current = this.#take(entity);
     let keys = Object.keys(this.#diff(saved, current)).filter((key) => !isPhantom(this.meta, key, current, saved));
+    keys.push(...this.#linksToNew(entity, current));
     if (!state.__initialized) keys = keys.filter((key) => !this.meta.properties[key].primary);
     return keys.length > 0 ? Object.fromEntries(keys.map((key) => [key, toPlain(saved[key])])) : undefined;
+  }
+
+  /** A new target has no key yet, so its relation looks null in a snapshot. The ORM sees the edit only as it flushes. */
+  #linksToNew(entity: Entity, current: Snapshot): string[] {
+    return this.#links.flatMap(({ name, embeddedPath = [name] }) => {
+      if (current[name] != null) return [];
+      const target = embeddedPath.reduce<unknown>((holder, step) => (holder as Entity | undefined)?.[step], entity);
+      return Utils.isEntity(target, true) ? name : [];
+    });
   }
 
   /** Makes the ORM's own comparison agree with {@link edits}, so that a flush writes no phantom update. */

@@ -1,0 +1,131 @@
+import * as core from '@mikro-orm/core';
+import { Entity, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
+import { expect } from 'chai';
+import ts from 'typescript';
+import { Dumpable, DumpService } from '../../lib';
+import { refusal } from '../support/failure';
+import { inEachForm } from '../support/forms';
+import { IS_V6 } from '../support/orm';
+import { entity, text } from '../support/schemas';
+import { saved, useTemporaryOrms } from '../support/temporary';
+
+const OPTIONS = { keyFrom: ['code'], name: 'Named' };
+const columns = () => ({ code: { ...text }, secret: { ...text } });
+
+function standard(order) {
+  const source = `${order} class Standard${order.indexOf('@E')} { @PrimaryKey({ type: 'integer' }) id; @Property({ type: 'string' }) code; }; return Standard${order.indexOf('@E')};`;
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- version 6 has no such entry
+  const scope = { ...require('@mikro-orm/decorators/es'), Dumpable, OPTIONS };
+  const code = ts.transpile(source, { target: ts.ScriptTarget.ES2022 });
+  return new Function(...Object.keys(scope), code)(...Object.values(scope));
+}
+
+const USES = {
+  'above @Entity()': () => {
+    @Dumpable(OPTIONS)
+    @Entity()
+    class Above {
+      @PrimaryKey({ type: 'integer' }) id;
+      @Property({ type: 'string' }) code;
+    }
+    return Above;
+  },
+  'below @Entity()': () => {
+    @Entity()
+    @Dumpable(OPTIONS)
+    class Below {
+      @PrimaryKey({ type: 'integer' }) id;
+      @Property({ type: 'string' }) code;
+    }
+    return Below;
+  },
+  'on an EntitySchema': () => Dumpable(OPTIONS)(entity('Plain', columns())),
+  'on the class of an EntitySchema': () => entity(Dumpable(OPTIONS)(class Backed {}), columns()),
+  'on defineEntity': () =>
+    Dumpable(OPTIONS)(
+      core.defineEntity({ name: 'Defined', properties: (p) => ({ id: p.integer().primary(), code: p.string() }) }),
+    ),
+  ...(!IS_V6 && {
+    'as a standard decorator above @Entity()': () => standard('@Dumpable(OPTIONS) @Entity()'),
+    'as a standard decorator below @Entity()': () => standard('@Entity() @Dumpable(OPTIONS)'),
+  }),
+};
+
+describe('@Dumpable', () => {
+  const open = useTemporaryOrms();
+
+  for (const [use, define] of Object.entries(USES)) {
+    it(`works ${use}, and shows in the metadata`, async () => {
+      const Type = define();
+      const db = await open([Type], use.includes('standard') ? { metadataProvider: core.MetadataProvider } : {});
+      const dumps = new DumpService(db.orm);
+      const row = await saved(db, Type, { code: 'x' });
+      expect(dumps.keyOf(row)).to.equal('Named:x');
+      expect(db.orm.getMetadata(row.constructor).dumpable).to.eql(OPTIONS);
+      expect(await dumps.load(dumps.pack(row), { em: db.fork() })).to.be.instanceOf(row.constructor);
+    });
+  }
+
+  it('is inherited, but for its name', async () => {
+    @Dumpable({ keyFrom: ['code'], name: 'Base', exclude: ['secret'] })
+    abstract class Coded {
+      @PrimaryKey({ type: 'integer' }) id;
+      @Property({ type: 'string' }) code;
+      @Property({ type: 'string' }) secret;
+    }
+    @Entity()
+    class Heir extends Coded {}
+    const db = await open([Heir]);
+    const dumps = new DumpService(db.orm);
+    const heir = await saved(db, Heir, { code: 'x', secret: 'hush' });
+    expect(dumps.keyOf(heir)).to.equal('Heir:x');
+    expect(dumps.pack(heir)).not.to.contain('hush');
+  });
+
+  inEachForm('keeps excluded properties out, and they load as not loaded', async (write) => {
+    const Thing = Dumpable({ exclude: ['secret'] })(entity('Thing', columns()));
+    const db = await open([Thing]);
+    const dumps = new DumpService(db.orm);
+    const text = await write(dumps, Object.assign(await saved(db, Thing, { secret: 'hush' }), { secret: 'edited' }));
+    expect(text).not.to.match(/secret|hush|edited/);
+    const em = db.fork();
+    const copy = await dumps.load(text, { em });
+    expect([copy.secret, await db.queriesOf(() => em.flush())]).to.eql([undefined, []]);
+    expect((await em.findOne(Thing, 1)).secret).to.equal('hush');
+  });
+
+  for (const [options, message] of [
+    [{ keyFrom: ['cdoe'] }, /"cdoe".*Pick from/],
+    [{ exclude: ['secrte'] }, /"secrte"/],
+    [{ exclude: ['id'] }, /can't be excluded/],
+  ]) {
+    it(`refuses ${JSON.stringify(options)} at first use`, async () => {
+      const Thing = Dumpable(options)(entity('Thing', columns()));
+      const db = await open([Thing]);
+      await refusal('INVALID_OPTIONS', async () => new DumpService(db.orm).dump(await saved(db, Thing, {})), message);
+    });
+  }
+
+  it('refuses bad options and targets at once', async () => {
+    for (const use of [
+      () => Dumpable({ keyfrom: [] }),
+      () => Dumpable({ keyFrom: 'id' }),
+      () => Dumpable(class {}),
+      () => Dumpable()({}),
+    ]) {
+      await refusal('INVALID_OPTIONS', use);
+    }
+  });
+
+  it('serves two ORMs in one process, also with one class', async () => {
+    const Shared = USES['above @Entity()']();
+    const dbs = [await open([Shared]), await open([Shared])];
+    for (const [index, db] of dbs.entries()) await db.execute(`insert into above (id, code) values (1, 'db${index}')`);
+    for (const [index, db] of dbs.entries()) {
+      const [dumps, em] = [new DumpService(db.orm), db.fork()];
+      const copy = await dumps.load(await dumps.dump(await db.fork().findOne(Shared, 1)), { em });
+      expect([dumps.keyOf(copy), await db.queriesOf(() => em.flush())]).to.eql([`Named:db${index}`, []]);
+      expect(await em.findOne(Shared, 1)).to.equal(copy);
+    }
+  });
+});
