@@ -11,7 +11,7 @@ import type { Naming } from './naming';
 
 /** Finds every key that an entity may be stored under, before and after a flush has changed it. */
 export class StaleKeys implements KeySource {
-  readonly #readFromRow = new WeakMap<Entity, string[]>();
+  readonly #readFromRow = new WeakMap<Entity, string[] | undefined>();
 
   constructor(private readonly naming: Naming) {}
 
@@ -31,14 +31,15 @@ export class StaleKeys implements KeySource {
       const lazy = this.#keyFieldsOf(plan).flatMap((field) => (field.lazy ? field.name : []));
       const rows = yield* wait(readSavedRows(em, plan.meta, group, lazy));
       const byId = new Map(rows.map((row) => [naming.primaryKeyOf(row), naming.storeKeysOf(row)]));
-      for (const entity of group) this.#readFromRow.set(entity, byId.get(naming.primaryKeyOf(entity)) ?? []);
+      for (const entity of group) this.#readFromRow.set(entity, byId.get(naming.primaryKeyOf(entity)));
     }
   }
 
   *keysOf(em: EntityManager, entity: Entity, saved: Snapshot | undefined): Iterable<string> {
-    yield* this.#readFromRow.get(entity) ?? [];
+    const read = this.#readFromRow.get(entity);
     this.#readFromRow.delete(entity);
-    yield* this.naming.storeKeysOf(entity);
+    yield* read ?? this.naming.storeKeysOf(entity);
+    if (read) return;
 
     const plan = this.naming.planOf(entity);
     const changed = saved

@@ -71,7 +71,7 @@ const ROWS = {
 };
 
 /** Gives the enclosing suite a small library, with the same rows and a new service and store for each test. */
-export function useLibrary(database = 'SQLite', config = {}) {
+export function useLibrary(database = 'SQLite', config = {}, { ormForEachTest = false } = {}) {
   const library = {
     /** An author of a new fork, with these paths populated. */
     author: (id = 1, populate = EVERYTHING) => library.fork().findOneOrFail(Author, id, { populate }),
@@ -95,14 +95,16 @@ export function useLibrary(database = 'SQLite', config = {}) {
     },
   };
 
-  before(async () => Object.assign(library, await openOrm(database, { entities: ENTITIES, ...config })));
+  (ormForEachTest ? beforeEach : before)(async () =>
+    Object.assign(library, await openOrm(database, { entities: ENTITIES, ...config })),
+  );
   beforeEach(async () => {
     await library.reset();
     library.store = new MemoryStore();
     library.dumps = library.service();
     library.warnings.length = 0;
   });
-  after(() => library.orm?.close(true));
+  (ormForEachTest ? afterEach : after)(() => library.orm?.close(true));
   return library;
 }
 
