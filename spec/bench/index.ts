@@ -1,0 +1,19 @@
+import { cpus } from 'node:os';
+import { Utils } from '@mikro-orm/core';
+import { benchRatios } from './ratios';
+import { benchScale } from './scale';
+
+const PARTS = { ratios: benchRatios, scale: benchScale };
+
+async function main(names) {
+  const data = process.env.CHINOOK_DB ? 'Chinook' : 'generated data';
+  console.log(
+    `MikroORM ${Utils.getORMVersion()}, Node ${process.versions.node}, ${cpus().length} × ${cpus()[0].model}, ${data}`,
+  );
+  for (const name of names.length > 0 ? names : Object.keys(PARTS)) {
+    if (!Object.hasOwn(PARTS, name)) throw new Error(`The benchmark's parts are ${Object.keys(PARTS).join(' and ')}.`);
+    await PARTS[name]();
+  }
+}
+
+void main(process.argv.slice(2));
