@@ -1,11 +1,12 @@
-import type { Node } from '../model/graph';
-import { embeddedIn, linksIn } from '../model/links';
+import { type Members, Node } from '../model/graph';
+import { embeddedIn } from '../model/links';
 import type { HintPath } from '../orm/hints';
 import type { Field, Shape } from '../orm/mapping';
 import type { Walk } from './walk';
 
 /** What `'*'` stands for: every relation, and the same again behind each. */
-export const EVERYTHING: HintPath[] = [{ field: '*', all: true }];
+const EVERYTHING: HintPath[] = [{ field: '*', all: true }];
+const NOTHING: HintPath[] = [];
 
 export interface Step {
   readonly field: Field;
@@ -16,39 +17,64 @@ export interface Step {
 
 /** The fields that populate paths name on one class. */
 export function stepsOf(shape: Shape, paths: readonly HintPath[]): Step[] {
-  return paths.flatMap(({ field: path, all, children = [] }): Step[] => {
-    if (path === '*') return shape.fields.map((field) => ({ field, children: EVERYTHING, keysOnly: false }));
-    const [name, flavour] = path.split(':');
+  const steps: Step[] = [];
+  for (const { field: path, all, children = NOTHING } of paths) {
+    const [name, flavour] = path.includes(':') ? path.split(':') : [path];
     const field = shape.byName.get(name);
-    if (field) return [{ field, children: all ? EVERYTHING : children, keysOnly: flavour === 'ref' }];
     // The ORM names an eager relation inside an embeddable by its flattened column.
-    const inner = shape.meta.properties[name]?.embedded;
-    return inner ? stepsOf(shape, [{ field: inner[0], children: [{ field: inner[1], all, children }] }]) : [];
-  });
+    const inner = field ? undefined : shape.meta.properties[name]?.embedded;
+    if (field) steps.push({ field, children: all ? EVERYTHING : children, keysOnly: flavour === 'ref' });
+    else if (inner) steps.push(...stepsOf(shape, [{ field: inner[0], children: [{ field: inner[1], all, children }] }]));
+    else if (path === '*') for (const field of shape.fields) steps.push({ field, children: EVERYTHING, keysOnly: false });
+  }
+  return steps;
 }
 
 /** Carries a finished walk on along populate paths, however deep they go. */
-export function follow(walk: Walk, starts: readonly (readonly [Node, readonly HintPath[]])[], level: number): void {
-  const seen = new Map<readonly HintPath[], Set<Node>>();
-  const queue = [...starts];
+export class Follower {
+  /** The nodes that each list of paths has still to be followed from. */
+  readonly #waiting = new Map<readonly HintPath[], Node[]>();
+  /** Only a wildcard can lead in a circle, since every other step leads to a shorter list of paths. */
+  readonly #underWildcard = new Set<Node>();
 
-  const descend = (shape: Shape, values: unknown[], paths: readonly HintPath[], owner: Node): void => {
-    for (const { field, children, keysOnly } of stepsOf(shape, paths)) {
-      const value = field.role === 'many' ? walk.takeCollection(owner, field) : values[field.index];
-      if (field.role === 'embedded') {
-        for (const embedded of embeddedIn(value)) descend(embedded.shape, embedded.values, children, owner);
-        continue;
+  constructor(
+    private readonly walk: Walk,
+    private readonly level: number,
+  ) {}
+
+  follow(roots: readonly Node[]): void {
+    for (const root of roots) if (root.hint) this.#queueFor(root.hint.populate).push(root);
+    for (const [paths, queue] of this.#waiting) {
+      this.#waiting.delete(paths);
+      const seen = paths === EVERYTHING ? this.#underWildcard : new Set<Node>();
+      let shape: Shape | undefined;
+      let steps: Step[] = [];
+      for (const node of queue) {
+        if (seen.size === seen.add(node).size) continue;
+        if (node.plan !== shape) steps = stepsOf((shape = node.plan), paths);
+        this.#descend(steps, node.values, node);
       }
-      const targets = keysOnly ? [] : linksIn(field, value);
-      walk.open(targets, level);
-      if (children.length > 0) for (const target of targets) queue.push([target, children]);
     }
-  };
+  }
 
-  for (const [node, paths] of queue) {
-    const done = seen.get(paths) ?? new Set();
-    if (done.has(node)) continue;
-    seen.set(paths, done.add(node));
-    descend(node.plan, node.values, paths, node);
+  #descend(steps: readonly Step[], values: unknown[], owner: Node): void {
+    for (const { field, children, keysOnly } of steps) {
+      const value = field.role === 'many' ? this.walk.takeCollection(owner, field) : values[field.index];
+      if (value == null || keysOnly || !field.hasLinks) continue;
+      if (value instanceof Node) this.#reach(value, children);
+      else if (field.role === 'many') for (const item of (value as Members).items) this.#reach(item, children);
+      else for (const { shape, values } of embeddedIn(value)) this.#descend(stepsOf(shape, children), values, owner);
+    }
+  }
+
+  #reach(node: Node, paths: readonly HintPath[]): void {
+    if (node.mark === 0) this.walk.open([node], this.level);
+    if (paths.length > 0) this.#queueFor(paths).push(node);
+  }
+
+  #queueFor(paths: readonly HintPath[]): Node[] {
+    let queue = this.#waiting.get(paths);
+    if (!queue) this.#waiting.set(paths, (queue = []));
+    return queue;
   }
 }

@@ -1,10 +1,10 @@
-import type { Graph, Node } from '../model/graph';
+import type { Graph } from '../model/graph';
 import { DEFAULT_DEPTH } from '../options';
 import type { HintPath } from '../orm/hints';
 import type { Steps } from '../steps';
 import type { Limits } from '../types';
 import { Budget, guardStack } from '../values/budget';
-import { follow } from './follow';
+import { Follower } from './follow';
 import { loadMissing, parsePopulate } from './populate';
 import { Walk, type WalkSettings } from './walk';
 
@@ -23,11 +23,8 @@ export function graphOf(value: unknown, settings: GraphSettings, paths?: HintPat
     const { roots } = walk.graph;
     walk.open(roots, 1);
 
-    if (paths) for (const root of roots) root.hint = walk.hints.intern({ ...root.hint, populate: paths });
-    if (paths || (settings.maxDepth === undefined && walk.cut)) {
-      const starts = roots.flatMap((root): [Node, HintPath[]][] => (root.hint ? [[root, root.hint.populate]] : []));
-      follow(walk, starts, depth);
-    }
+    if (paths) for (const root of roots) root.hint = walk.hints.with(root.hint ?? {}, paths);
+    if (paths || (settings.maxDepth === undefined && walk.cut)) new Follower(walk, depth).follow(roots);
     return walk.finish();
   });
 }

@@ -32,8 +32,11 @@ export class Walk implements CaptureHost {
   readonly #capture: Capture;
   readonly #table: NodeTable;
   readonly #partners = new ChangedPartners();
-  #queue: Node[] = [];
+  readonly #queue: Node[] = [];
   #current: Node | undefined;
+  /** The fork of the entity before, and its orphans. */
+  #em: object | undefined;
+  #orphans: ReadonlySet<object> | undefined;
 
   constructor(
     private readonly settings: WalkSettings,
@@ -73,17 +76,18 @@ export class Walk implements CaptureHost {
   open(nodes: readonly Node[], level: number): void {
     for (const node of nodes) this.#enqueue(node, level);
     for (const node of this.#queue) this.#open(node);
-    this.#queue = [];
+    this.#queue.length = 0;
   }
 
   /** Takes a collection of an opened node, whatever its level. */
   takeCollection(node: Node, field: Field): Members | undefined {
+    if (node.values[field.index]) return node.values[field.index] as Members;
     const collection = node.entity![field.name];
     const absent =
       collection === undefined || (isCollection(collection) && !isLoaded(collection) && !isEdited(collection));
     if (absent || this.omits(field)) return undefined;
     this.#current = node;
-    return (node.values[field.index] ??= this.#capture.collection(field, collection)) as Members;
+    return (node.values[field.index] = this.#capture.collection(field, collection)) as Members;
   }
 
   /** Gives the nodes that stay bare what they need. */
@@ -123,7 +127,8 @@ export class Walk implements CaptureHost {
     const em = managerOf(state);
     this.#current = node;
     this.graph.budget.spend(4);
-    node.orphan = em !== undefined && orphansOf(em).has(entity);
+    if (em !== this.#em) this.#orphans = (this.#em = em) && orphansOf(em!);
+    node.orphan = this.#orphans !== undefined && this.#orphans.size > 0 && this.#orphans.has(entity);
     if (isInitialized(state)) {
       node.state = 'loaded';
       node.hint = this.hints.read(state);

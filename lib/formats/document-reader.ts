@@ -6,7 +6,8 @@ import { isObject, isStrings } from '../options';
 import type { Hint } from '../orm/hints';
 import { tagOf } from '../values/tags';
 import { translate } from './legacy';
-import { readHints, readNote } from './notes';
+import { readHints } from './hint-list';
+import { readNote } from './notes';
 import { mapPayload } from './payload';
 import type { Reading } from './reading';
 

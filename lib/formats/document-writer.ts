@@ -3,7 +3,8 @@ import { showsId } from '../model/keys';
 import type { Field } from '../orm/mapping';
 import type { Dump } from '../types';
 import { cellName, writeCell } from './cells';
-import { HintList, writeNotes } from './notes';
+import { HintList } from './hint-list';
+import { writeNotes } from './notes';
 import { mapPayload } from './payload';
 import { VERSION } from './version';
 

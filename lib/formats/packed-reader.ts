@@ -5,25 +5,26 @@ import { isObject, isStrings } from '../options';
 import type { Hint } from '../orm/hints';
 import type { Field } from '../orm/mapping';
 import { tag, type Tagged, tagOf } from '../values/tags';
-import { readHints, readNote } from './notes';
+import { readHints } from './hint-list';
+import { readNote } from './notes';
 import { mapPayload } from './payload';
 import type { Reading } from './reading';
 
 interface Table {
-  readonly __class: string;
-  readonly __columns: string[];
-  readonly __rows: unknown[];
-  readonly __links?: unknown[];
-  readonly __dates?: unknown[];
-  readonly __edits?: unknown[];
+  readonly class: string;
+  readonly columns: string[];
+  readonly rows: unknown[];
+  readonly links?: unknown[];
+  readonly dates?: unknown[];
+  readonly edits?: unknown[];
 }
 
-const TABLE_PARTS = new Set(['__class', '__columns', '__rows', '__links', '__dates', '__edits']);
+const TABLE_PARTS = new Set(['class', 'columns', 'rows', 'links', 'dates', 'edits']);
 
 function isTable(data: unknown): data is Table {
-  if (!isObject(data) || typeof data.__class !== 'string' || !isStrings(data.__columns)) return false;
-  const lists = [data.__rows, data.__links ?? [], data.__dates ?? [], data.__edits ?? []];
-  return lists.every(Array.isArray) && new Set(data.__columns).size === data.__columns.length;
+  if (!isObject(data) || typeof data.class !== 'string' || !isStrings(data.columns)) return false;
+  const lists = [data.rows, data.links ?? [], data.dates ?? [], data.edits ?? []];
+  return lists.every(Array.isArray) && new Set(data.columns).size === data.columns.length;
 }
 
 /** Reads the parsed text of a packed string into a graph. */
@@ -37,7 +38,7 @@ export class PackedReader {
     const { reading } = this;
     const { graph } = reading;
     if (!Array.isArray(tables) || !Array.from(tables).every(isTable)) throw unreadableDump('has damaged tables');
-    graph.budget.checkEntities((tables as Table[]).reduce((sum, table) => sum + table.__rows.length, 0));
+    graph.budget.checkEntities((tables as Table[]).reduce((sum, table) => sum + table.rows.length, 0));
 
     const hints = readHints(hintData, reading);
     const nodes = (tables as Table[]).map((table) => this.#create(table, hints));
@@ -55,18 +56,18 @@ export class PackedReader {
 
   #create(table: Table, hints: readonly Hint[]): Node[] {
     const { settings, graph, issues } = this.reading;
-    const plan = settings.planNamed(table.__class);
+    const plan = settings.planNamed(table.class);
     const notes = Object.entries(table).filter(([name]) => !TABLE_PARTS.has(name));
     const nodes: Node[] = [];
-    for (let index = 0; index < table.__rows.length; index++) {
+    for (let index = 0; index < table.rows.length; index++) {
       const node = plan && graph.add(new Node(plan, 'loaded'));
-      this.#rows.push(node ?? table.__class);
+      this.#rows.push(node ?? table.class);
       if (!node) continue;
       nodes.push(node);
       for (const [name, value] of notes) {
         if (!readNote(node, name, value, hints)) issues.add(node, [name], 'is damaged, or is no part of the format');
       }
-      if (table.__edits && !readNote(node, '__was', table.__edits[index], hints)) {
+      if (table.edits && !readNote(node, '__was', table.edits[index], hints)) {
         issues.add(node, ['__was'], 'is damaged');
       }
     }
@@ -77,10 +78,10 @@ export class PackedReader {
     const { reading } = this;
     reading.node = nodes[0];
     const fields = this.#fieldsOf(table, nodes[0].plan);
-    const dates = fields.map((_, column) => table.__dates?.includes(column) ?? false);
+    const dates = fields.map((_, column) => table.dates?.includes(column) ?? false);
 
     nodes.forEach((node, index) => {
-      const row = table.__rows[index];
+      const row = table.rows[index];
       reading.node = node;
       if (!Array.isArray(row) || row.length !== fields.length) return reading.reject('is a damaged row');
       for (let column = 0; column < fields.length; column++) {
@@ -95,7 +96,7 @@ export class PackedReader {
   }
 
   /** A row number must not pass for a column's value after a deploy, nor the other way round. */
-  #fieldsOf({ __columns: names, __links: links }: Table, plan: Plan): (Field | undefined)[] {
+  #fieldsOf({ columns: names, links }: Table, plan: Plan): (Field | undefined)[] {
     return names.map((name, column) => {
       const field = this.reading.fieldOf(plan, name, undefined);
       if (!field || Boolean(field.relation) === Boolean(links?.includes(column))) return field;

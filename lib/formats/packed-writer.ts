@@ -3,7 +3,8 @@ import type { Plan } from '../model/plan';
 import type { Field } from '../orm/mapping';
 import { tag, type Tagged } from '../values/tags';
 import { cellName, writeCell } from './cells';
-import { HintList, writeNotes } from './notes';
+import { HintList } from './hint-list';
+import { writeNotes } from './notes';
 import { mapPayload } from './payload';
 import { VERSION } from './version';
 
@@ -36,21 +37,33 @@ export function writePacked({ nodes, root, budget }: Graph): string {
 }
 
 function tablesOf(nodes: readonly Node[], hints: HintList): Table[] {
-  const bySignature = new Map<string, Table>();
+  const tables: Table[] = [];
   const latest = new Map<Plan, Table>();
+  let bySignature: Map<string, Table> | undefined;
+  const start = (node: Node): Table => {
+    const fields = node.plan.fields.filter(({ index }) => node.values[index] !== undefined);
+    return tables[tables.push({ fields, nodes: [] }) - 1];
+  };
+
   for (const node of nodes) {
     let table = latest.get(node.plan);
-    if (!table || !isAlike(table.nodes[0], node)) {
-      const fields = node.plan.fields.filter(({ index }) => node.values[index] !== undefined);
-      const notes = { __class: node.plan.name, edited: node.was && true };
-      writeNotes(node, notes, hints);
-      const signature = fields.map(({ index }) => index).join() + JSON.stringify(notes);
-      if (!bySignature.has(signature)) bySignature.set(signature, { fields, nodes: [] });
-      latest.set(node.plan, (table = bySignature.get(signature)!));
+    if (!table) {
+      latest.set(node.plan, (table = start(node)));
+    } else if (!isAlike(table.nodes[0], node)) {
+      // Most classes need one table, and so no signature.
+      const signature = signatureOf(node, hints);
+      table = (bySignature ??= new Map()).set(signatureOf(table.nodes[0], hints), table).get(signature) as Table | undefined;
+      latest.set(node.plan, (table ??= start(node)));
     }
     table.nodes.push(node);
   }
-  return [...bySignature.values()];
+  return tables;
+}
+
+function signatureOf(node: Node, hints: HintList): string {
+  const notes = { class: node.plan.name, edited: node.was && true };
+  writeNotes(node, notes, hints);
+  return Array.from(node.values, (value) => Number(value !== undefined)).join('') + JSON.stringify(notes);
 }
 
 function isAlike(a: Node, b: Node): boolean {
@@ -63,19 +76,30 @@ function isAlike(a: Node, b: Node): boolean {
 }
 
 function writeTable({ fields, nodes }: Table, hints: HintList): object {
-  const table: Record<string, unknown> = { __class: nodes[0].plan.name, __columns: fields.map(cellName) };
-  const links = fields.flatMap((field, column) => (field.relation ? column : []));
-  const dates = fields.flatMap((field, column) => (field.type.kind === 'date' ? column : []));
-  if (links.length > 0) table.__links = links;
-  if (dates.length > 0) table.__dates = dates;
+  const table: Record<string, unknown> = { class: nodes[0].plan.name, columns: fields.map(cellName) };
+  const links: number[] = [];
+  const dates: number[] = [];
+  fields.forEach((field, column) => {
+    if (field.relation) links.push(column);
+    else if (field.type.kind === 'date') dates.push(column);
+  });
+  if (links.length > 0) table.links = links;
+  if (dates.length > 0) table.dates = dates;
   writeNotes(nodes[0], table, hints);
-  table.__rows = nodes.map(({ values }) => fields.map((field) => packCell(field, values[field.index])));
-  if (nodes[0].was) table.__edits = nodes.map(({ was }) => was);
+  table.rows = nodes.map(({ values }) => {
+    const row: unknown[] = [];
+    for (const field of fields) {
+      const value = values[field.index];
+      row.push(typeof value === 'object' && value !== null ? packCell(field, value) : value);
+    }
+    return row;
+  });
+  if (nodes[0].was) table.edits = nodes.map(({ was }) => was);
   return table;
 }
 
-function packCell(field: Field, value: unknown): unknown {
-  if (typeof value !== 'object' || value === null) return value;
+function packCell(field: Field, value: object): unknown {
+  if (value instanceof Node) return rowOf(value);
   if (field.type.kind !== 'date') return writeCell(field, value, field.relation ? rowOf : taggedRowOf);
   const { __type: type, __val: seconds } = value as Tagged;
   return type === 'datetime' && typeof seconds === 'number' ? seconds : value;

@@ -29,7 +29,8 @@ export function wrapField(holder: object, field: Field, value: unknown): unknown
 
 /** Sets a property of a new instance without the propagation that its setter would start. */
 export function initField(holder: object, state: EntityState, field: Field, value: unknown): void {
-  if (field.tracked) state.__data[field.name] = value;
+  if (field.keeper) Object.defineProperty(holder, field.name, field.keeper);
+  if (field.tracked || field.keeper) state.__data[field.name] = value;
   // A persisted getter may have no setter, in which case the ORM's hydrator skips it too.
   else if (field.prop.getter) Reflect.set(holder, field.name, value);
   else (holder as Entity)[field.name] = value;
@@ -42,7 +43,8 @@ export function putField(holder: object, field: Field, value: unknown): void {
   if (field.tracked && !Object.hasOwn(holder, field.name)) {
     Object.defineProperty(holder, field.name, state.__meta.definedProperties[field.name] as PropertyDescriptor);
   }
-  initField(holder, state, field, value);
+  if (field.keeper) (holder as Entity)[field.name] = value;
+  else initField(holder, state, field, value);
   if (IS_VERSION_6 && state) state.__touched = touched;
 }
 

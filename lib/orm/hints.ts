@@ -15,36 +15,51 @@ export interface Hint {
   exclude?: string[];
 }
 
+type Interned = Hint & { readonly id: number };
 type Paths = NonNullable<SerializationContext['populate']>;
 
-/** Reads entities' hints for one dump, giving equal hints one object. */
+/** Reads entities' hints for one dump. Equal hints become one object, and so do equal lists of paths in them. */
 export class HintReader {
-  readonly #byText = new Map<string, Hint>();
+  readonly #byContent = new Map<string, Interned>();
   // The entities of one query share their path objects, which is much cheaper to see than equal content.
-  readonly #byFirstPath = new Map<object, { paths: Paths; hint: Hint }>();
+  readonly #byFirstPath = new Map<object, { paths: Paths; hint: Interned }>();
 
   read(state: EntityState): Hint | undefined {
     const { populate = NO_PATHS, fields, exclude } = state.__serializationContext;
     const narrowed = fields !== undefined && !fields.has('*');
-    if (narrowed || exclude?.length) {
-      const hint: Hint = { populate: mergePaths(populate) };
-      if (narrowed) hint.fields = [...fields];
-      if (exclude?.length) hint.exclude = [...new Set(exclude)];
-      return this.intern(hint);
-    }
-    if (populate.length === 0) return undefined;
+    if (!narrowed && !exclude?.length) return populate.length > 0 ? this.#plain(populate) : undefined;
+    return this.with({ fields: narrowed ? [...fields] : undefined, exclude: exclude?.length ? [...new Set(exclude)] : undefined }, populate);
+  }
 
-    const known = this.#byFirstPath.get(populate[0]);
-    if (known && sameItems(known.paths, populate)) return known.hint;
-    const hint = this.intern({ populate: mergePaths(populate) });
-    this.#byFirstPath.set(populate[0], { paths: populate, hint });
+  /** The hint with these paths, and the `fields` and `exclude` of another. */
+  with({ fields, exclude }: Omit<Hint, 'populate'>, paths: Paths): Hint {
+    const plain = this.#plain(paths);
+    if (!fields && !exclude) return plain;
+    return this.#intern(JSON.stringify([plain.id, fields, exclude]), { populate: plain.populate, fields, exclude });
+  }
+
+  #plain(paths: Paths): Interned {
+    const known = this.#byFirstPath.get(paths[0]);
+    if (known && sameItems(known.paths, paths)) return known.hint;
+
+    let content = '';
+    const populate = distinct(paths).map(({ field, all, children }) => {
+      const path: HintPath = { field };
+      const inner = children?.length ? this.#plain(children) : undefined;
+      if (all) path.all = true;
+      if (inner) path.children = inner.populate;
+      content += `${all ? '*' : ''}${inner?.id ?? ''} ${field}\n`;
+      return path;
+    });
+    const hint = this.#intern(content, { populate });
+    this.#byFirstPath.set(paths[0], { paths, hint });
     return hint;
   }
 
-  intern(hint: Hint): Hint {
-    const text = JSON.stringify(hint);
-    if (!this.#byText.has(text)) this.#byText.set(text, hint);
-    return this.#byText.get(text)!;
+  #intern(content: string, { populate, fields, exclude }: Hint): Interned {
+    let hint = this.#byContent.get(content);
+    if (!hint) this.#byContent.set(content, (hint = { id: this.#byContent.size, populate, fields, exclude }));
+    return hint;
   }
 }
 
@@ -57,12 +72,17 @@ function sameItems(a: Paths, b: Paths): boolean {
 }
 
 /** Each query appends its paths to an entity's hints, so they repeat. */
-export function mergePaths(paths: Paths): HintPath[] {
-  return [...new Set(paths.map(({ field }) => field))].map((field) => {
+function distinct(paths: Paths): Paths {
+  const isFirst = ({ field }: Paths[number], index: number): boolean => paths.findIndex((path) => path.field === field) === index;
+  if (paths.every(isFirst)) return paths;
+  return paths.filter(isFirst).map(({ field }) => {
     const same = paths.filter((path) => path.field === field);
-    const children = mergePaths(same.flatMap((path) => path.children ?? []));
-    return { field, ...(same.some((path) => path.all) && { all: true }), ...(children.length > 0 && { children }) };
+    return { field, all: same.some((path) => path.all), children: same.flatMap((path) => path.children ?? []) };
   });
+}
+
+export function mergePaths(paths: Paths): HintPath[] {
+  return new HintReader().with({}, paths).populate;
 }
 
 /** Gives entities their hints for one load. */

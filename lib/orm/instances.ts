@@ -40,7 +40,9 @@ function defineAccessors(entity: Entity, meta: EntityMetadata): void {
   for (const name of meta.primaryKeys) {
     if (!(name in entity)) entity[name] = undefined;
   }
-  Object.defineProperties(entity, meta.definedProperties);
+  // One by one, which is faster than `Object.defineProperties`.
+  const accessors = meta.definedProperties as PropertyDescriptorMap;
+  for (const name in accessors) Object.defineProperty(entity, name, accessors[name]);
 }
 
 /** Turns a reference into a loaded entity. One typed as a base class gets its real class, as in a query. */

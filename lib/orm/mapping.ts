@@ -1,6 +1,7 @@
 import { type Configuration, type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
 import type { ValueType } from '../values/kinds';
 import { valueTypeOf } from './columns';
+import { keeperOf } from './keepers';
 
 /** One mapped property, in the terms that dumps care about. */
 export interface Field {
@@ -22,6 +23,8 @@ export interface Field {
   readonly hasLinks: boolean;
   /** Has its value in the ORM's state, behind an accessor that propagates changes. */
   readonly tracked: boolean;
+  /** Else the accessor that only keeps its value there, if a query would give it one. */
+  readonly keeper: PropertyDescriptor | undefined;
   /** The names that it has in the ORM's snapshot. None if a flush never writes it. */
   readonly snapshotKeys: readonly string[];
   /** The name under which the ORM notes it as loaded. An inline embeddable has those of its columns. */
@@ -101,6 +104,7 @@ function describe(prop: EntityProperty, column: EntityProperty, index: number, p
   const compared = place.owner.comparableProps.includes(column);
   const inverseSide = prop.kind === ReferenceKind.ONE_TO_ONE && !prop.owner;
   const persisted = prop.persist !== false || Boolean(prop.formula);
+  const tracked = !place.parent && !place.owner.virtual && Object.hasOwn(place.owner.definedProperties, prop.name);
   // Variants of an embeddable can give one name different types, which the flattened copy can't show.
   const typed = place.parent?.targetMeta?.polymorphs ? prop : column;
 
@@ -126,7 +130,8 @@ function describe(prop: EntityProperty, column: EntityProperty, index: number, p
     wrapped: Boolean(prop.ref) && (role === 'one' || role === 'value') && !prop.mapToPk,
     inRow: role !== 'many' && !inverseSide && persisted && prop.hydrate !== false,
     hasLinks: relation !== undefined || children.some((child) => child.hasLinks),
-    tracked: !place.parent && !place.owner.virtual && Object.hasOwn(place.owner.definedProperties, prop.name),
+    tracked,
+    keeper: tracked || place.parent ? undefined : keeperOf(place.owner, prop),
     snapshotKeys: inline ? unique(children, 'snapshotKeys') : compared ? [column.name] : [],
     loadedKeys: inline ? unique(children, 'loadedKeys') : [column.name],
     targets: relation ? (column.polymorphTargets ?? [column.targetMeta ?? prop.targetMeta!]) : [],

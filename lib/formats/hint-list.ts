@@ -1,0 +1,72 @@
+import { isObject, isStrings } from '../options';
+import type { Hint, HintPath } from '../orm/hints';
+import type { Reading } from './reading';
+
+/** Far more than any query asks for. Shared lists could otherwise stand for a tree of any size. */
+const MOST = { paths: 100_000, levels: 1000 };
+
+/**
+ * Numbers the hints of one dump, so that each is written once. A hint is a list of paths, or `{ populate, fields,
+ * exclude }` around one. A path is a name, or `[name, earlier hint or null, all]`.
+ */
+export class HintList {
+  readonly #numbers = new Map<object, number>();
+  readonly #data: unknown[] = [];
+
+  numberOf(hint: Hint): number {
+    const { populate, fields, exclude } = hint;
+    const narrowed = fields !== undefined || exclude !== undefined;
+    let number = this.#numbers.get(narrowed ? hint : populate);
+    if (number !== undefined) return number;
+
+    const paths = populate.map(({ field, all, children }) => {
+      const inner = children ? this.numberOf({ populate: children }) : null;
+      return all ? [field, inner, true] : children ? [field, inner] : field;
+    });
+    number = this.#data.push(narrowed ? { populate: paths, ...(fields && { fields }), ...(exclude && { exclude }) } : paths) - 1;
+    this.#numbers.set(narrowed ? hint : populate, number);
+    return number;
+  }
+
+  addTo(root: Record<string, unknown>): void {
+    if (this.#data.length > 0) root.__hints = this.#data;
+  }
+}
+
+interface Measured extends Hint {
+  paths: number;
+  levels: number;
+}
+
+/** Hints are rebuilt, so that the entities share nothing with the input. */
+export function readHints(data: unknown, reading: Reading): Hint[] {
+  const hints: Measured[] = [];
+  if (data === undefined) return hints;
+  for (const item of Array.isArray(data) ? (data as unknown[]) : [undefined]) {
+    const hint = readHint(item, hints);
+    if (!hint || hint.paths > MOST.paths || hint.levels > MOST.levels) return reading.reject('is damaged', '__hints') ?? hints;
+    reading.graph.budget.visit(hint.populate.length);
+    hints.push(hint);
+  }
+  return hints;
+}
+
+function readHint(data: unknown, earlier: readonly Measured[]): Measured | undefined {
+  const { populate, fields, exclude } = isObject(data) ? data : { populate: data, fields: undefined, exclude: undefined };
+  if (!Array.isArray(populate) || !isStrings(fields ?? []) || !isStrings(exclude ?? [])) return undefined;
+  const copy = (names: unknown): string[] | undefined => (names == null ? undefined : [...(names as string[])]);
+  const hint: Measured = { populate: [], fields: copy(fields), exclude: copy(exclude), paths: 0, levels: 0 };
+
+  for (const item of populate as unknown[]) {
+    const [field, number, all] = Array.isArray(item) ? (item as unknown[]) : [item];
+    const inner = typeof number === 'number' ? earlier[number] : undefined;
+    if (typeof field !== 'string' || (number != null && !inner)) return undefined;
+    const path: HintPath = { field };
+    if (all === true) path.all = true;
+    if (inner) path.children = inner.populate;
+    hint.populate.push(path);
+    hint.paths += 1 + (inner?.paths ?? 0);
+    hint.levels = Math.max(hint.levels, 1 + (inner?.levels ?? 0));
+  }
+  return hint;
+}
