@@ -1,12 +1,12 @@
 import { Embedded, type Members, type Node } from '../model/graph';
 import type { Plan } from '../model/plan';
-import { readField } from '../orm/access';
+import { readField, unwrapField } from '../orm/access';
 import { isAsSaved, snapshotOf } from '../orm/changes';
 import { isCollection, readCollection } from '../orm/collections';
 import { type Entity, type EntityState, isEntity, isLoadedUnder, type Snapshot } from '../orm/internals';
-import { type Field, variantOf } from '../orm/mapping';
+import { type Field, isOwnForm, variantOf } from '../orm/mapping';
 import type { Budget } from '../values/budget';
-import { type Encoder, isPlainNumber } from '../values/encoder';
+import type { Encoder } from '../values/encoder';
 import { fits, isKeyScalar } from '../values/kinds';
 import { AS_IS, tag } from '../values/tags';
 
@@ -14,6 +14,10 @@ export interface CaptureHost {
   readonly forceUndefined: boolean;
   /** The node for an entity that a relation leads to. With `pending`, a flush needs it, so no depth may cut it. */
   link(entity: Entity, pending: boolean): Node;
+  /** The same for an entity that has been met before, and `undefined` for any other value. */
+  linkAgain(value: unknown): Node | undefined;
+  /** The fields of a class that are not collections, and are not left out. */
+  fieldsOf(plan: Plan): readonly Field[];
   /** Whether `includeHidden` leaves this field out. */
   omits(field: Field, plan?: Plan): boolean;
 }
@@ -32,17 +36,34 @@ export class Capture {
     const entity = node.entity!;
     const saved = snapshotOf(state);
     let clean = plan.plainlyCompared;
+    let bytes = 0;
 
-    for (const field of plan.fields) {
-      if (field.role === 'many' || this.host.omits(field, plan)) continue;
-      let value = readField(entity, field);
-      if (value === undefined && this.host.forceUndefined && isLoadedUnder(state, field.loadedKeys)) value = null;
+    for (const field of this.host.fieldsOf(plan)) {
+      const { index, name } = field;
       // A primary key that the node has is converted already.
-      const known = field.role === 'value' && field.primary && node.id !== undefined;
-      if (value !== undefined && !known) values[field.index] = this.#field(field, value, plan);
-      if (clean && saved && field.snapshotKeys.length > 0)
-        clean = isSaved(field, value, values[field.index], saved[field.name]);
+      if (field.primary && field.role === 'value' && node.id !== undefined) {
+        clean &&= saved !== undefined && (values[index] === saved[name] || isAsSaved(entity[name], saved[name]));
+        continue;
+      }
+      let value = entity[name];
+      if (isOwnForm(field, value)) {
+        values[index] = value;
+        if (typeof value === 'string') bytes += value.length + 2;
+        clean &&= saved === undefined || value === saved[name] || field.snapshotKeys.length === 0;
+        continue;
+      }
+      const known = field.role === 'one' ? this.host.linkAgain(value) : undefined;
+      if (known?.plan.fits(field)) {
+        values[index] = known;
+      } else {
+        value = unwrapField(field, value);
+        if (value === undefined && this.host.forceUndefined && isLoadedUnder(state, field.loadedKeys)) value = null;
+        if (value !== undefined) values[index] = this.#field(field, value, plan);
+      }
+      clean &&=
+        saved === undefined || field.snapshotKeys.length === 0 || isSaved(field, value, values[index], saved[name]);
     }
+    this.budget.spend(bytes);
     if (!clean && saved) node.was = this.#edits(plan, plan.snapshots.edits(entity, state));
   }
 
@@ -84,11 +105,6 @@ export class Capture {
   }
 
   #field(field: Field, value: unknown, plan?: Plan): unknown {
-    const { type } = field;
-    if (typeof value === type.kind && !type.items) {
-      if (typeof value === 'string') this.budget.spend(value.length + 2);
-      if (typeof value === 'string' || typeof value === 'boolean' || isPlainNumber(value)) return value;
-    }
     this.encoder.trail.push(field.name);
     let data: unknown;
     if (field.role === 'value') data = this.#column(field, value, plan?.guarded.has(field) ?? false);

@@ -52,7 +52,7 @@ export class Dumper {
   pack(value: unknown, call: DumpCall): string {
     const graph = runSync(populatedGraphOf(value, this.#settingsFor(call), call.populate, false));
     // A packed string has no keys, but custom ones that collide are a fault in whichever form they show.
-    if (graph.nodes.some(({ plan }) => this.naming.rules.isCustom(plan))) this.naming.nameAll(graph);
+    if (this.naming.hasCustomKeys(graph)) this.naming.nameAll(graph);
     return writePacked(graph);
   }
 

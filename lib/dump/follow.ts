@@ -24,8 +24,10 @@ export function stepsOf(shape: Shape, paths: readonly HintPath[]): Step[] {
     // The ORM names an eager relation inside an embeddable by its flattened column.
     const inner = field ? undefined : shape.meta.properties[name]?.embedded;
     if (field) steps.push({ field, children: all ? EVERYTHING : children, keysOnly: flavour === 'ref' });
-    else if (inner) steps.push(...stepsOf(shape, [{ field: inner[0], children: [{ field: inner[1], all, children }] }]));
-    else if (path === '*') for (const field of shape.fields) steps.push({ field, children: EVERYTHING, keysOnly: false });
+    else if (inner)
+      steps.push(...stepsOf(shape, [{ field: inner[0], children: [{ field: inner[1], all, children }] }]));
+    else if (path === '*')
+      for (const field of shape.fields) steps.push({ field, children: EVERYTHING, keysOnly: false });
   }
   return steps;
 }
@@ -46,11 +48,12 @@ export class Follower {
     for (const root of roots) if (root.hint) this.#queueFor(root.hint.populate).push(root);
     for (const [paths, queue] of this.#waiting) {
       this.#waiting.delete(paths);
-      const seen = paths === EVERYTHING ? this.#underWildcard : new Set<Node>();
       let shape: Shape | undefined;
       let steps: Step[] = [];
       for (const node of queue) {
-        if (seen.size === seen.add(node).size) continue;
+        if (node.followed === paths || (paths === EVERYTHING && this.#underWildcard.has(node))) continue;
+        if (paths === EVERYTHING) this.#underWildcard.add(node);
+        node.followed = paths;
         if (node.plan !== shape) steps = stepsOf((shape = node.plan), paths);
         this.#descend(steps, node.values, node);
       }
@@ -68,7 +71,7 @@ export class Follower {
   }
 
   #reach(node: Node, paths: readonly HintPath[]): void {
-    if (node.mark === 0) this.walk.open([node], this.level);
+    if (node.mark === 0) this.walk.openOne(node, this.level);
     if (paths.length > 0) this.#queueFor(paths).push(node);
   }
 

@@ -58,13 +58,25 @@ export class Naming {
     return id && this.#primaryKey(plan, schemaOf(stateOf(entity), this.catalog.config), id);
   }
 
+  hasCustomKeys({ nodes }: Graph): boolean {
+    return nodes.some(
+      ({ plan }, index) => (index === 0 || plan !== nodes[index - 1].plan) && this.rules.isCustom(plan),
+    );
+  }
+
   /** Sets `key` on each node. Those with no id get one that holds within this dump only. */
   nameAll(graph: Graph): void {
     const taken = new Map<string, Node>();
     let local = 0;
+    // Rows differ in their primary keys, so only a custom key can collide.
+    const custom = this.hasCustomKeys(graph);
     for (const node of graph.nodes) {
       if (!node.id) {
         node.key = `${RESERVED}${node.isNew ? 'new' : 'local'}${RESERVED}${++local}`;
+        continue;
+      }
+      if (!custom) {
+        node.key = formatKey(node.plan, node.schema, node.id);
         continue;
       }
       const key = (node.key =

@@ -4,6 +4,7 @@ import { formatKey } from '../model/keys';
 import { readField } from '../orm/access';
 import { schemaOf } from '../orm/identity';
 import { type Entity, isEntity, isInitialized, isNew, stateOf } from '../orm/internals';
+import { isOwnForm } from '../orm/mapping';
 import { type Naming, partOf } from './naming';
 
 /** Gives each entity of a dump one node, which starts as a bare reference. */
@@ -20,6 +21,10 @@ export class NodeTable {
     let node = this.#nodes.get(entity);
     if (!node) this.#nodes.set(entity, (node = this.#create(entity)));
     return node;
+  }
+
+  known(value: unknown): Node | undefined {
+    return this.#nodes.get(value as Entity);
   }
 
   #create(entity: Entity): Node {
@@ -41,8 +46,14 @@ export class NodeTable {
   }
 
   #identify(node: Node, entity: Entity): void {
+    const { primary } = node.plan;
+    const only = primary.length === 1 ? entity[primary[0].name] : undefined;
+    if (only != null && isOwnForm(primary[0], only)) {
+      node.id = [(node.values[primary[0].index] = only)];
+      return;
+    }
     const id: unknown[] = [];
-    for (const field of node.plan.primary) {
+    for (const field of primary) {
       const value = readField(entity, field);
       if (value == null) return;
       if (field.role === 'one' && isEntity(value)) {

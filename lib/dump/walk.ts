@@ -33,6 +33,7 @@ export class Walk implements CaptureHost {
   readonly #table: NodeTable;
   readonly #partners = new ChangedPartners();
   readonly #queue: Node[] = [];
+  #opened = 0;
   #current: Node | undefined;
   /** The fork of the entity before, and its orphans. */
   #em: object | undefined;
@@ -75,8 +76,12 @@ export class Walk implements CaptureHost {
   /** Opens these nodes on the given level, and all that the depth or pending changes then call for. */
   open(nodes: readonly Node[], level: number): void {
     for (const node of nodes) this.#enqueue(node, level);
-    for (const node of this.#queue) this.#open(node);
-    this.#queue.length = 0;
+    this.#drain();
+  }
+
+  openOne(node: Node, level: number): void {
+    this.#enqueue(node, level);
+    this.#drain();
   }
 
   /** Takes a collection of an opened node, whatever its level. */
@@ -100,7 +105,19 @@ export class Walk implements CaptureHost {
   }
 
   link(entity: Entity, pending: boolean): Node {
-    const node = this.#table.nodeOf(entity);
+    return this.#reach(this.#table.nodeOf(entity), pending);
+  }
+
+  linkAgain(value: unknown): Node | undefined {
+    const node = this.#table.known(value);
+    return node && this.#reach(node, false);
+  }
+
+  fieldsOf(plan: Plan): readonly Field[] {
+    return this.settings.includeHidden ? plan.own : plan.own.filter((field) => !this.omits(field, plan));
+  }
+
+  #reach(node: Node, pending: boolean): Node {
     if (node.mark !== 0) return node;
     const level = this.#current!.mark + 1;
     if (level <= this.maxDepth || pending || node.isNew) this.#enqueue(node, level);
@@ -113,6 +130,10 @@ export class Walk implements CaptureHost {
     if (!plan) return true;
     const isKey = plan.guarded.has(field) || this.settings.naming.rules.fieldsOf(plan)?.includes(field);
     return !isKey && field.name !== plan.meta.root.discriminatorColumn;
+  }
+
+  #drain(): void {
+    while (this.#opened < this.#queue.length) this.#open(this.#queue[this.#opened++]);
   }
 
   #enqueue(node: Node, level: number): void {
@@ -141,8 +162,7 @@ export class Walk implements CaptureHost {
     // Cascades run through the collections of an entity that is to be inserted or removed.
     const whole = node.isNew || node.orphan || node.mark < this.maxDepth;
     for (const field of node.plan.collections) {
-      const collection = entity[field.name];
-      if (whole || (isCollection(collection) && isEdited(collection))) this.takeCollection(node, field);
+      if (whole || (isCollection(entity[field.name]) && isEdited(entity[field.name]))) this.takeCollection(node, field);
       else this.cut = true;
     }
     if (em && node.plan.oneToOnes.length > 0)

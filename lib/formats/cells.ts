@@ -1,4 +1,5 @@
 import type { Embedded, Members, Node } from '../model/graph';
+import { isPlainMembers } from '../model/links';
 import type { Field } from '../orm/mapping';
 
 /** How a format writes a relation's target. */
@@ -11,7 +12,7 @@ const ESCAPE = '__:';
 
 /** Names that start with two underscores are the format's own, so such a property's name is escaped. */
 export function cellName({ name }: Field): string {
-  return name.startsWith('__') ? ESCAPE + name : name;
+  return name[0] === '_' && name[1] === '_' ? ESCAPE + name : name;
 }
 
 /** `undefined` for a name of the format's own. */
@@ -32,7 +33,7 @@ export function writeCell(field: Field, value: unknown, link: LinkWriter): unkno
 
 function writeMembers(members: Members, link: LinkWriter): unknown {
   const items = members.items.map((item) => link(item));
-  if (members.was === undefined && COLLECTION_FLAGS.every((flag) => members[flag] === undefined)) return items;
+  if (isPlainMembers(members)) return items;
   const data: Record<string, unknown> = { __type: 'collection', __val: items };
   if (members.was !== undefined) data.was = members.was && members.was.map((item) => link(item));
   for (const flag of COLLECTION_FLAGS) if (members[flag] !== undefined) data[flag] = members[flag];

@@ -28,9 +28,13 @@ export function relationshipTo(node: Node): Data {
 
 class DocumentWriter {
   readonly #hints = new HintList();
-  readonly #models = new Map<Node, Data>();
-  readonly #inPlace = new Set<Node>();
-  readonly #queue: [node: Node, level: number][] = [];
+  /** The models in the order begun, with their nodes and levels. A node's `mark` is its place here, or -1. */
+  readonly #models: Data[] = [];
+  readonly #nodes: Node[] = [];
+  readonly #levels: number[] = [];
+  #filled = 0;
+  /** The first models are those of the roots, which stand in place. */
+  #inPlace = 0;
   readonly #more: Data[] = [];
   #level = 0;
 
@@ -41,6 +45,7 @@ class DocumentWriter {
 
   write(selfRef: boolean): Dump {
     const { root, budget, nodes } = this.graph;
+    for (const node of nodes) node.mark = -1;
     const value = mapPayload(root, budget, (item) => (item instanceof Node ? this.#root(item) : undefined));
     const document: Data = root instanceof Node ? (value as Data) : { __type: 'payload' };
     document.__v = VERSION;
@@ -51,7 +56,7 @@ class DocumentWriter {
     const manifest = this.#manifest();
     // Nothing need lead to an orphan, or to the former owner of a one-to-one relation.
     for (const node of nodes) {
-      if (this.#models.has(node) || this.stored.has(node) || isMereKey(node)) continue;
+      if (node.mark >= 0 || this.stored.has(node) || isMereKey(node)) continue;
       this.#overflow(node);
       this.#drain();
     }
@@ -62,28 +67,30 @@ class DocumentWriter {
   }
 
   #root(node: Node): Data {
-    if (this.#models.has(node)) return this.#link(node);
-    this.#inPlace.add(node);
+    if (node.mark >= 0) return this.#link(node);
+    this.#inPlace++;
     return this.#begin(node, 1);
   }
 
   readonly #link = (node: Node): Data => {
-    const known = this.#models.get(node);
-    if (!known && isMereKey(node)) return Object.assign(relationshipTo(node), { __bare: true });
-    const data: Data = { __type: 'relationship', __class: node.plan.name, __ref: node.key };
-    if (known) {
-      if (this.#inPlace.has(node)) known.__key = node.key;
+    const { plan, key, mark } = node;
+    if (mark >= 0) {
+      if (mark < this.#inPlace) this.#models[mark].__key = key;
+    } else if (isMereKey(node)) {
+      return Object.assign(relationshipTo(node), { __bare: true });
     } else if (!this.stored.has(node)) {
-      if (this.#level < MOST_LEVELS) data.__val = this.#begin(node, this.#level + 1);
-      else this.#overflow(node);
+      const level = this.#level + 1;
+      if (level > MOST_LEVELS) this.#overflow(node);
+      else return { __type: 'relationship', __class: plan.name, __ref: key, __val: this.#begin(node, level) };
     }
-    return data;
+    return { __type: 'relationship', __class: plan.name, __ref: key };
   };
 
   #begin(node: Node, level: number): Data {
     const model: Data = { __type: 'model', __class: node.plan.name };
-    this.#models.set(node, model);
-    this.#queue.push([node, level]);
+    node.mark = this.#models.push(model) - 1;
+    this.#nodes.push(node);
+    this.#levels.push(level);
     return model;
   }
 
@@ -92,13 +99,13 @@ class DocumentWriter {
   }
 
   #drain(): void {
-    for (const [node, level] of this.#queue) {
-      const model = this.#models.get(node)!;
-      this.#level = level;
+    for (; this.#filled < this.#models.length; this.#filled++) {
+      const model = this.#models[this.#filled];
+      const node = this.#nodes[this.#filled];
+      this.#level = this.#levels[this.#filled];
       this.#fill(model, node, node.plan.fields);
       if (node.was) model.__was = node.was;
     }
-    this.#queue.length = 0;
   }
 
   #fill(data: Data, node: Node, fields: readonly Field[]): void {

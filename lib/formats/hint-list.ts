@@ -23,7 +23,9 @@ export class HintList {
       const inner = children ? this.numberOf({ populate: children }) : null;
       return all ? [field, inner, true] : children ? [field, inner] : field;
     });
-    number = this.#data.push(narrowed ? { populate: paths, ...(fields && { fields }), ...(exclude && { exclude }) } : paths) - 1;
+    number =
+      this.#data.push(narrowed ? { populate: paths, ...(fields && { fields }), ...(exclude && { exclude }) } : paths) -
+      1;
     this.#numbers.set(narrowed ? hint : populate, number);
     return number;
   }
@@ -44,7 +46,8 @@ export function readHints(data: unknown, reading: Reading): Hint[] {
   if (data === undefined) return hints;
   for (const item of Array.isArray(data) ? (data as unknown[]) : [undefined]) {
     const hint = readHint(item, hints);
-    if (!hint || hint.paths > MOST.paths || hint.levels > MOST.levels) return reading.reject('is damaged', '__hints') ?? hints;
+    if (!hint || hint.paths > MOST.paths || hint.levels > MOST.levels)
+      return reading.reject('is damaged', '__hints') ?? hints;
     reading.graph.budget.visit(hint.populate.length);
     hints.push(hint);
   }
@@ -52,7 +55,9 @@ export function readHints(data: unknown, reading: Reading): Hint[] {
 }
 
 function readHint(data: unknown, earlier: readonly Measured[]): Measured | undefined {
-  const { populate, fields, exclude } = isObject(data) ? data : { populate: data, fields: undefined, exclude: undefined };
+  const { populate, fields, exclude } = isObject(data)
+    ? data
+    : { populate: data, fields: undefined, exclude: undefined };
   if (!Array.isArray(populate) || !isStrings(fields ?? []) || !isStrings(exclude ?? [])) return undefined;
   const copy = (names: unknown): string[] | undefined => (names == null ? undefined : [...(names as string[])]);
   const hint: Measured = { populate: [], fields: copy(fields), exclude: copy(exclude), paths: 0, levels: 0 };

@@ -41,6 +41,10 @@ export function identifyAll(reading: Reading): void {
 }
 
 function partsOf(node: Node, fields: readonly Field[]): Id | undefined {
+  if (fields.length === 1 && fields[0].role === 'value') {
+    const value = node.values[fields[0].index];
+    return value == null ? undefined : [value];
+  }
   const parts: unknown[] = [];
   for (const field of fields) {
     const value = node.values[field.index];

@@ -18,6 +18,7 @@ interface Table {
 const rowOf = (node: Node): number => node.mark;
 const taggedRowOf = (node: Node): Tagged => tag('entity', node.mark);
 
+/** Uses the graph up. */
 export function writePacked({ nodes, root, budget }: Graph): string {
   const hints = new HintList();
   const tables = tablesOf(nodes, hints);
@@ -52,7 +53,8 @@ function tablesOf(nodes: readonly Node[], hints: HintList): Table[] {
     } else if (!isAlike(table.nodes[0], node)) {
       // Most classes need one table, and so no signature.
       const signature = signatureOf(node, hints);
-      table = (bySignature ??= new Map()).set(signatureOf(table.nodes[0], hints), table).get(signature) as Table | undefined;
+      table = (bySignature ??= new Map()).set(signatureOf(table.nodes[0], hints), table).get(signature) as
+        Table | undefined;
       latest.set(node.plan, (table ??= start(node)));
     }
     table.nodes.push(node);
@@ -87,10 +89,11 @@ function writeTable({ fields, nodes }: Table, hints: HintList): object {
   if (dates.length > 0) table.dates = dates;
   writeNotes(nodes[0], table, hints);
   table.rows = nodes.map(({ values }) => {
-    const row: unknown[] = [];
-    for (const field of fields) {
-      const value = values[field.index];
-      row.push(typeof value === 'object' && value !== null ? packCell(field, value) : value);
+    // The graph is not needed after this, so a node that has all its fields gives its own array.
+    const row = fields.length === values.length ? values : new Array<unknown>(fields.length);
+    for (let column = 0; column < fields.length; column++) {
+      const value = values[fields[column].index];
+      row[column] = typeof value === 'object' && value !== null ? packCell(fields[column], value) : value;
     }
     return row;
   });

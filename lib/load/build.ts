@@ -1,5 +1,5 @@
 import type { Embedded, Members, Node } from '../model/graph';
-import { embeddedIn } from '../model/links';
+import { embeddedIn, isPlainMembers } from '../model/links';
 import { initField, wrapField } from '../orm/access';
 import { type CollectionState, createLoaded, createUnloaded, writeCollection } from '../orm/collections';
 import { construct, createBlank, needsConstructor } from '../orm/instances';
@@ -85,12 +85,14 @@ export function noteLoaded(state: EntityState, field: Field, value: unknown): vo
 function collectionOf({ entity, values, isNew }: Node, field: Field): unknown {
   const members = values[field.index] as Members | undefined;
   if (!members) return isNew ? createLoaded(entity!, field, []) : createUnloaded(entity!, field);
-  const state = collectionStateOf(members);
-  const plain = Object.keys(members).length === 1;
-  return plain ? createLoaded(entity!, field, state.items) : writeCollection(entity!, field, state);
+  if (isPlainMembers(members)) return createLoaded(entity!, field, entitiesOf(members.items));
+  return writeCollection(entity!, field, collectionStateOf(members));
+}
+
+function entitiesOf(nodes: Node[]): Entity[] {
+  return nodes.map(({ entity }) => entity!);
 }
 
 export function collectionStateOf(members: Members): CollectionState<Entity> {
-  const entitiesOf = (nodes: Node[]): Entity[] => nodes.map(({ entity }) => entity!);
   return { ...members, items: entitiesOf(members.items), was: members.was && entitiesOf(members.was) };
 }

@@ -5,7 +5,7 @@ import type { Issues } from '../model/issues';
 import { embeddedIn } from '../model/links';
 import { Paths } from '../model/paths';
 import type { Snapshot } from '../orm/internals';
-import type { Field } from '../orm/mapping';
+import { type Field, isOwnForm } from '../orm/mapping';
 import type { Codec } from '../types';
 import type { Budget } from '../values/budget';
 import { Decoder, type DecoderHost } from '../values/decoder';
@@ -69,11 +69,11 @@ class Check implements DecoderHost {
     for (const field of fields) {
       const data = values[field.index];
       if (data === undefined) continue;
-      if (typeof data === field.type.kind && !field.type.items) {
+      if (isOwnForm(field, data)) {
         if (typeof data === 'string') this.#graph.budget.spend(data.length + 2);
-        if (typeof data === 'string' || typeof data === 'boolean' || Number.isFinite(data)) continue;
+        continue;
       }
-      if (data === null ? field.nullable : field.role === 'one' && (data as Node).plan.fits(field)) continue;
+      if (data instanceof Node && field.role === 'one' && data.plan.fits(field)) continue;
 
       this.#trail.push(field.name);
       if (field.role === 'value') values[field.index] = this.#column(field, data, guarded?.has(field) ?? false);

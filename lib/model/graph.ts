@@ -38,6 +38,8 @@ export class Node {
   entity: Entity | undefined = undefined;
   /** Scratch space for whichever pass is running: a level or a row number. */
   mark = 0;
+  /** The same for the populate paths that a dump has last followed from it. */
+  followed: object | undefined = undefined;
 
   constructor(
     public plan: Plan,

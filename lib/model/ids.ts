@@ -30,7 +30,12 @@ function partText(part: unknown): string {
   return typeof inner.__val === 'object' ? '' : partText(inner.__val);
 }
 
-export function escape(text: string, special: RegExp): string {
+/** For the names of classes and schemas in a key. */
+export function escapeName(name: string): string {
+  return escape(name, /[%:.#]/g);
+}
+
+function escape(text: string, special: RegExp): string {
   return text.replace(special, (char) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`);
 }
 

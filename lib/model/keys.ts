@@ -3,17 +3,16 @@ import { invalidOptions } from '../errors';
 import type { Field } from '../orm/mapping';
 import type { AttrToKey, KeyFactory, KeyOptions } from '../types';
 import type { Node } from './graph';
-import { escape, type Id, idText, isParsable, parseId } from './ids';
+import { escapeName, type Id, idText, isParsable, parseId } from './ids';
 import { nameOf, noSuchProperty, type Plan } from './plan';
 
 /** Starts every key of our own making, and no custom key. */
 export const RESERVED = '#';
-const SPECIAL_IN_NAMES = /[%:.#]/g;
 
 /** `[schema.]Name:part:part`. */
 export function formatKey(plan: Plan, schema: string | undefined, parts: Id): string {
-  const scope = schema === undefined ? '' : `${escape(schema, SPECIAL_IN_NAMES)}.`;
-  return `${scope}${escape(plan.rootName, SPECIAL_IN_NAMES)}:${idText(parts)}`;
+  const scope = schema === undefined ? '' : `${escapeName(schema)}.`;
+  return `${scope}${plan.keyPrefix}${idText(parts)}`;
 }
 
 /** Where the store keeps a whole dump, apart from records. */
@@ -23,10 +22,11 @@ export function keptKey(key: string): string {
 
 /** What follows the name in a key of this class. `undefined` for any other key. */
 export function partsIn(key: string, plan: Plan): string | undefined {
+  if (key.startsWith(plan.keyPrefix)) return key.slice(plan.keyPrefix.length);
   const end = key.indexOf(':');
   if (end < 0) return undefined;
   const name = key.slice(Math.max(key.lastIndexOf('.', end) + 1, key.startsWith(RESERVED) ? 1 : 0), end);
-  const known = name === plan.rootName || plan.lineage.some((meta) => escape(nameOf(meta), SPECIAL_IN_NAMES) === name);
+  const known = plan.lineage.some((meta) => escapeName(nameOf(meta)) === name);
   return known ? key.slice(end + 1) : undefined;
 }
 

@@ -49,3 +49,8 @@ export function embeddedIn(value: unknown): Embedded[] {
 export function isEditedMembers(members: unknown): boolean {
   return (members as Members | undefined)?.was !== undefined;
 }
+
+/** Whether there is nothing to a collection but its items. */
+export function isPlainMembers({ was, dirty, unloaded, partial, readonly, populated }: Members): boolean {
+  return was === undefined && (dirty ?? unloaded ?? partial ?? readonly ?? populated) === undefined;
+}

@@ -6,17 +6,21 @@ import { fixedSchemaOf } from '../orm/identity';
 import { needsConstructor } from '../orm/instances';
 import { type Field, lineageOf, type Shape, shapeOf, targetKeysOf } from '../orm/mapping';
 import type { ValueType } from '../values/kinds';
+import { escapeName } from './ids';
 
 /** All that dumps and loads need to know about one entity class, worked out once. */
 export class Plan implements Shape {
   readonly name: string;
-  readonly rootName: string;
+  /** Starts the key of each entity in its inheritance tree. */
+  readonly keyPrefix: string;
   readonly fields: readonly Field[];
   readonly byName: ReadonlyMap<string, Field>;
   readonly linkingEmbeddables: readonly Field[];
   /** The class and its bases. */
   readonly lineage: readonly EntityMetadata[];
   readonly primary: readonly Field[];
+  /** The fields that are not collections. */
+  readonly own: readonly Field[];
   /** The fields that are neither primary nor collections. */
   readonly singles: readonly Field[];
   readonly collections: readonly Field[];
@@ -46,7 +50,7 @@ export class Plan implements Shape {
     readonly planOf: (meta: EntityMetadata) => Plan,
   ) {
     this.name = nameOf(meta);
-    this.rootName = nameOf(meta.root);
+    this.keyPrefix = `${escapeName(nameOf(meta.root))}:`;
     const shape = shapeOf(this.name, meta, config, checkedExclusions(meta));
     ({ fields: this.fields, byName: this.byName, linkingEmbeddables: this.linkingEmbeddables } = shape);
     const named = (names: Iterable<string>): Field[] => [...names].flatMap((name) => this.byName.get(name) ?? []);
@@ -54,7 +58,8 @@ export class Plan implements Shape {
     this.lineage = lineageOf(meta, config);
     this.virtual = Boolean(meta.virtual);
     this.primary = this.virtual ? [] : named(meta.primaryKeys);
-    this.singles = this.fields.filter((field) => field.role !== 'many' && !this.primary.includes(field));
+    this.own = this.fields.filter((field) => field.role !== 'many');
+    this.singles = this.own.filter((field) => !this.primary.includes(field));
     this.collections = this.fields.filter((field) => field.role === 'many');
     this.columns = this.singles.filter((field) => field.inRow && !field.hasLinks);
     this.seenByDump = this.fields.filter((field) => field.hasLinks || !field.inRow);

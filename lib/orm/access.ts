@@ -4,7 +4,10 @@ import { type Field, variantOf } from './mapping';
 
 /** A property's value without its `Ref` or `ScalarRef`. `undefined` if it is not loaded. */
 export function readField(holder: object, field: Field): unknown {
-  const value = (holder as Entity)[field.name];
+  return unwrapField(field, (holder as Entity)[field.name]);
+}
+
+export function unwrapField(field: Field, value: unknown): unknown {
   if (typeof value !== 'object' || value === null) return value;
   if (field.role === 'one') return Reference.unwrapReference(value);
   if (!field.wrapped || !(value instanceof ScalarReference)) return value;

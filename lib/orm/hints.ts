@@ -28,7 +28,10 @@ export class HintReader {
     const { populate = NO_PATHS, fields, exclude } = state.__serializationContext;
     const narrowed = fields !== undefined && !fields.has('*');
     if (!narrowed && !exclude?.length) return populate.length > 0 ? this.#plain(populate) : undefined;
-    return this.with({ fields: narrowed ? [...fields] : undefined, exclude: exclude?.length ? [...new Set(exclude)] : undefined }, populate);
+    return this.with(
+      { fields: narrowed ? [...fields] : undefined, exclude: exclude?.length ? [...new Set(exclude)] : undefined },
+      populate,
+    );
   }
 
   /** The hint with these paths, and the `fields` and `exclude` of another. */
@@ -73,7 +76,8 @@ function sameItems(a: Paths, b: Paths): boolean {
 
 /** Each query appends its paths to an entity's hints, so they repeat. */
 function distinct(paths: Paths): Paths {
-  const isFirst = ({ field }: Paths[number], index: number): boolean => paths.findIndex((path) => path.field === field) === index;
+  const isFirst = ({ field }: Paths[number], index: number): boolean =>
+    paths.findIndex((path) => path.field === field) === index;
   if (paths.every(isFirst)) return paths;
   return paths.filter(isFirst).map(({ field }) => {
     const same = paths.filter((path) => path.field === field);

@@ -6,7 +6,10 @@ import { type EntityState, IS_VERSION_6 } from './internals';
  * that keeps the value in the entity's state. It makes two new closures each time, which turns every instance into
  * a slow dictionary. This is that accessor, made once for all instances. `undefined` where the ORM has no such setter.
  */
-export function keeperOf(meta: EntityMetadata, { name, accessor, persist, primary }: EntityProperty): PropertyDescriptor | undefined {
+export function keeperOf(
+  meta: EntityMetadata,
+  { name, accessor, persist, primary }: EntityProperty,
+): PropertyDescriptor | undefined {
   if (IS_VERSION_6 || meta.virtual || accessor || primary || persist === false) return undefined;
   const onPrototype = Object.getOwnPropertyDescriptor(meta.class.prototype, name);
   if (!onPrototype || onPrototype.get || !onPrototype.set) return undefined;

@@ -1,5 +1,6 @@
 import { type Configuration, type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
-import type { ValueType } from '../values/kinds';
+import { isPlainNumber } from '../values/encoder';
+import type { ValueKind, ValueType } from '../values/kinds';
 import { valueTypeOf } from './columns';
 import { keeperOf } from './keepers';
 
@@ -11,6 +12,8 @@ export interface Field {
   readonly prop: EntityProperty;
   readonly role: 'value' | 'embedded' | 'one' | 'many';
   readonly type: ValueType;
+  /** The kind of its values, unless an enum narrows that. */
+  readonly ownForm: ValueKind | undefined;
   readonly primary: boolean;
   readonly nullable: boolean;
   readonly hidden: boolean;
@@ -108,12 +111,16 @@ function describe(prop: EntityProperty, column: EntityProperty, index: number, p
   // Variants of an embeddable can give one name different types, which the flattened copy can't show.
   const typed = place.parent?.targetMeta?.polymorphs ? prop : column;
 
+  const type: ValueType =
+    role === 'value' ? valueTypeOf(typed, place.config.getPlatform(), place.insideJson) : { kind: 'any' };
+
   return {
     index,
     name: prop.name,
     prop: typed,
     role,
-    type: role === 'value' ? valueTypeOf(typed, place.config.getPlatform(), place.insideJson) : { kind: 'any' },
+    type,
+    ownForm: type.items ? undefined : type.kind,
     primary: Boolean(prop.primary) && !place.parent,
     nullable:
       !prop.primary &&
@@ -184,4 +191,11 @@ export function variantOf({ variants, prop }: Field, value: object): Shape | und
 /** The properties by which other entities point at this class in place of its primary key (version 7). */
 export function targetKeysOf(meta: EntityMetadata): readonly string[] {
   return [...(meta.root.targetKeys ?? [])];
+}
+
+/** Whether a value fits its field and is its own JSON form, as most are. */
+export function isOwnForm({ ownForm, nullable }: Field, value: unknown): boolean {
+  if (typeof value === 'string') return ownForm === 'string';
+  if (typeof value === 'number') return ownForm === 'number' && isPlainNumber(value);
+  return typeof value === 'boolean' ? ownForm === 'boolean' : value === null && nullable;
 }

@@ -58,12 +58,8 @@ export class RedisStore implements Store {
     const command = (names: string[]): string[] =>
       onRead.length > 0 ? script(READ, names, onRead) : ['MGET', ...names];
     const replies = await this.#inTime(async (isLate) => {
-      const batches: unknown[] = [];
-      for (let start = 0; start < keys.length; start += BATCH) {
-        await this.#connected(isLate);
-        batches.push(await this.#send(keys.slice(start, start + BATCH), command));
-      }
-      return batches.flat(2);
+      await this.#connected(isLate);
+      return (await Promise.all(batchesOf(keys).map((batch) => this.#send(batch, command)))).flat(2);
     });
     return replies.map((reply) => {
       const text = reply instanceof Buffer ? reply.toString() : reply;
@@ -74,8 +70,7 @@ export class RedisStore implements Store {
   async setMany(entries: readonly (readonly [key: string, value: string])[]): Promise<void> {
     const { keepsTtl, condition, expiry } = this.#settings;
     const options = [keepsTtl ? '1' : '0', condition[0] ?? '', ...expiry];
-    for (let start = 0; start < entries.length; start += BATCH) {
-      const batch = entries.slice(start, start + BATCH);
+    for (const batch of batchesOf(entries)) {
       const keys = batch.map(([key]) => key);
       const values = batch.map(([, value]) => value);
       await this.#inTime(async (isLate) => {
@@ -89,11 +84,8 @@ export class RedisStore implements Store {
 
   /** Sent even while the client is offline, and after a failed batch: a late eviction is better than none. */
   async deleteMany(keys: readonly string[], { holdFor = 0 }: { holdFor?: number } = {}): Promise<void> {
-    const batches: Promise<unknown>[] = [];
-    for (let start = 0; start < keys.length; start += BATCH) {
-      batches.push(this.#send(keys.slice(start, start + BATCH), (names) => script(REMOVE, names, [String(holdFor)])));
-    }
-    await this.#inTime(() => Promise.all(batches));
+    const command = (names: string[]): string[] => script(REMOVE, names, [String(holdFor)]);
+    await this.#inTime(() => Promise.all(batchesOf(keys).map((batch) => this.#send(batch, command))));
   }
 
   /** One command for all keys or, on a cluster, one for each, which the client pipelines to their nodes. */
@@ -129,6 +121,12 @@ export class RedisStore implements Store {
     const message = `Redis did not answer within ${this.#settings.timeout} ms. Check that it is running and reachable, or raise the store's timeout.`;
     return new DumpError('STORE_FAILED', message);
   }
+}
+
+function batchesOf<T>(items: readonly T[]): T[][] {
+  return Array.from({ length: Math.ceil(items.length / BATCH) }, (_, index) =>
+    items.slice(index * BATCH, (index + 1) * BATCH),
+  );
 }
 
 function script(source: string, keys: string[], args: readonly string[]): string[] {
