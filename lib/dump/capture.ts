@@ -3,7 +3,7 @@ import type { Plan } from '../model/plan';
 import { readField, unwrapField } from '../orm/access';
 import { isAsSaved, snapshotOf } from '../orm/changes';
 import { isCollection, readCollection } from '../orm/collections';
-import { type Entity, type EntityState, isEntity, isLoadedUnder, type Snapshot } from '../orm/internals';
+import { type Entity, type EntityState, isLoadedUnder, type Snapshot } from '../orm/internals';
 import { type Field, isOwnForm, variantOf } from '../orm/mapping';
 import type { Budget } from '../values/budget';
 import type { Encoder } from '../values/encoder';
@@ -12,10 +12,8 @@ import { AS_IS, tag } from '../values/tags';
 
 export interface CaptureHost {
   readonly forceUndefined: boolean;
-  /** The node for an entity that a relation leads to. With `pending`, a flush needs it, so no depth may cut it. */
-  link(entity: Entity, pending: boolean): Node;
-  /** The same for an entity that has been met before, and `undefined` for any other value. */
-  linkAgain(value: unknown): Node | undefined;
+  /** The node of a relation's value, if that is an entity. With `pending`, a flush needs it, so no depth cuts it. */
+  link(value: unknown, pending: boolean): Node | undefined;
   /** The fields of a class that are not collections, and are not left out. */
   fieldsOf(plan: Plan): readonly Field[];
   /** Whether `includeHidden` leaves this field out. */
@@ -37,6 +35,7 @@ export class Capture {
     const saved = snapshotOf(state);
     let clean = plan.plainlyCompared;
     let bytes = 0;
+    const { trail } = this.encoder;
 
     for (const field of this.host.fieldsOf(plan)) {
       const { index, name } = field;
@@ -52,9 +51,10 @@ export class Capture {
         clean &&= saved === undefined || value === saved[name] || field.snapshotKeys.length === 0;
         continue;
       }
-      const known = field.role === 'one' ? this.host.linkAgain(value) : undefined;
-      if (known?.plan.fits(field)) {
-        values[index] = known;
+      if (field.role === 'one' && value != null) {
+        trail.push(name);
+        values[index] = this.#link(field, field.wrapped ? unwrapField(field, value) : value, false);
+        trail.pop();
       } else {
         value = unwrapField(field, value);
         if (value === undefined && this.host.forceUndefined && isLoadedUnder(state, field.loadedKeys)) value = null;
@@ -130,7 +130,7 @@ export class Capture {
   }
 
   #link(field: Field, value: unknown, pending: boolean): Node {
-    const node = isEntity(value) ? this.host.link(value, pending) : undefined;
+    const node = this.host.link(value, pending) ?? this.host.link(unwrapField(field, value), pending);
     if (node?.plan.fits(field)) return node;
     const expected = field.targets.map((meta) => meta.className).join(' or ');
     throw this.encoder.refusal(

@@ -1,6 +1,7 @@
 import { DumpError, quote } from '../errors';
 import { type Graph, Node } from '../model/graph';
 import { formatKey } from '../model/keys';
+import type { Plan } from '../model/plan';
 import { readField } from '../orm/access';
 import { schemaOf } from '../orm/identity';
 import { type Entity, isEntity, isInitialized, isNew, stateOf } from '../orm/internals';
@@ -19,16 +20,20 @@ export class NodeTable {
 
   nodeOf(entity: Entity): Node {
     let node = this.#nodes.get(entity);
-    if (!node) this.#nodes.set(entity, (node = this.#create(entity)));
+    if (!node) this.#nodes.set(entity, (node = this.#create(entity, this.naming.planOf(entity, this.locate))));
     return node;
   }
 
-  known(value: unknown): Node | undefined {
-    return this.#nodes.get(value as Entity);
+  /** The same for any value that is an entity of a class met before, which is quicker to tell than the ORM's test. */
+  tryNodeOf(value: unknown): Node | undefined {
+    if (typeof value !== 'object' || value === null) return undefined;
+    let node = this.#nodes.get(value as Entity);
+    const plan = node ? undefined : this.naming.catalog.known(value.constructor);
+    if (plan) this.#nodes.set(value as Entity, (node = this.#create(value as Entity, plan)));
+    return node;
   }
 
-  #create(entity: Entity): Node {
-    const plan = this.naming.planOf(entity, this.locate);
+  #create(entity: Entity, plan: Plan): Node {
     const state = stateOf(entity);
     const node = new Node(plan, 'bare');
     node.entity = entity;

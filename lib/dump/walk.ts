@@ -104,13 +104,9 @@ export class Walk implements CaptureHost {
     return this.graph;
   }
 
-  link(entity: Entity, pending: boolean): Node {
-    return this.#reach(this.#table.nodeOf(entity), pending);
-  }
-
-  linkAgain(value: unknown): Node | undefined {
-    const node = this.#table.known(value);
-    return node && this.#reach(node, false);
+  link(value: unknown, pending: boolean): Node | undefined {
+    const node = this.#table.tryNodeOf(value) ?? (isEntity(value) ? this.#table.nodeOf(value) : undefined);
+    return node && this.#reach(node, pending);
   }
 
   fieldsOf(plan: Plan): readonly Field[] {

@@ -14,17 +14,23 @@ interface Table {
   readonly class: string;
   readonly columns: string[];
   readonly rows: unknown[];
-  readonly links?: unknown[];
-  readonly dates?: unknown[];
-  readonly edits?: unknown[];
+  readonly links: unknown[];
+  readonly dates: unknown[];
+  readonly edits: unknown[] | undefined;
+  /** Those that hold for each of its entities. */
+  readonly notes: [string, unknown][];
 }
 
-const TABLE_PARTS = new Set(['class', 'columns', 'rows', 'links', 'dates', 'edits']);
-
-function isTable(data: unknown): data is Table {
-  if (!isObject(data) || typeof data.class !== 'string' || !isStrings(data.columns)) return false;
-  const lists = [data.rows, data.links ?? [], data.dates ?? [], data.edits ?? []];
-  return lists.every(Array.isArray) && new Set(data.columns).size === data.columns.length;
+function tablesIn(data: unknown): Table[] {
+  return Array.from(Array.isArray(data) ? (data as unknown[]) : [undefined], (item) => {
+    const [name, columns, rows, notes = {}] = Array.isArray(item) ? (item as unknown[]) : [];
+    if (typeof name === 'string' && isStrings(columns) && new Set(columns).size === columns.length && isObject(notes)) {
+      const { links = [], dates = [], edits, ...rest } = notes;
+      const table = { class: name, columns, rows, links, dates, edits, notes: Object.entries(rest) };
+      if ([rows, links, dates, edits ?? []].every(Array.isArray)) return table as Table;
+    }
+    throw unreadableDump('has damaged tables');
+  });
 }
 
 /** Reads the parsed text of a packed string into a graph. */
@@ -34,14 +40,14 @@ export class PackedReader {
 
   constructor(private readonly reading: Reading) {}
 
-  read({ __tables: tables, __hints: hintData, __val: root }: Record<string, unknown>): void {
+  read({ __tables: tableData, __hints: hintData, __val: root }: Record<string, unknown>): void {
     const { reading } = this;
     const { graph } = reading;
-    if (!Array.isArray(tables) || !Array.from(tables).every(isTable)) throw unreadableDump('has damaged tables');
-    graph.budget.checkEntities((tables as Table[]).reduce((sum, table) => sum + table.rows.length, 0));
+    const tables = tablesIn(tableData);
+    graph.budget.checkEntities(tables.reduce((sum, table) => sum + table.rows.length, 0));
 
     const hints = readHints(hintData, reading);
-    const nodes = (tables as Table[]).map((table) => this.#create(table, hints));
+    const nodes = tables.map((table) => this.#create(table, hints));
     graph.root = mapPayload(root, graph.budget, (data, trail) => {
       if (tagOf(data) !== 'entity') return undefined;
       reading.trail.push(...trail);
@@ -50,21 +56,20 @@ export class PackedReader {
       if (node) graph.roots.push(node);
       return node ?? null;
     });
-    nodes.forEach((list, index) => list.length > 0 && this.#fill(tables[index] as Table, list));
+    nodes.forEach((list, index) => list.length > 0 && this.#fill(tables[index], list));
     reading.node = undefined;
   }
 
   #create(table: Table, hints: readonly Hint[]): Node[] {
     const { settings, graph, issues } = this.reading;
     const plan = settings.planNamed(table.class);
-    const notes = Object.entries(table).filter(([name]) => !TABLE_PARTS.has(name));
     const nodes: Node[] = [];
     for (let index = 0; index < table.rows.length; index++) {
       const node = plan && graph.add(new Node(plan, 'loaded'));
       this.#rows.push(node ?? table.class);
       if (!node) continue;
       nodes.push(node);
-      for (const [name, value] of notes) {
+      for (const [name, value] of table.notes) {
         if (!readNote(node, name, value, hints)) issues.add(node, [name], 'is damaged, or is no part of the format');
       }
       if (table.edits && !readNote(node, '__was', table.edits[index], hints)) {
@@ -78,7 +83,7 @@ export class PackedReader {
     const { reading } = this;
     reading.node = nodes[0];
     const fields = this.#fieldsOf(table, nodes[0].plan);
-    const dates = fields.map((_, column) => table.dates?.includes(column) ?? false);
+    const dates = fields.map((_, column) => table.dates.includes(column));
 
     nodes.forEach((node, index) => {
       const row = table.rows[index];
@@ -99,7 +104,7 @@ export class PackedReader {
   #fieldsOf({ columns: names, links }: Table, plan: Plan): (Field | undefined)[] {
     return names.map((name, column) => {
       const field = this.reading.fieldOf(plan, name, undefined);
-      if (!field || Boolean(field.relation) === Boolean(links?.includes(column))) return field;
+      if (!field || Boolean(field.relation) === links.includes(column)) return field;
       return this.reading.reject(field.relation ? 'is not a relation' : 'is a relation, not a value', field.name);
     });
   }

@@ -65,7 +65,7 @@ function tablesOf(nodes: readonly Node[], hints: HintList): Table[] {
 function signatureOf(node: Node, hints: HintList): string {
   const notes = { class: node.plan.name, edited: node.was && true };
   writeNotes(node, notes, hints);
-  return Array.from(node.values, (value) => Number(value !== undefined)).join('') + JSON.stringify(notes);
+  return node.values.map((value) => Number(value !== undefined)).join('') + JSON.stringify(notes);
 }
 
 function isAlike(a: Node, b: Node): boolean {
@@ -77,28 +77,30 @@ function isAlike(a: Node, b: Node): boolean {
   return true;
 }
 
-function writeTable({ fields, nodes }: Table, hints: HintList): object {
-  const table: Record<string, unknown> = { class: nodes[0].plan.name, columns: fields.map(cellName) };
+/** `[class, columns, rows]`, followed by the notes if there are any. */
+function writeTable({ fields, nodes }: Table, hints: HintList): unknown[] {
+  const notes: Record<string, unknown> = {};
   const links: number[] = [];
   const dates: number[] = [];
   fields.forEach((field, column) => {
     if (field.relation) links.push(column);
     else if (field.type.kind === 'date') dates.push(column);
   });
-  if (links.length > 0) table.links = links;
-  if (dates.length > 0) table.dates = dates;
-  writeNotes(nodes[0], table, hints);
-  table.rows = nodes.map(({ values }) => {
+  if (links.length > 0) notes.links = links;
+  if (dates.length > 0) notes.dates = dates;
+  writeNotes(nodes[0], notes, hints);
+  const rows = nodes.map(({ values }) => {
     // The graph is not needed after this, so a node that has all its fields gives its own array.
-    const row = fields.length === values.length ? values : new Array<unknown>(fields.length);
+    const row = fields.length === values.length ? values : values.slice(0, fields.length);
     for (let column = 0; column < fields.length; column++) {
       const value = values[fields[column].index];
       row[column] = typeof value === 'object' && value !== null ? packCell(fields[column], value) : value;
     }
     return row;
   });
-  if (nodes[0].was) table.edits = nodes.map(({ was }) => was);
-  return table;
+  if (nodes[0].was) notes.edits = nodes.map(({ was }) => was);
+  const table = [nodes[0].plan.name, fields.map(cellName), rows];
+  return Object.keys(notes).length > 0 ? [...table, notes] : table;
 }
 
 function packCell(field: Field, value: object): unknown {

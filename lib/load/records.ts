@@ -67,7 +67,7 @@ export class Records {
     const { graph } = this;
     const byKey = (this.#byKey ??= new Map(graph.nodes.map((node) => [node.key, node])));
     const named = target.key === undefined ? undefined : byKey.get(target.key);
-    if (named?.plan.meta.root === target.plan.meta.root && !(named.id && target.id)) return named;
+    if (named?.plan.rootClass === target.plan.rootClass && !(named.id && target.id)) return named;
     const known = target.id ? graph.claim(target) : target;
     byKey.set(target.key, known);
     return known;

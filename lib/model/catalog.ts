@@ -32,6 +32,11 @@ export class Catalog {
     return meta && this.#plan(meta);
   }
 
+  /** Only for a class that has been asked for before, and so quick to say no. */
+  known(entityClass: unknown): Plan | undefined {
+    return this.#plans.get(entityClass);
+  }
+
   byName(name: string): Plan | undefined {
     if (!this.#byName.has(name)) this.#scan();
     const metas = this.#byName.get(name);
@@ -45,7 +50,7 @@ export class Catalog {
         throw invalidOptions(`Two entity classes are named ${quote(name)}. Tell them apart with @Dumpable({ name }).`);
       }
     }
-    const plan = new Plan(meta, this.config, (target) => this.#plans.get(target.class) ?? this.#plan(target));
+    const plan = new Plan(meta, this.config, (target) => this.byClass(target.class) ?? this.#plan(target));
     this.#plans.set(meta.class, plan);
     return plan;
   }

@@ -45,7 +45,7 @@ export class Node {
     public plan: Plan,
     public state: NodeState,
   ) {
-    this.values = new Array<unknown>(plan.fields.length);
+    this.values = plan.blank.slice();
   }
 }
 
@@ -79,8 +79,8 @@ export class Graph {
   /** Makes a node with an id the one for its row, unless the row has one: then that one is returned. */
   claim(node: Node): Node {
     const { plan, schema, id } = node;
-    let rows = this.#rows.get(plan.meta.root);
-    if (!rows) this.#rows.set(plan.meta.root, (rows = new Map<unknown, Node>()));
+    let rows = this.#rows.get(plan.rootClass);
+    if (!rows) this.#rows.set(plan.rootClass, (rows = new Map<unknown, Node>()));
     const scope = plan.fixedSchema ? undefined : schema;
     const row =
       id!.length === 1 && scope === undefined && typeof id![0] === 'number' ? id![0] : `${idText(id!)}%${scope ?? ''}`;
@@ -91,7 +91,7 @@ export class Graph {
 }
 
 export function isSameRow(a: Node, b: Node): boolean {
-  if (a.plan.meta.root !== b.plan.meta.root || !a.id || !b.id) return false;
+  if (a.plan.rootClass !== b.plan.rootClass || !a.id || !b.id) return false;
   if (a.schema !== b.schema && !a.plan.fixedSchema) return false;
   return (a.id.length === 1 && a.id[0] === b.id[0]) || idText(a.id) === idText(b.id);
 }

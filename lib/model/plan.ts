@@ -13,7 +13,11 @@ export class Plan implements Shape {
   readonly name: string;
   /** Starts the key of each entity in its inheritance tree. */
   readonly keyPrefix: string;
+  /** The class at the top of its inheritance tree. Metadata is compared by class, since the ORM makes copies of it. */
+  readonly rootClass: object;
   readonly fields: readonly Field[];
+  /** An `undefined` for each field. Copies of it have no holes, which would slow `JSON.stringify`. */
+  readonly blank: readonly unknown[];
   readonly byName: ReadonlyMap<string, Field>;
   readonly linkingEmbeddables: readonly Field[];
   /** The class and its bases. */
@@ -55,6 +59,8 @@ export class Plan implements Shape {
     ({ fields: this.fields, byName: this.byName, linkingEmbeddables: this.linkingEmbeddables } = shape);
     const named = (names: Iterable<string>): Field[] => [...names].flatMap((name) => this.byName.get(name) ?? []);
 
+    this.rootClass = meta.root.class;
+    this.blank = Array.from(this.fields, () => undefined);
     this.lineage = lineageOf(meta, config);
     this.virtual = Boolean(meta.virtual);
     this.primary = this.virtual ? [] : named(meta.primaryKeys);
@@ -90,9 +96,10 @@ export class Plan implements Shape {
 
   /** Whether a relation can point at this class. A reference may be typed as a base of its row's class. */
   fits({ targets }: Field): boolean {
-    if (targets[0] === this.meta) return true;
+    if (targets[0].class === this.meta.class) return true;
     return targets.some(
-      (target) => this.isKindOf(target) || (target.root === this.meta.root && this.planOf(target).isKindOf(this.meta)),
+      (target) =>
+        this.isKindOf(target) || (target.root.class === this.rootClass && this.planOf(target).isKindOf(this.meta)),
     );
   }
 

@@ -24,6 +24,8 @@ export class HintReader {
   // The entities of one query share their path objects, which is much cheaper to see than equal content.
   readonly #byFirstPath = new Map<object, { paths: Paths; hint: Interned }>();
 
+  #last: { paths: Paths; hint: Interned } | undefined;
+
   read(state: EntityState): Hint | undefined {
     const { populate = NO_PATHS, fields, exclude } = state.__serializationContext;
     const narrowed = fields !== undefined && !fields.has('*');
@@ -42,8 +44,8 @@ export class HintReader {
   }
 
   #plain(paths: Paths): Interned {
-    const known = this.#byFirstPath.get(paths[0]);
-    if (known && sameItems(known.paths, paths)) return known.hint;
+    const known = this.#last?.paths[0] === paths[0] ? this.#last : this.#byFirstPath.get(paths[0]);
+    if (known && sameItems(known.paths, paths)) return (this.#last = known).hint;
 
     let content = '';
     const populate = distinct(paths).map(({ field, all, children }) => {
@@ -76,13 +78,17 @@ function sameItems(a: Paths, b: Paths): boolean {
 
 /** Each query appends its paths to an entity's hints, so they repeat. */
 function distinct(paths: Paths): Paths {
-  const isFirst = ({ field }: Paths[number], index: number): boolean =>
-    paths.findIndex((path) => path.field === field) === index;
-  if (paths.every(isFirst)) return paths;
-  return paths.filter(isFirst).map(({ field }) => {
-    const same = paths.filter((path) => path.field === field);
-    return { field, all: same.some((path) => path.all), children: same.flatMap((path) => path.children ?? []) };
-  });
+  if (paths.length < 2) return paths;
+  const merged: Paths[number][] = [];
+  for (const path of paths) {
+    const at = merged.findIndex(({ field }) => field === path.field);
+    if (at < 0) merged.push(path);
+    else if (path.all || path.children?.length) {
+      const { field, all, children = NO_PATHS } = merged[at];
+      merged[at] = { field, all: all || path.all, children: children.concat(path.children ?? NO_PATHS) };
+    }
+  }
+  return merged;
 }
 
 export function mergePaths(paths: Paths): HintPath[] {

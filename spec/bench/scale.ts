@@ -33,13 +33,13 @@ async function fill(orm, count, parent, note = `'item ' || i`) {
 }
 
 /** The time of one round trip, and the most that the heap grew during it. */
-async function roundTrip(orm, write, root, count) {
+async function roundTrip(orm, write, root, count, baseline) {
   const dumps = new DumpService(orm, {
     maxDepth: Infinity,
     fetchMissing: false,
     store: new MemoryStore({ maxBytes: 512 * MIB }),
   });
-  const [em, profiler, base] = [orm.em.fork(), new GCProfiler(), settledHeap()];
+  const [em, profiler, base] = [orm.em.fork(), new GCProfiler(), baseline()];
   profiler.start();
   const start = performance.now();
   await dumps.load(await write(dumps, root), { em });
@@ -57,9 +57,12 @@ async function costs(orm, { parent, read }, count) {
   const root = await read(orm.em.fork());
   const byForm = {};
   for (const [form, write] of Object.entries(FORMS)) {
-    const trips: object[] = [];
-    for (let trip = 0; trip < (count > 10_000 ? 5 : 15); trip++) trips.push(await roundTrip(orm, write, root, count));
-    byForm[form] = { time: median(trips.map(({ time }) => time)), peak: median(trips.map(({ peak }) => peak)) };
+    const [times, peaks] = [[], []];
+    // Timed apart, since a forced collection also discards optimized code, which would flatter the ratio.
+    for (let trip = 0; trip < 500_000 / count; trip++)
+      times.push((await roundTrip(orm, write, root, count, () => 0)).time);
+    for (let trip = 0; trip < 3; trip++) peaks.push((await roundTrip(orm, write, root, count, settledHeap)).peak);
+    byForm[form] = { time: times.reduce((sum, time) => sum + time) / times.length, peak: median(peaks) };
   }
   return byForm;
 }

@@ -24,10 +24,10 @@ const VALUES = [
   ['null for a collection', 'tags', null],
 ];
 
-const table = (dump, name) => dump.__tables.find((table) => table.class === name);
+const table = (dump, name) => dump.__tables.find((table) => table[0] === name);
 const setCell = (dump, name, value) => {
   if (!dump.__tables) return void (dump[name] = value);
-  const { rows, columns } = table(dump, 'Book');
+  const [, columns, rows] = table(dump, 'Book');
   rows[0][columns.indexOf(name)] = value;
 };
 
@@ -59,14 +59,14 @@ const STRUCTURES = {
     ['damaged hints', 'INVALID_DUMP', (dump) => (dump.__hints = [{ populate: [7] }])],
   ],
   packed: [
-    ['an unknown class', 'UNKNOWN_CLASS', (dump) => (table(dump, 'Author').class = 'Writer')],
+    ['an unknown class', 'UNKNOWN_CLASS', (dump) => (table(dump, 'Author')[0] = 'Writer')],
     ['a reference to the wrong class', 'INVALID_DUMP', (dump) => setCell(dump, 'author', 0)],
     ['a dangling reference', 'INVALID_DUMP', (dump) => setCell(dump, 'author', 99)],
     ['a dangling root', 'INVALID_DUMP', (dump) => (dump.__val.__val = -1)],
     ['a row given twice', 'INVALID_DUMP', (dump) => dump.__tables.push(table(dump, 'Tag'))],
-    ['a short row', 'INVALID_DUMP', (dump) => table(dump, 'Tag').rows[0].pop()],
+    ['a short row', 'INVALID_DUMP', (dump) => table(dump, 'Tag')[2][0].pop()],
     ['damaged tables', 'INVALID_DUMP', (dump) => (dump.__tables = [null])],
-    ['a __proto__ column', 'INVALID_DUMP', (dump) => (table(dump, 'Tag').columns[1] = '__proto__')],
+    ['a __proto__ column', 'INVALID_DUMP', (dump) => (table(dump, 'Tag')[1][1] = '__proto__')],
   ],
 };
 
