@@ -76,7 +76,7 @@ export class DumpService {
 
   /** Returns one compact, self-contained string: the fast form for caches and queues. Never queries. */
   pack<T, Hint extends string = never>(value: T, options: PackOptions<T, Hint> = {}): Packed<Restored<T>> {
-    return this.#dumper.pack(value, checkOptions('pack()', options, PACK_RULES) as DumpCall);
+    return this.#dumper.pack(value, checkOptions('pack()', options, PACK_RULES));
   }
 
   /** Loads a dump, its JSON text, a packed string, or either as bytes. If it fails, none of it is left in the fork. */

@@ -1,10 +1,10 @@
-import type { Collection, EntityManager, Populate, Reference } from '@mikro-orm/core';
+/* eslint-disable @typescript-eslint/no-explicit-any -- users' callbacks and drivers must fit without casts */
+import type { Collection, EntityManager, Populate, PrimaryKeyProp, Reference } from '@mikro-orm/core';
 
 /** The class of an entity, whatever its constructor takes. */
 export type EntityClass<T = object> = abstract new (...args: never[]) => T;
 
 /** An EntityManager of any driver. */
-// eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type AnyEntityManager = EntityManager<any>;
 
 /** A `MikroORM` instance of any driver, or one of its EntityManagers. */
@@ -23,12 +23,24 @@ export interface Dump<T = unknown> {
 /** A compact, self-contained string that loads as a `T`. */
 export type Packed<T = unknown> = string & { readonly [loadsAs]?: T };
 
-/** A dump, its JSON text, a packed string, or either text as bytes. */
-export type DumpInput<T = unknown> = Dump<T> | Packed<T> | ArrayBufferView | ArrayBuffer | object;
+/** A dump, its JSON text, a packed string, or either text as bytes. Never a promise of one. */
+export type DumpInput<T = unknown> =
+  Dump<T> | Packed<T> | Readonly<Record<string, unknown>> | (object & { then?: never });
 
-/** What a dumped value loads as: a `Collection` becomes an array, and all else keeps its type. */
-// eslint-disable-next-line @typescript-eslint/no-explicit-any
-export type Restored<T> = T extends Collection<infer Item, any> ? Item[] : T;
+/** What a dumped value loads as: a `Collection` outside an entity becomes an array, and all else keeps its type. */
+export type Restored<T> =
+  T extends Collection<infer Item, any>
+    ? Item[]
+    : T extends readonly unknown[]
+      ? { [Index in keyof T]: Restored<T[Index]> }
+      : T extends Record<string, unknown>
+        ? [Extract<keyof T, EntityKey>] extends [never]
+          ? { [Name in keyof T]: Restored<T[Name]> }
+          : T
+        : T;
+
+/** The ORM's own signs of a primary key. They tell an entity that has no class from a plain object. */
+type EntityKey = 'id' | '_id' | 'uuid' | typeof PrimaryKeyProp;
 
 /** The entity type that `populate` paths start from. */
 type RootOf<T> = Restored<T> extends readonly (infer Item)[] ? Unwrapped<Item> : Unwrapped<T>;
@@ -68,7 +80,6 @@ export interface Limits {
 }
 
 /** Returns the whole key, or `undefined` for the usual one. Keys that start with `#` are reserved. */
-// eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type KeyFactory = (entity: any) => string | null | undefined;
 
 /** `keyFrom` from outside the class: an object by class name, or a `Map` by class or name. */
@@ -76,10 +87,8 @@ export type AttrToKey = Readonly<Record<string, readonly string[]>> | ReadonlyMa
 
 export interface RefAlternativeContext {
   readonly em: EntityManager;
-  // eslint-disable-next-line @typescript-eslint/no-explicit-any
   readonly entityClass: new (...args: any[]) => any;
   /** The condition that `em.findOne` would be given. Empty for a foreign key whose form is unknown. */
-  // eslint-disable-next-line @typescript-eslint/no-explicit-any
   readonly where: Record<string, any>;
 }
 

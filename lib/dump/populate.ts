@@ -119,7 +119,7 @@ function visit(shape: Shape, holder: object, paths: readonly HintPath[], prefix:
     const value = readField(holder, field);
     visitor(field, value, prefix + field.name + (keysOnly ? ':ref' : ''), children);
     if (field.role !== 'embedded' || !value) continue;
-    for (const item of [value as object].flat()) {
+    for (const item of [value].flat()) {
       const variant = variantOf(field, item);
       if (variant) visit(variant, item, children, `${prefix}${field.name}.`, visitor);
     }

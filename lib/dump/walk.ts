@@ -92,7 +92,7 @@ export class Walk implements CaptureHost {
       collection === undefined || (isCollection(collection) && !isLoaded(collection) && !isEdited(collection));
     if (absent || this.omits(field)) return undefined;
     this.#current = node;
-    return (node.values[field.index] = this.#capture.collection(field, collection)) as Members;
+    return (node.values[field.index] = this.#capture.collection(field, collection));
   }
 
   /** Gives the nodes that stay bare what they need. */
@@ -144,7 +144,7 @@ export class Walk implements CaptureHost {
     const em = managerOf(state);
     this.#current = node;
     this.graph.budget.spend(4);
-    if (em !== this.#em) this.#orphans = (this.#em = em) && orphansOf(em!);
+    if (em !== this.#em) this.#orphans = (this.#em = em) && orphansOf(em);
     node.orphan = this.#orphans !== undefined && this.#orphans.size > 0 && this.#orphans.has(entity);
     if (isInitialized(state)) {
       node.state = 'loaded';

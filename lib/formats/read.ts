@@ -33,3 +33,17 @@ function isLegacyModel(data: unknown): boolean {
     tagOf(data) === 'model' && ['__v', '__selfRef', '__stored', '__hints'].every((name) => !(name in (data as object)))
   );
 }
+
+/** The names that reading this data may have to resolve. */
+export function classNamesIn(input: unknown): string[] {
+  const names = new Set<unknown>();
+  const seen = new Set([input]);
+  for (const data of seen) {
+    if (typeof data !== 'object' || data === null) continue;
+    const { __class: name, __tables: tables } = data as Record<string, unknown>;
+    names.add(name);
+    if (Array.isArray(tables)) for (const table of tables) names.add((table as unknown[] | null)?.[0]);
+    else for (const item of Object.values(data)) if (typeof item === 'object') seen.add(item);
+  }
+  return [...names].filter((name) => typeof name === 'string');
+}

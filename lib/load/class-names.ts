@@ -1,5 +1,6 @@
 import { DumpError } from '../errors';
 import { parseInput } from '../formats/input';
+import { classNamesIn } from '../formats/read';
 import type { Catalog } from '../model/catalog';
 import { classOf } from '../model/keys';
 import type { Plan } from '../model/plan';
@@ -25,13 +26,8 @@ export class ClassNames {
 
   *learn(inputs: readonly unknown[]): Steps<void> {
     if (!this.getClass) return;
-    const seen = new Set(inputs.map(parsedOrNothing));
-    for (const data of seen) {
-      if (typeof data !== 'object' || data === null) continue;
-      const { __class: name } = data as { __class?: unknown };
-      if (typeof name === 'string' && !this.#answers.has(name))
-        this.#answers.set(name, yield* wait(this.getClass(name)));
-      for (const item of Object.values(data)) if (typeof item === 'object') seen.add(item);
+    for (const name of classNamesIn(inputs.map(parsedOrNothing))) {
+      if (!this.#answers.has(name)) this.#answers.set(name, yield* wait(this.getClass(name)));
     }
   }
 }

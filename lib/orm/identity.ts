@@ -47,7 +47,8 @@ export class IdentitySlice {
 
   /** `key` is the flat primary key, as the entity's properties would hold it. */
   find(key: readonly unknown[]): Entity | undefined {
-    if (this.#hashIsText && typeof key[0] !== 'object') return this.#entities.get(this.#prefix + String(key[0]));
+    const hash = this.#hashOf(key);
+    if (hash !== undefined) return this.#entities.get(hash);
 
     // Asking the ORM to hash a stand-in is the one way that holds for every kind of key.
     const probe = standIn(this.meta, [...key]);
@@ -67,11 +68,14 @@ export class IdentitySlice {
 
   /** The entity must have its primary key set. */
   add(entity: Entity, key: readonly unknown[] | undefined): void {
-    if (key && this.#hashIsText && !this.#hasTargetKeys && typeof key[0] !== 'object') {
-      this.#entities.set(this.#prefix + String(key[0]), entity);
-    } else {
-      this.#map.store(entity);
-    }
+    const hash = key && !this.#hasTargetKeys ? this.#hashOf(key) : undefined;
+    if (hash === undefined) this.#map.store(entity);
+    else this.#entities.set(hash, entity);
+  }
+
+  /** The ORM's hash of a key, where that is simply its text. */
+  #hashOf(key: readonly unknown[]): string | undefined {
+    return this.#hashIsText && typeof key[0] !== 'object' ? this.#prefix + (key[0] as string) : undefined;
   }
 }
 

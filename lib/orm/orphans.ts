@@ -34,7 +34,8 @@ export function savedTargetOf(state: EntityState, field: Field): Entity | undefi
 export function formerOwners(em: EntityManager, inverse: Field, owning: Field): Map<Entity, Entity> {
   const found = new Map<Entity, Entity>();
   const orphans = orphansOf(em);
-  for (const owner of em.getUnitOfWork(false).getIdentityMap().getStore(inverse.targets[0].root).values()) {
+  const owners = em.getUnitOfWork(false).getIdentityMap().getStore(inverse.targets[0].root) as Map<string, Entity>;
+  for (const owner of owners.values()) {
     const target = savedTargetOf(stateOf(owner), owning);
     if (target && (target !== readField(owner, owning) || orphans.has(owner))) found.set(target, owner);
   }

@@ -36,7 +36,8 @@ export async function findRows(
   wheres: Where[],
   query: RowQuery,
 ): Promise<Entity[]> {
-  const options = () => ({ ...query, flushMode: FlushMode.COMMIT, cache: false, disableIdentityMap: false }) as never;
+  const options = (): never =>
+    ({ ...query, flushMode: FlushMode.COMMIT, cache: false, disableIdentityMap: false }) as never;
   if (wheres.length === 1) {
     const row = (await em.findOne(meta.class, wheres[0] as never, options())) as Entity | null;
     return row ? [row] : [];

@@ -64,7 +64,7 @@ export class Encoder {
         this.#inside(value, () => this.#list([...value], hook)),
       );
     if (name === 'Map' && value instanceof Map) {
-      const pair = ([key, item]: [unknown, unknown], index: number) => [
+      const pair = ([key, item]: [unknown, unknown], index: number): unknown[] => [
         this.#at(index, key, hook),
         this.#at(index, item, hook),
       ];

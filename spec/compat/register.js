@@ -9,3 +9,11 @@ Module._resolveFilename = function (request, parent, isMain, options) {
   const name = request.startsWith('@mikro-orm/decorators') ? '@mikro-orm/core' : request;
   return resolve.call(this, name, module, isMain, { paths: [__dirname] });
 };
+
+// The specs and examples make their tables by the method names of version 7.
+const { prototype } = require('@mikro-orm/core').AbstractSchemaGenerator;
+for (const name of ['create', 'update']) {
+  prototype[name] = function (options) {
+    return this[`${name}Schema`](options);
+  };
+}

@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import { DumpService, MemoryStore } from '../../lib';
 import { refusal } from '../support/failure';
 import { inEachForm } from '../support/forms';
-import { IS_V6, openOrm } from '../support/orm';
+import { openOrm } from '../support/orm';
 import { jsonOf, portrait } from '../support/portrait';
 import { needsPostgres } from '../support/postgres';
 import { entity, manyToOne, oneToMany, text } from '../support/schemas';
@@ -23,7 +23,7 @@ describe('Tenants in wildcard schemas', () => {
     db = await openOrm('PostgreSQL', { entities: [Plan, Team, Member] });
     await db.execute(`insert into plan (id) values (1)`);
     for (const schema of ['north', 'south']) {
-      await db.orm.schema[IS_V6 ? 'updateSchema' : 'update']({ schema });
+      await db.orm.schema.update({ schema });
       await db.execute(
         `insert into ${schema}.team (id, plan_id) values (1, 1); insert into ${schema}.member (id, team_id, note) values (1, 1, '${schema}')`,
       );

@@ -36,7 +36,7 @@ export async function openOrm(database, { keepData = false, ...options }) {
 
   if (!keepData) {
     if (database === 'PostgreSQL') await execute('drop schema public cascade; create schema public');
-    await (IS_V6 ? orm.schema.createSchema() : orm.schema.create());
+    await orm.schema.create();
   }
   /** Runs the work, and returns its result with the queries that it made. */
   const watch = async (work) => {

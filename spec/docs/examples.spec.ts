@@ -1,0 +1,75 @@
+import { execFile } from 'node:child_process';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { expect } from 'chai';
+import ts from 'typescript';
+import { complaintsAbout } from '../support/compile';
+import { NODE_ARGS, ROOT } from '../support/node';
+import { IS_V6 } from '../support/orm';
+import { useRedis } from '../support/redis';
+
+const EXAMPLES = join(ROOT, 'docs/examples');
+
+async function linesOf(args, env = {}) {
+  const { stdout } = await promisify(execFile)(process.execPath, args, { cwd: ROOT, env: { ...process.env, ...env } });
+  return stdout.trim().split('\n');
+}
+
+const run = (name, env?) => linesOf([...NODE_ARGS, join(EXAMPLES, name)], env);
+
+describe('The example', () => {
+  it('school.ts prints a dump, and the queries of each step', async () => {
+    const lines = await run('school.ts');
+    expect(lines.join('\n')).to.contain("__ref: 'Enrollment:3:2'");
+    expect(lines.filter((line) => /^[A-Z]/.test(line)).slice(1)).to.eql([
+      'Dump it: 0 queries',
+      'Load it into a new fork: 0 queries',
+      'The cycle is closed: true',
+      'Flush it as it is: 0 queries',
+      'Flush one edit: 1 query',
+      'Lose the store, and load it again: 3 queries',
+      'The subject is now Algebra',
+      'Load it from the refilled store: 0 queries',
+    ]);
+  });
+
+  it('nest.ts keeps an edit between two requests', async () => {
+    expect(await run('nest.ts')).to.eql(['Saved after the draft: null', 'Saved after the confirmation: A']);
+  });
+
+  describe('on Redis', () => {
+    const server = useRedis();
+
+    it('cache.ts reads again only what has changed', async () => {
+      const lines = await run('cache.ts', { REDIS_URL: server.url });
+      expect(lines.slice(1)).to.eql(['Second request: 0 queries', 'Request after a change: 1 query', 'The grade is A']);
+    });
+
+    it("queue.ts saves an edit in the worker's fork", async () => {
+      const lines = await run('queue.ts', { REDIS_URL: server.url });
+      expect(lines).to.eql(['Load the job: 0 queries', 'S-7 got A in 2026', 'Save the grade: 1 query']);
+    });
+  });
+});
+
+// The compiler sees the checkout's own MikroORM, whichever version runs the specs.
+if (!IS_V6) {
+  describe('The code in the manual', () => {
+    it('compiles, in the examples', () => {
+      const files = readdirSync(EXAMPLES).map((name) => join(EXAMPLES, name));
+      expect(complaintsAbout(files, { experimentalDecorators: true })).to.equal('');
+    });
+
+    it('compiles and prints what its comments say, in the README', async () => {
+      const code = [...readFileSync(join(ROOT, 'README.md'), 'utf8').matchAll(/```ts\n(.*?)```/gs)]
+        .map(([, block]) => block)
+        .join('\n');
+      const file = join(ROOT, 'readme.mts');
+      expect(complaintsAbout([file], {}, { [file]: code })).to.equal('');
+      const said = [...code.matchAll(/console\.log.* \/\/ (.*)/g)].map(([, output]) => output);
+      const script = ts.transpile(code, { target: ts.ScriptTarget.ES2022, module: ts.ModuleKind.ES2022 });
+      expect(await linesOf(['--input-type=module', '--eval', script])).to.eql(said).and.not.to.be.empty;
+    });
+  });
+}

@@ -1,0 +1,123 @@
+// Slow, and needs the npm registry, so it has a command of its own: npm run test:package.
+import { execFileSync } from 'node:child_process';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { expect } from 'chai';
+import { devDependencies } from '../../package.json';
+import { ROOT } from '../support/node';
+import { databaseUrl, needsPostgres } from '../support/postgres';
+
+const APPS = [
+  { orm: '6.6.16', node: '20.20.2' },
+  { orm: devDependencies['@mikro-orm/core'], node: devDependencies.node },
+];
+
+// npm passes this project's settings to its scripts, and they must not reach the apps.
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^npm_config_(local_prefix|allow_scripts)$/i.test(name)),
+);
+
+function run(cwd, command, ...args) {
+  try {
+    return execFileSync(command, args, {
+      cwd,
+      encoding: 'utf8',
+      stdio: 'pipe',
+      env: { ...env, DATABASE_URL: databaseUrl },
+    });
+  } catch (cause) {
+    throw new Error(`${cause.message}\n${cause.stdout}`, { cause });
+  }
+}
+
+describe('The package', () => {
+  const folder = mkdtempSync(join(tmpdir(), 'mikro-orm-dump-'));
+  const sources = {};
+  let files;
+
+  before(() => {
+    const [packed] = JSON.parse(run(ROOT, 'npm', 'pack', '--json', '--silent', '--pack-destination', folder));
+    files = packed.files.map(({ path }) => path);
+    sources.tarball = join(folder, packed.filename);
+
+    // A repository of the working tree, so that uncommitted work is checked too.
+    const repository = join(folder, 'repository');
+    const tracked = run(ROOT, 'git', 'ls-files', '--cached', '--others', '--exclude-standard').trim().split('\n');
+    for (const file of tracked.filter((file) => existsSync(join(ROOT, file))))
+      cpSync(join(ROOT, file), join(repository, file));
+    run(repository, 'git', 'init');
+    run(repository, 'git', 'add', '.');
+    run(repository, 'git', '-c', 'user.name=check', '-c', 'user.email=check@example.org', 'commit', '-m', 'Copy');
+    sources['git URL'] = `git+${pathToFileURL(repository)}`;
+  });
+  after(() => rmSync(folder, { recursive: true }));
+
+  it('holds only the build, the README and the licence', () => {
+    expect(files.filter((file) => !/^dist\/.*\.(js|d\.ts)$/.test(file))).to.have.members([
+      'LICENSE',
+      'README.md',
+      'package.json',
+    ]);
+  });
+
+  it('passes publint and arethetypeswrong', () => {
+    expect(run(ROOT, 'publint', 'run', '--strict', sources.tarball)).not.to.match(/Errors|Warnings/);
+    expect(run(ROOT, 'attw', sources.tarball)).to.contain('No problems found');
+  });
+
+  for (const { orm, node } of APPS) {
+    for (const source of ['tarball', 'git URL']) {
+      describe(`from a ${source}, with MikroORM ${orm} on Node ${node}`, () => {
+        const app = join(folder, `app-${node}-${source.length}`);
+        const runNode = (...args) => run(app, join(app, 'node_modules/.bin/node'), ...args);
+        needsPostgres();
+
+        before(() => {
+          mkdirSync(app);
+          cpSync(join(__dirname, 'app'), app, { recursive: true });
+          const dependencies = {
+            '@mikro-orm/core': orm,
+            '@mikro-orm/postgresql': orm,
+            '@types/node': '^22',
+            typescript: devDependencies.typescript,
+            node,
+          };
+          writeFileSync(
+            join(app, 'package.json'),
+            JSON.stringify({ private: true, dependencies, allowScripts: { node: true } }),
+          );
+          run(app, 'npm', 'install', '--no-audit', '--no-fund', sources[source]);
+        });
+
+        for (const entry of ['main.cjs', 'main.mjs']) {
+          it(`runs a round trip from ${entry}`, () =>
+            expect(runNode(entry)).to.equal(`Stop:b ${parseInt(node)}\n`.repeat(2)));
+        }
+
+        it('compiles in a strict app that has neither Redis nor Nest', () => {
+          expect(['redis', 'ioredis', '@nestjs'].filter((name) => existsSync(join(app, 'node_modules', name)))).to.eql(
+            [],
+          );
+          cpSync(join(app, 'types.ts'), join(app, 'types.mts'));
+          const flags = [
+            '--strict',
+            '--noEmit',
+            '--module',
+            'nodenext',
+            '--target',
+            'es2022',
+            '--lib',
+            'esnext',
+            'types.ts',
+            'types.mts',
+          ];
+          for (const decorators of [[], ['--experimentalDecorators']]) {
+            expect(runNode('node_modules/typescript/bin/tsc', ...flags, ...decorators)).to.equal('');
+          }
+        });
+      });
+    }
+  }
+});
