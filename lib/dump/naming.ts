@@ -5,7 +5,7 @@ import { encodePart, type Id } from '../model/ids';
 import { formatKey, keptKey, type KeyRules, RESERVED } from '../model/keys';
 import { Paths } from '../model/paths';
 import type { Plan } from '../model/plan';
-import { isRef, readField, unwrapRef } from '../orm/access';
+import { isRef, lacks, readField, unwrapRef } from '../orm/access';
 import { schemaOf } from '../orm/identity';
 import { configOf, type Entity, isEntity, isInitialized, stateOf } from '../orm/internals';
 import type { Field } from '../orm/mapping';
@@ -45,10 +45,15 @@ export class Naming {
     });
   }
 
-  /** Every key in the store that may be an entity's or a key's: records and kept dumps, by custom and primary key. */
+  /** The keys that an entity may go by: its custom one, and the one by primary key. */
+  keysOf(value: unknown): string[] {
+    const key = this.keyOf(value);
+    return [...new Set([key, this.primaryKeyOf(entityIn(value)) ?? key])];
+  }
+
+  /** Every key in the store that may be an entity's or a key's: those of records and of kept dumps. */
   storeKeysOf(value: unknown): string[] {
-    const keys = typeof value === 'string' ? [value] : [this.keyOf(value), this.primaryKeyOf(entityIn(value))];
-    return [...new Set(keys)].flatMap((key) => (key === undefined ? [] : [key, keptKey(key)]));
+    return (typeof value === 'string' ? [value] : this.keysOf(value)).flatMap((key) => [key, keptKey(key)]);
   }
 
   /** The key that it goes by when it has no custom one. */
@@ -81,7 +86,12 @@ export class Naming {
       }
       const key = (node.key =
         this.#customKey(node.entity!, node.plan) ?? this.#primaryKey(node.plan, node.schema, node.id));
-      if (taken.has(key)) {
+      // A `keyFactory` may have read a column that one of the two has not loaded.
+      const partial = taken.has(key) && this.rules.factory ? [node, taken.get(key)!].find(isPartial) : undefined;
+      if (partial) {
+        partial.key = this.#primaryKey(partial.plan, partial.schema, partial.id!);
+        if (partial === node) continue;
+      } else if (taken.has(key)) {
         const paths = new Paths(graph);
         const message = `This entity and ${paths.to(taken.get(key))} both have the key ${quote(key)}. Make keyFrom, attrToKey or keyFactory tell them apart.`;
         throw new DumpError('KEY_CONFLICT', message, { path: paths.to(node) });
@@ -127,6 +137,10 @@ export class Naming {
       plan.name,
     );
   }
+}
+
+function isPartial({ plan, entity }: Node): boolean {
+  return plan.singles.some((field) => field.inRow && !field.lazy && lacks(entity!, field));
 }
 
 export function partOf(plan: Plan, { name, type, role }: Field, value: unknown): unknown {

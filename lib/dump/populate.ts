@@ -3,8 +3,9 @@ import { invalidOptions, quote } from '../errors';
 import type { Plan } from '../model/plan';
 import { readField } from '../orm/access';
 import { isCollection, isLoaded, itemsOf } from '../orm/collections';
+import { loaderOf } from '../orm/context';
 import { type HintPath, mergePaths } from '../orm/hints';
-import { type Entity, isEntity, isInitialized, isLoadedUnder, isNew, managerOf, stateOf } from '../orm/internals';
+import { type Entity, isEntity, isInitialized, isLoadedUnder, isNew, stateOf } from '../orm/internals';
 import { type Field, type Shape, variantOf } from '../orm/mapping';
 import { populateField } from '../orm/queries';
 import { type Steps, wait } from '../steps';
@@ -94,7 +95,6 @@ function gapsOn(naming: Naming, level: readonly (readonly [Entity, readonly Hint
   for (const [entity, paths] of level) {
     const plan = naming.planOf(entity);
     const state = stateOf(entity);
-    const em = managerOf(state);
     visit(plan, entity, paths, '', (field, value, path) => {
       const keysOnly = path.endsWith(':ref');
       const unloaded =
@@ -102,8 +102,10 @@ function gapsOn(naming: Naming, level: readonly (readonly [Entity, readonly Hint
           ? !isCollection(value) || !isLoaded(value)
           : value === undefined && !isLoadedUnder(state, field.loadedKeys);
       const wanted = field.hasLinks || field.lazy;
-      const bareTargets = !keysOnly && targetsIn(field, value).some((target) => !isInitialized(stateOf(target)));
-      if (!bareTargets && !(wanted && unloaded && !isNew(state))) return;
+      const bare = keysOnly ? undefined : targetsIn(field, value).find((target) => !isInitialized(stateOf(target)));
+      if (!bare && !(wanted && unloaded && !isNew(state))) return;
+      // A new entity has no fork, but the reference that it holds does.
+      const em = loaderOf(entity) ?? (bare && loaderOf(bare));
       const gap = gaps.find((gap) => gap.em === em && gap.plan === plan && gap.path === path);
       if (gap) gap.entities.add(entity);
       else gaps.push({ em, plan, path, field: path.includes('.') ? undefined : field, entities: new Set([entity]) });

@@ -1,4 +1,5 @@
 import type { EntityManager } from '@mikro-orm/core';
+import { keptKey } from '../model/keys';
 import type { Plan } from '../model/plan';
 import { snapshotOf } from '../orm/changes';
 import { formerSelf, readSavedRows } from '../orm/former';
@@ -46,6 +47,10 @@ export class StaleKeys implements KeySource {
       ? plan.snapshots.changedSince(entity, saved, [...plan.primary, ...this.#keyFieldsOf(plan)])
       : [];
     if (changed.length > 0) yield* this.naming.storeKeysOf(formerSelf(em, entity, plan, changed, saved!));
+  }
+
+  keptKeysOf(entity: Entity): string[] {
+    return this.naming.keysOf(entity).map(keptKey);
   }
 
   /** It goes by the snapshot, since a property can have been given a value without ever being read. */

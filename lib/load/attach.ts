@@ -51,8 +51,8 @@ export class Attachment {
     for (const node of this.#fresh) if (isRow(node)) this.fork.sliceOf(node).add(node.entity!, node.id && keyOf(node));
     if (this.#merges.size > 0) this.#merge(merges);
     const hints = new HintWriter();
-    for (const node of this.#fresh) this.#finish(node, hints, true);
-    for (const merge of merges) this.#finish(merge.node, hints, !merge.isMovedByFork);
+    for (const node of this.#fresh) this.#finish(node, hints);
+    for (const merge of merges) this.#finish(merge.node, hints, merge);
   }
 
   #build(): void {
@@ -85,16 +85,19 @@ export class Attachment {
     for (const merge of merges) merge.writeCollections(drafts, this.fork.em);
     const reconciler = new Reconciler(this.fork.catalog, drafts, this.#merges);
     for (const node of this.#fresh.concat(merges.map(({ node }) => node))) reconciler.reconcile(node);
+    reconciler.addHeldChildren(this.fork.em, this.graph.nodes);
     drafts.commit();
   }
 
-  #finish(node: Node, hints: HintWriter, mayOrphan: boolean): void {
+  #finish(node: Node, hints: HintWriter, merge?: Merge): void {
     const entity = node.entity!;
     const state = stateOf(entity);
     if (node.hint) hints.write(entity, node.plan, node.hint);
+    else if (node.state !== 'bare' && !node.isNew) hints.showAll(state);
     if (node.populated !== undefined) setPopulatedFlag(state, node.populated);
-    if (node.state === 'loaded' && isRow(node)) markFromDump(state);
-    if (node.orphan && mayOrphan) scheduleOrphan(this.fork.em, entity);
+    if (node.state === 'loaded' && isRow(node) && (!merge || merge.initializes || merge.tookColumns))
+      markFromDump(state);
+    if (node.orphan && !merge?.isMovedByFork) scheduleOrphan(this.fork.em, entity);
     else if (this.refresh && node.state === 'loaded') cancelOrphan(this.fork.em, entity);
   }
 }

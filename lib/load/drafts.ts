@@ -20,6 +20,10 @@ export class Draft {
     return !this.#state.unloaded && !this.#state.partial;
   }
 
+  get isDirty(): boolean {
+    return this.#state.dirty === true;
+  }
+
   get isUnloaded(): boolean {
     return this.#state.unloaded === true;
   }
@@ -40,6 +44,12 @@ export class Draft {
     for (const list of pending ? [this.items] : [this.items, this.saved]) list[present ? 'add' : 'delete'](item);
     this.#state.dirty ||= pending;
     this.changed = true;
+  }
+
+  /** Gives it this order as a pending edit. Items that the order lacks come last. */
+  reorder(order: Iterable<Entity>): void {
+    this.items = new Set([...[...order].filter((item) => this.items.has(item)), ...this.items]);
+    this.#state.dirty = this.changed = true;
   }
 
   isEditedAt(item: Entity): boolean {

@@ -1,4 +1,5 @@
 import type { Node } from '../model/graph';
+import { lacks } from '../orm/access';
 import { type Entity, isInitialized, stateOf } from '../orm/internals';
 import { findRows } from '../orm/queries';
 import { type Steps, wait } from '../steps';
@@ -11,6 +12,10 @@ export function* fetchRows(nodes: readonly Node[], fork: Fork, refresh: boolean)
     const [{ plan, schema, id }] = group;
     const known = new Set(group.map((node) => fork.held(node)).filter((held) => held && isInitialized(stateOf(held))));
     const lazy = new Set(group.flatMap(({ columns = [] }) => columns.filter((field) => field.lazy)));
+    // A refresh that left out a lazy property of a held entity would make the next flush write it.
+    for (const field of refresh ? plan.columns : []) {
+      if (field.lazy && [...known].some((held) => !lacks(held!, field))) lazy.add(field);
+    }
     const query = { schema, refresh, ...(lazy.size > 0 && { populate: [...lazy].map(({ name }) => name) }) };
     const rows = new Set(yield* wait(findRows(fork.em, plan.meta, group.map(whereOf), query)));
 

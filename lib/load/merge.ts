@@ -2,7 +2,7 @@ import type { EntityManager } from '@mikro-orm/core';
 import { Embedded, type Members, type Node } from '../model/graph';
 import { isEditedMembers } from '../model/links';
 import { isLoadedNull, lacks, putField, readField } from '../orm/access';
-import { markEdited, versionConflict } from '../orm/changes';
+import { markEdited } from '../orm/changes';
 import { createUnloaded, isCollection } from '../orm/collections';
 import { initialize } from '../orm/instances';
 import { type Entity, isInitialized, type Snapshot, stateOf } from '../orm/internals';
@@ -20,6 +20,10 @@ export class Merge {
   readonly written = new Map<Field, unknown>();
   /** Whether this load turns a reference into a loaded entity. */
   readonly initializes: boolean;
+  /** Whether any of the entity's row is now the dump's. */
+  tookColumns = false;
+  /** The collections that the dump has filled. */
+  readonly filled: Field[] = [];
   readonly #entity: Entity;
   readonly #overwrites: boolean;
   readonly #forkEdits: Snapshot | undefined;
@@ -52,17 +56,15 @@ export class Merge {
   /** Edits that were made to one version of a row don't apply to another. */
   checkVersion(): void {
     const { plan, values, was } = this.node;
-    if (!plan.version || this.#overwrites) return;
-    const [dumped, held] = [values[plan.version.index], readField(this.#entity, plan.version)];
-    if (dumped == null || held == null || dumped.valueOf() === held.valueOf()) return;
+    if (this.#overwrites) return;
     const applies =
       plan.singles.some((field) => touches(was, field) && !touches(this.#forkEdits, field)) ||
       plan.collections.some(({ prop, index }) => prop.owner && isEditedMembers(values[index]));
-    if (applies) throw versionConflict(this.#entity, dumped, held);
+    if (applies) plan.snapshots.checkLock(this.#entity, plan.version && values[plan.version.index], was);
   }
 
   writeValues(builder: Builder): void {
-    const { plan, values, state } = this.node;
+    const { plan, values, state, was } = this.node;
     const entity = this.#entity;
     if (this.initializes) initialize(entity, plan.meta);
     for (const field of plan.fields) {
@@ -70,7 +72,7 @@ export class Merge {
       if (field.role === 'many') {
         if (this.initializes && !isCollection(entity[field.name]))
           putField(entity, field, createUnloaded(entity, field));
-      } else if (value === undefined) {
+      } else if (value === undefined && !touches(was, field)) {
         const unwrapped = this.initializes && field.wrapped && field.role === 'value' && !entity[field.name];
         if (unwrapped) putField(entity, field, builder.valueFor(entity, field, undefined));
       } else if (field.primary ? lacks(entity, field) : state !== 'stored' || !field.inRow) {
@@ -85,7 +87,9 @@ export class Merge {
     const held = readField(holder, field);
     if (field.inline && value instanceof Embedded && held && variantOf(field, held) === value.shape) {
       for (const child of value.shape.fields) {
-        if (value.values[child.index] !== undefined) this.#write(builder, held, child, value.values[child.index]);
+        const item = value.values[child.index];
+        // A value that is edited and absent was cleared with `undefined`.
+        if (item !== undefined || touches(this.node.was, child)) this.#write(builder, held, child, item);
       }
       return;
     }
@@ -95,7 +99,8 @@ export class Merge {
     if (!takes && !touches(this.node.was, field)) return;
 
     putField(holder, field, builder.valueFor(holder, field, value));
-    noteLoaded(stateOf(entity), field, value);
+    if (value !== undefined) noteLoaded(stateOf(entity), field, value);
+    this.tookColumns ||= field.inRow;
     if (takes) this.#settled.push(...field.snapshotKeys);
     if (field.role === 'one' && holder === entity) this.written.set(field, held);
   }
@@ -120,9 +125,12 @@ export class Merge {
         const kept = refreshes ? [] : ours.edits().map((item) => [item, ours.items.has(item)] as const);
         if (refreshes) for (const item of theirs.items) cancelOrphan(em, item);
         ours.replace(collectionStateOf(members));
+        this.filled.push(field);
         for (const [item, present] of kept) ours.set(item, present, true);
       } else {
+        const reorders = field.prop.fixedOrder && members.dirty && !ours.isDirty;
         for (const item of theirs.edits()) if (!ours.isEditedAt(item)) ours.set(item, theirs.items.has(item), true);
+        if (reorders) ours.reorder(theirs.items);
       }
     }
   }

@@ -1,8 +1,11 @@
+import type { EntityManager } from '@mikro-orm/core';
 import type { Catalog } from '../model/catalog';
 import type { Graph, Members, Node } from '../model/graph';
 import { putField, readField, wrapField } from '../orm/access';
+import { heldEntitiesOf } from '../orm/identity';
 import { type Entity, isEntity, isInitialized, stateOf } from '../orm/internals';
 import type { Field } from '../orm/mapping';
+import { isDoomed } from '../orm/orphans';
 import { collectionStateOf } from './build';
 import { Draft, type Drafts } from './drafts';
 import type { Merge } from './merge';
@@ -35,12 +38,33 @@ export class Reconciler {
   ) {}
 
   reconcile(node: Node): void {
+    const merge = this.merges.get(node.entity!);
     for (const field of node.plan.fields) {
       const value = node.values[field.index];
-      if (value === undefined || field.inverse === undefined) continue;
+      if (field.inverse === undefined || (value === undefined && !merge?.written.has(field))) continue;
       if (field.relation === 'm:n') this.#mirror(node, field, value as Members);
       else if (field.relation === '1:m') this.#dropMoved(node, field, value as Members);
       else if (field.prop.owner) this.#follow(node, field, (value as Node | null)?.entity);
+    }
+  }
+
+  /** Adds the fork's own children to the one-to-many collections that the dump has filled without them. */
+  addHeldChildren(em: EntityManager, dumped: readonly Node[]): void {
+    const parents = new Map<Field, Set<unknown>>();
+    for (const [entity, merge] of this.merges) {
+      for (const field of merge?.filled ?? []) {
+        if (field.relation === '1:m') parents.set(field, (parents.get(field) ?? new Set()).add(entity));
+      }
+    }
+    // The dump may have left one of its own entities out, as an orphan or by a filter.
+    const known = new Set(parents.size > 0 ? dumped.map(({ entity }) => entity) : []);
+    for (const [field, filled] of parents) {
+      for (const child of heldEntitiesOf(em, field.targets[0])) {
+        const owning = this.#inverseOn(child, field);
+        const parent = owning?.role === 'one' ? readField(child, owning) : undefined;
+        if (filled.has(parent) && !known.has(child) && !isDoomed(em, child))
+          this.#tell(parent as Entity, owning!, child, true, false);
+      }
     }
   }
 
@@ -50,7 +74,7 @@ export class Reconciler {
     const final = readField(entity!, field);
     const written = !this.merges.has(entity!) || merge?.written.has(field) === true;
     const pending = written && (isNew || (was !== undefined && Object.hasOwn(was, field.name)));
-    if (final === undefined && !this.catalog.forceUndefined) return;
+    if (final === undefined && !written && !this.catalog.forceUndefined) return;
 
     for (const stale of [merge?.written.get(field), dumped]) {
       if (isEntity(stale) && stale !== final) this.#tell(stale, field, entity!, false, pending);

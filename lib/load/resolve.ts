@@ -3,6 +3,7 @@ import type { Graph, Node } from '../model/graph';
 import { linksIn } from '../model/links';
 import { Paths } from '../model/paths';
 import { isRef, lacks, unwrapRef } from '../orm/access';
+import { holds } from '../orm/identity';
 import { type Entity, isEntity, isInitialized, managerOf, stateOf } from '../orm/internals';
 import { type Steps, wait } from '../steps';
 import type { RefAlternativeContext, ResolveOptions } from '../types';
@@ -84,7 +85,11 @@ class Resolver {
       const answer = yield* wait(this.settings.refAlternative!(node.key!, context));
       if (answer == null) continue;
       const entity = typeof answer === 'object' && isRef(answer) ? unwrapRef(answer) : answer;
-      if (!isEntity(entity) || !(entity instanceof node.plan.meta.class) || (managerOf(stateOf(entity)) ?? em) !== em) {
+      if (
+        !isEntity(entity) ||
+        !(entity instanceof node.plan.meta.class) ||
+        (managerOf(stateOf(entity)) && !holds(em, entity))
+      ) {
         const message = `refAlternative must answer ${quote(node.key!)} with nothing, or with a ${node.plan.name} of the "em" that it is given.`;
         throw invalidOptions(message, new Paths(this.graph).to(node));
       }

@@ -5,7 +5,7 @@ import {
   OptimisticLockError,
   Utils,
 } from '@mikro-orm/core';
-import { type Entity, type EntityState, IS_VERSION_6, type Snapshot } from './internals';
+import { type Entity, type EntityState, IS_VERSION_6, type Snapshot, stateOf } from './internals';
 import type { Field } from './mapping';
 import { isPhantom } from './raw-forms';
 
@@ -54,6 +54,20 @@ export class Snapshots {
     const [current, saved] = [this.#take(entity), state.__originalEntityData ?? {}];
     for (const key of Object.keys(this.#diff(saved, current))) {
       if (isPhantom(this.meta, key, current, saved)) saved[key] = current[key];
+    }
+  }
+
+  /** Throws the ORM's error if the entity is not at the version, or at the concurrency checks, that edits started from. */
+  checkLock(entity: Entity, version: unknown, was: Snapshot = {}): void {
+    const held = entity[this.meta.versionProperty];
+    if (version != null && held != null && version.valueOf() !== held.valueOf()) {
+      throw OptimisticLockError.lockFailedVersionMismatch(entity, version as number, held as number);
+    }
+    const saved = stateOf(entity).__originalEntityData ?? {};
+    const differs = this.#diff(saved, { ...saved, ...was });
+    for (const key of this.meta.concurrencyCheckKeys) {
+      if (key in saved && key in differs && !isPhantom(this.meta, key, was, saved))
+        throw OptimisticLockError.lockFailed(entity);
     }
   }
 
@@ -112,8 +126,4 @@ function toPlain(value: unknown): unknown {
   if (typeof value !== 'object' || value === null || value instanceof Date || ArrayBuffer.isView(value)) return value;
   if (Array.isArray(value)) return value.map(toPlain);
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, toPlain(item)]));
-}
-
-export function versionConflict(entity: Entity, dumped: unknown, held: unknown): Error {
-  return OptimisticLockError.lockFailedVersionMismatch(entity, dumped as number, held as number);
 }

@@ -2,6 +2,8 @@ import { type Configuration, type EntityManager, type EventSubscriber, Transacti
 import { DumpError, invalidOptions } from '../errors';
 import { hasMethods, isObject } from '../options';
 import { isPromise } from '../steps';
+import { holds } from './identity';
+import { type Entity, managerOf, stateOf } from './internals';
 
 /** An ORM, as far as it exists. Version 7 registers extensions before it has an EntityManager. */
 export interface Host {
@@ -29,6 +31,13 @@ export function currentManager({ config, em }: Host): EntityManager {
 
 export function isInTransaction(host: Host): boolean {
   return (currentManager(host) as EntityManager | undefined)?.getTransactionContext() !== undefined;
+}
+
+/** The fork through which to load more of an entity: the running transaction's if that holds it, else its own. */
+export function loaderOf(entity: Entity): EntityManager | undefined {
+  const own = managerOf(stateOf(entity));
+  const inner = own && TransactionContext.getEntityManager(own.name);
+  return inner?.config === own?.config && inner && holds(inner, entity) ? inner : own;
 }
 
 /** The fork that a load goes into. */

@@ -100,6 +100,11 @@ export class HintWriter {
   // Shared safely: the ORM only adds names to this set, which the wildcard makes irrelevant.
   readonly #everything = new Set(['*']);
 
+  /** Without this, a later query with `fields` would hide the entity's other properties from `toJSON()`. */
+  showAll(state: EntityState): void {
+    state.__serializationContext.fields = this.#everything;
+  }
+
   write(holder: object, shape: Shape, { populate, fields, exclude }: Hint): void {
     const context = stateOf(holder).__serializationContext;
     context.populate = context.populate ? mergePaths([...context.populate, ...populate]) : populate;

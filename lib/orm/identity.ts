@@ -88,6 +88,19 @@ function standIn(meta: EntityMetadata, parts: unknown[]): Entity {
   return entity;
 }
 
+/** Inside a transaction, an entity of the outer fork is held by the inner one too, and still names the outer. */
+export function holds(em: EntityManager, entity: Entity): boolean {
+  const { __em: own, __meta: meta } = stateOf(entity);
+  if (own === em) return true;
+  const map = em.getUnitOfWork(false).getIdentityMap();
+  return map.getStore(meta.root).get((map as unknown as Hasher).getPkHash(entity)) === entity;
+}
+
+/** The fork's entities of a class's inheritance tree. */
+export function heldEntitiesOf(em: EntityManager, meta: EntityMetadata): Iterable<Entity> {
+  return (em.getUnitOfWork(false).getIdentityMap().getStore(meta.root) as Map<string, Entity>).values();
+}
+
 /** The schema that a class always lives in, if it has one. */
 export function fixedSchemaOf(meta: EntityMetadata): string | undefined {
   return meta.root.schema === '*' ? undefined : meta.root.schema;

@@ -1,10 +1,16 @@
 import type { EntityManager } from '@mikro-orm/core';
 import { readField } from './access';
+import { heldEntitiesOf } from './identity';
 import { type Entity, type EntityState, stateOf } from './internals';
 import type { Field } from './mapping';
 
 export function orphansOf(em: EntityManager): Set<object> {
   return em.getUnitOfWork(false).getOrphanRemoveStack();
+}
+
+/** Whether the next flush deletes it. */
+export function isDoomed(em: EntityManager, entity: Entity): boolean {
+  return orphansOf(em).has(entity) || em.getUnitOfWork(false).getRemoveStack().has(entity);
 }
 
 export function scheduleOrphan(em: EntityManager, entity: Entity): void {
@@ -34,8 +40,7 @@ export function savedTargetOf(state: EntityState, field: Field): Entity | undefi
 export function formerOwners(em: EntityManager, inverse: Field, owning: Field): Map<Entity, Entity> {
   const found = new Map<Entity, Entity>();
   const orphans = orphansOf(em);
-  const owners = em.getUnitOfWork(false).getIdentityMap().getStore(inverse.targets[0].root) as Map<string, Entity>;
-  for (const owner of owners.values()) {
+  for (const owner of heldEntitiesOf(em, inverse.targets[0])) {
     const target = savedTargetOf(stateOf(owner), owning);
     if (target && (target !== readField(owner, owning) || orphans.has(owner))) found.set(target, owner);
   }

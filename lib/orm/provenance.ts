@@ -1,6 +1,6 @@
 import type { Configuration, FlushEventArgs, TransactionEventArgs } from '@mikro-orm/core';
 import { type Host, subscribe } from './context';
-import { type EntityState, stateOf } from './internals';
+import { type EntityState, IS_VERSION_6, stateOf } from './internals';
 import { CommitWatcher, isSavepoint } from './transactions';
 
 // An entity can look clean to the ORM and still not be what the database holds. These marks last as long as the
@@ -30,7 +30,7 @@ class UncommittedWrites extends CommitWatcher<Marked> {
     if (!transaction) return;
     const states: Marked[] = uow.getChangeSets().map(({ entity }) => stateOf(entity));
     // Version 6 doesn't tell how a savepoint ended.
-    if (isSavepoint(transaction)) for (const state of states) state[UNCOMMITTED] = 'for good';
+    if (IS_VERSION_6 && isSavepoint(transaction)) for (const state of states) state[UNCOMMITTED] = 'for good';
     else for (const state of states) state[UNCOMMITTED] ??= 'until commit';
     this.gather(transaction, states);
   }

@@ -1,5 +1,5 @@
 import { ChangeSetType, type EntityManager, type EventArgs, type FlushEventArgs } from '@mikro-orm/core';
-import type { Entity, Snapshot } from '../orm/internals';
+import { type Entity, isNew, type Snapshot, stateOf } from '../orm/internals';
 import { CommitWatcher } from '../orm/transactions';
 import { runAsync, type Steps } from '../steps';
 import type { StoreAccess } from './access';
@@ -10,10 +10,15 @@ export interface KeySource {
   prepare(em: EntityManager, entities: Entity[]): Steps<void>;
   /** Called after. `saved` is the entity's snapshot from before. */
   keysOf(em: EntityManager, entity: Entity, saved: Snapshot | undefined): Iterable<string>;
+  /** Those of the dumps that are kept under the entity's key. */
+  keptKeysOf(entity: Entity): string[];
 }
 
 /** Evicts the entities that flushes change or delete, once that is committed. It never fails a flush. */
 export class Invalidation extends CommitWatcher<string> {
+  /** By unit of work, the owners of the many-to-many collections that its running flush writes. */
+  readonly #owners = new WeakMap<object, Entity[]>();
+
   constructor(
     private readonly source: KeySource,
     private readonly access: StoreAccess,
@@ -23,6 +28,13 @@ export class Invalidation extends CommitWatcher<string> {
   }
 
   onFlush({ em, uow }: FlushEventArgs): Promise<void> {
+    this.#owners.set(
+      uow,
+      uow
+        .getCollectionUpdates()
+        .map(({ owner }) => owner as Entity)
+        .filter((owner) => !isNew(stateOf(owner))),
+    );
     const changes = uow.getChangeSets().filter(({ type }) => type !== ChangeSetType.CREATE);
     return this.#tolerate(
       this.source.prepare(
@@ -32,23 +44,30 @@ export class Invalidation extends CommitWatcher<string> {
     );
   }
 
-  afterUpdate(args: EventArgs<Entity>): Promise<void> {
-    return this.#tolerate(this.#written(args));
+  afterUpdate({ em, entity, changeSet }: EventArgs<Entity>): Promise<void> {
+    return this.#tolerate(this.#written(em, () => this.source.keysOf(em, entity, changeSet?.originalEntity)));
   }
 
   afterDelete(args: EventArgs<Entity>): Promise<void> {
     return this.afterUpdate(args);
   }
 
+  /** A changed collection leaves its owner's row as it is, but not a dump that is kept under its key. */
+  afterFlush({ em, uow }: FlushEventArgs): Promise<void> {
+    const owners = this.#owners.get(uow) ?? [];
+    this.#owners.delete(uow);
+    return this.#tolerate(this.#written(em, () => owners.flatMap((owner) => this.source.keptKeysOf(owner))));
+  }
+
   protected committed(keys: Set<string>): Promise<void> {
     return this.#tolerate(this.access.remove([...keys], this.holdFor));
   }
 
-  *#written({ em, entity, changeSet }: EventArgs<Entity>): Steps<void> {
+  *#written(em: EntityManager, stale: () => Iterable<string>): Steps<void> {
     const keys = new Set<string>();
     const transaction = em.getTransactionContext<object>();
     try {
-      for (const key of this.source.keysOf(em, entity, changeSet?.originalEntity)) keys.add(key);
+      for (const key of stale()) keys.add(key);
     } finally {
       // Even if a `keyFactory` has thrown, the keys found so far are stale.
       if (transaction) this.gather(transaction, keys);

@@ -97,6 +97,13 @@ describe('How far a dump goes', () => {
       expect((await load(dump)).author.name).to.equal('Ada');
     });
 
+    it('loads the references of a new entity, and goes through a running transaction', async () => {
+      const em = lib.fork();
+      const book = em.create(Book, { title: 'New', author: 1 }, { persist: false });
+      const dump = await em.transactional(() => lib.dumps.dump(book, { populate: ['author.profile'] }));
+      expect((await load(dump)).author.profile.bio).to.equal('first');
+    });
+
     it('neither flushes nor drops a pending edit', async () => {
       const em = lib.fork({ flushMode: FlushMode.ALWAYS });
       const [book, tag] = [await em.findOne(Book, 1), await em.findOne(Tag, 3)];

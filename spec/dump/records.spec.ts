@@ -31,6 +31,17 @@ onEachDatabase('The store', (database) => {
     });
   });
 
+  async function undoneIn(transact) {
+    const em = lib.fork();
+    const author = await em.findOne(Author, 1, { populate: ['books'] });
+    await transact(em, async (inner) => {
+      author.books[0].title = 'Undone';
+      await inner.flush();
+      throw new Error('undo');
+    });
+    return author;
+  }
+
   const UNFIT = {
     partial: () => lib.fork().findOne(Author, 1, { fields: ['name', 'books.title'] }),
     edited: async () => {
@@ -39,17 +50,9 @@ onEachDatabase('The store', (database) => {
       return author;
     },
     'from a load': async () => (await load(lib.dumps.pack(await lib.author()))).result,
-    'flushed in a transaction that rolled back': async () => {
-      const em = lib.fork();
-      const author = await em.findOne(Author, 1, { populate: ['books'] });
-      const undone = async (inner) => {
-        author.books[0].title = 'Undone';
-        await inner.flush();
-        throw new Error('undo');
-      };
-      await failureOf(() => em.transactional(undone));
-      return author;
-    },
+    'flushed in a transaction that rolled back': () => undoneIn((em, work) => failureOf(() => em.transactional(work))),
+    'flushed in a savepoint that rolled back': () =>
+      undoneIn((em, work) => em.transactional((outer) => failureOf(() => outer.transactional(work)))),
   };
   for (const [kind, read] of Object.entries(UNFIT)) {
     it(`never gets an entity that is ${kind}, which rides in the dump`, async () => {

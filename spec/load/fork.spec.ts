@@ -105,6 +105,28 @@ describe('A fork that already holds entities', () => {
     expect(await flush()).to.eql(['update `book` set `author_id` = 2 where `id` = 1']);
   });
 
+  inEachForm('adds its own children to a collection that the dump fills without them', async (write) => {
+    const text = await write(lib.dumps, await lib.author(2));
+    (await em.findOne(Book, 1)).author = em.getReference(Author, 2);
+    await em.flush();
+    expect([idsOf((await load(text)).books), await flush()]).to.eql([[3, 4, 1], []]);
+  });
+
+  inEachForm('shows all of an entity in toJSON, before and after a partial query', async (write) => {
+    const books = await lib.fork().find(Book, {});
+    await em.findOne(Book, 1, { fields: ['title'] });
+    const copies = await load(await write(lib.dumps, books));
+    await em.find(Book, {}, { fields: ['title'] });
+    expect(jsonOf(copies)).to.eql(jsonOf(books));
+  });
+
+  it('can still store an entity that took nothing from a dump', async () => {
+    const author = await em.findOne(Author, 1, { populate: ['books'] });
+    await load(lib.dumps.pack(await lib.author(1, ['books'])));
+    await lib.dumps.dump(author);
+    expect(lib.store.size).to.equal(2);
+  });
+
   inEachForm('merges many-to-many edits with its own, on both sides', async (write) => {
     const book = await lib.fork().findOne(Book, 1, { populate: ['tags'] });
     book.tags.remove(book.tags[0]);

@@ -2,7 +2,7 @@ import { FlushMode, wrap } from '@mikro-orm/core';
 import { expect } from 'chai';
 import { refusal } from '../support/failure';
 import { Author, Book, idsOf, Profile, Tag, useLibrary } from '../support/library';
-import { onEachDatabase } from '../support/orm';
+import { IS_V6, onEachDatabase } from '../support/orm';
 import { jsonOf } from '../support/portrait';
 
 onEachDatabase('References', (database) => {
@@ -67,7 +67,8 @@ onEachDatabase('References', (database) => {
   it("are read with the fork's filters, which apply nowhere else", async () => {
     const filtered = () => {
       const fork = lib.fork();
-      fork.addFilter({ name: 'done', cond: { status: 'done' }, entity: [Book] });
+      if (IS_V6) fork.addFilter('done', { status: 'done' }, [Book]);
+      else fork.addFilter({ name: 'done', cond: { status: 'done' }, entity: [Book] });
       return fork;
     };
     expect(idsOf((await load({ em: filtered() })).result.books)).to.eql([1, 2]);
@@ -86,6 +87,14 @@ onEachDatabase('References', (database) => {
     expect(asked).to.eql({ 'Book:2': [true, Book, { id: 2 }], 'Tag:1': [true, Tag, { id: 1 }] });
     expect(queries).to.have.length(2);
     expect(jsonOf(result)).to.eql(jsonOf(author));
+  });
+
+  it("take an answer of refAlternative that a transaction's outer fork holds", async () => {
+    await lib.dumps.evict('Book:2');
+    const held = em.getReference(Book, 2);
+    const refAlternative = (_key, { em, entityClass, where }) => em.findOne(entityClass, where);
+    const { result } = await em.transactional((inner) => load({ em: inner, refAlternative }));
+    expect(result.books[1]).to.equal(held);
   });
 
   it("refuse an answer of refAlternative that is another fork's, or of another class", async () => {
@@ -127,7 +136,7 @@ onEachDatabase('References', (database) => {
   });
 
   it('are read again with refresh', async () => {
-    const held = Object.assign(await em.findOne(Book, 1), { title: 'Edited' });
+    const held = Object.assign(await em.findOne(Book, 1, { populate: ['text'] }), { title: 'Edited' });
     await lib.execute(`update book set title = 'Newer' where id = 1`);
     await lib.dumps.evict('Book:1');
     await load({ refresh: true });

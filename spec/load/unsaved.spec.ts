@@ -10,6 +10,8 @@ const make = (Type, values) => Object.assign(new Type(), values);
 const EDITS = {
   'an edited column': ({ ada }) => (ada.name = 'Edited'),
   'a column set to null, and a null one set': ({ ada }) => Object.assign(ada, { password: null, born: new Date(5) }),
+  'a column and a Ref cleared with undefined': ({ ada }) => (ada.password = ada.books[0].publisher = undefined),
+  'a one-to-one cleared with undefined': ({ ada }) => (ada.profile = undefined),
   'JSON and an enum of a related entity': ({ ada }) =>
     Object.assign(ada.books[1], { extra: { a: [1] }, status: 'done' }),
   'a versioned entity': ({ ada }) => (ada.books[0].publisher.unwrap().name = 'Edited'),

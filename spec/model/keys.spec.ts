@@ -95,6 +95,12 @@ describe('A key', () => {
     });
   }
 
+  it('from keyFactory is no conflict between entities that lack what it reads', async () => {
+    const service = lib.service({ keyFactory: ({ title }) => `book/${title}` });
+    const books = await lib.fork().find(Book, {}, { fields: ['status'] });
+    expect(jsonOf(await service.load(await service.dump(books), { em: lib.fork() }))).to.eql(jsonOf(books));
+  });
+
   it('that another row has taken over in the store is a miss', async () => {
     const service = lib.service(byTitle);
     const dump = await service.dump(await lib.author());

@@ -16,7 +16,7 @@ const APPS = [
 
 // npm passes this project's settings to its scripts, and they must not reach the apps.
 const env = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^npm_config_(local_prefix|allow_scripts)$/i.test(name)),
+  Object.entries(process.env).filter(([name]) => !/^npm_config_(local_prefix|allow_scripts|loglevel)$/i.test(name)),
 );
 
 function run(cwd, command, ...args) {
@@ -70,7 +70,7 @@ describe('The package', () => {
   for (const { orm, node } of APPS) {
     for (const source of ['tarball', 'git URL']) {
       describe(`from a ${source}, with MikroORM ${orm} on Node ${node}`, () => {
-        const app = join(folder, `app-${node}-${source.length}`);
+        const app = join(folder, `app-${node}-${source.split(' ')[0]}`);
         const runNode = (...args) => run(app, join(app, 'node_modules/.bin/node'), ...args);
         needsPostgres();
 

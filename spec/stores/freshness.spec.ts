@@ -34,6 +34,15 @@ function freshness(database, createStore) {
     expect(await dumps.loadByKey('Book:1', { em })).to.equal(null);
   });
 
+  it("evicts the kept dump of a changed many-to-many's owner, and not its record", async () => {
+    await start();
+    const book = await em.findOne(Book, 1, { populate: ['tags'] });
+    await dumps.dump(book, { storeRoot: true });
+    book.tags.removeAll();
+    await em.flush();
+    expect([await has('#dump#Book:1'), await has('Book:1')]).to.eql([false, true]);
+  });
+
   it('evicts only after the outermost commit', async () => {
     await start();
     await em.transactional(async (outer) => {
