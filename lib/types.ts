@@ -1,5 +1,5 @@
 /* eslint-disable @typescript-eslint/no-explicit-any -- users' callbacks and drivers must fit without casts */
-import type { Collection, EntityManager, Populate, PrimaryKeyProp, Reference } from '@mikro-orm/core';
+import type { AutoPath, Collection, EntityManager, PrimaryKeyProp, Reference } from '@mikro-orm/core';
 
 /** The class of an entity, whatever its constructor takes. */
 export type EntityClass<T = object> = abstract new (...args: never[]) => T;
@@ -46,7 +46,8 @@ type EntityKey = 'id' | '_id' | 'uuid' | typeof PrimaryKeyProp;
 type RootOf<T> = Restored<T> extends readonly (infer Item)[] ? Unwrapped<Item> : Unwrapped<T>;
 type Unwrapped<T> = T extends Reference<infer Entity> ? Entity : T;
 
-export type PopulatePaths<T, Hint extends string> = Exclude<Populate<RootOf<T>, Hint>, false>;
+/** With the types of version 6, a nested call infers its paths only through the first half. */
+export type PopulatePaths<T, Hint extends string> = readonly Hint[] & readonly AutoPath<RootOf<T>, Hint, '*'>[];
 
 /** Where references live. Each method may be synchronous or async. */
 export interface Store {

@@ -65,6 +65,9 @@ export async function use(orm: MikroORM, em: EntityManager, author: Author, book
   const stop = await em.findOneOrFail(Stop, { code: 'a' }, { populate: ['books'] });
   expectType<number>()((await dumps.load(dumps.pack({ stop }))).stop.books.$.count());
   await dumps.dump([found], { populate: ['books'] });
+  await dumps.dump(author, { populate: ['*'] });
+  await dumps.dump(author, { populate: ['books:ref'] });
+  await dumps.dump(author, { populate: [] });
 
   // @ts-expect-error: no such path
   await dumps.dump(author, { populate: ['books.auhtor'] });
