@@ -14,8 +14,6 @@ export interface CaptureHost {
   readonly forceUndefined: boolean;
   /** The node of a relation's value, if that is an entity. With `pending`, a flush needs it, so no depth cuts it. */
   link(value: unknown, pending: boolean): Node | undefined;
-  /** The fields of a class that are not collections, and are not left out. */
-  fieldsOf(plan: Plan): readonly Field[];
   /** Whether `includeHidden` leaves this field out. */
   omits(field: Field, plan?: Plan): boolean;
 }
@@ -34,10 +32,12 @@ export class Capture {
     const entity = node.entity!;
     const saved = snapshotOf(state);
     let clean = plan.plainlyCompared;
-    let bytes = 0;
+    const read = saved && plan.readRow ? plan.readRow(entity, saved, values) : -1;
+    let bytes = Math.max(read, 0);
     const { trail } = this.encoder;
 
-    for (const field of this.host.fieldsOf(plan)) {
+    for (const field of read < 0 ? plan.own : plan.unread) {
+      if (field.hidden && this.host.omits(field, plan)) continue;
       const { index, name } = field;
       // A primary key that the node has is converted already.
       if (field.primary && field.role === 'value' && node.id !== undefined) {

@@ -98,8 +98,7 @@ export class Walk implements CaptureHost {
   /** Gives the nodes that stay bare what they need. */
   finish(): Graph {
     for (const node of this.graph.nodes) {
-      this.#current = node;
-      if (node.state === 'bare') this.#capture.targetKeys(node);
+      if (node.state === 'bare') this.#capture.targetKeys((this.#current = node));
     }
     return this.graph;
   }
@@ -107,10 +106,6 @@ export class Walk implements CaptureHost {
   link(value: unknown, pending: boolean): Node | undefined {
     const node = this.#table.tryNodeOf(value) ?? (isEntity(value) ? this.#table.nodeOf(value) : undefined);
     return node && this.#reach(node, pending);
-  }
-
-  fieldsOf(plan: Plan): readonly Field[] {
-    return this.settings.includeHidden ? plan.own : plan.own.filter((field) => !this.omits(field, plan));
   }
 
   #reach(node: Node, pending: boolean): Node {

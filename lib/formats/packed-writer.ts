@@ -42,12 +42,16 @@ function tablesOf(nodes: readonly Node[], hints: HintList): Table[] {
   const latest = new Map<Plan, Table>();
   let bySignature: Map<string, Table> | undefined;
   const start = (node: Node): Table => {
-    const fields = node.plan.fields.filter(({ index }) => node.values[index] !== undefined);
+    const { plan, values } = node;
+    const fields = values.includes(undefined)
+      ? plan.fields.filter(({ index }) => values[index] !== undefined)
+      : plan.fields;
     return tables[tables.push({ fields, nodes: [] }) - 1];
   };
 
+  let table: Table | undefined;
   for (const node of nodes) {
-    let table = latest.get(node.plan);
+    if (table?.nodes[0].plan !== node.plan) table = latest.get(node.plan);
     if (!table) {
       latest.set(node.plan, (table = start(node)));
     } else if (!isAlike(table.nodes[0], node)) {
@@ -89,18 +93,21 @@ function writeTable({ fields, nodes }: Table, hints: HintList): unknown[] {
   if (links.length > 0) notes.links = links;
   if (dates.length > 0) notes.dates = dates;
   writeNotes(nodes[0], notes, hints);
-  const rows = nodes.map(({ values }) => {
-    // The graph is not needed after this, so a node that has all its fields gives its own array.
-    const row = fields.length === values.length ? values : values.slice(0, fields.length);
-    for (let column = 0; column < fields.length; column++) {
-      const value = values[fields[column].index];
-      row[column] = typeof value === 'object' && value !== null ? packCell(fields[column], value) : value;
-    }
-    return row;
-  });
+  const rows: unknown[][] = [];
+  for (const { values } of nodes) rows.push(rowFrom(values, fields));
   if (nodes[0].was) notes.edits = nodes.map(({ was }) => was);
   const table = [nodes[0].plan.name, fields.map(cellName), rows];
   return Object.keys(notes).length > 0 ? [...table, notes] : table;
+}
+
+/** The graph is not needed after this, so a node that has all its fields gives its own array. */
+function rowFrom(values: unknown[], fields: readonly Field[]): unknown[] {
+  const row = fields.length === values.length ? values : values.slice(0, fields.length);
+  for (let column = 0; column < fields.length; column++) {
+    const value = row === values ? values[column] : (row[column] = values[fields[column].index]);
+    if (typeof value === 'object' && value !== null) row[column] = packCell(fields[column], value);
+  }
+  return row;
 }
 
 function packCell(field: Field, value: object): unknown {

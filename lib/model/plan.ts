@@ -5,6 +5,7 @@ import { isPlainlyCompared, Snapshots } from '../orm/changes';
 import { fixedSchemaOf } from '../orm/identity';
 import { needsConstructor } from '../orm/instances';
 import { type Field, lineageOf, type Shape, shapeOf, targetKeysOf } from '../orm/mapping';
+import { isPlainColumn, type RowReader, rowReaderOf } from '../orm/row-reader';
 import type { ValueType } from '../values/kinds';
 import { escapeName } from './ids';
 
@@ -13,6 +14,7 @@ export class Plan implements Shape {
   readonly name: string;
   /** Starts the key of each entity in its inheritance tree. */
   readonly keyPrefix: string;
+  readonly entityClass: object;
   /** The class at the top of its inheritance tree. Metadata is compared by class, since the ORM makes copies of it. */
   readonly rootClass: object;
   readonly fields: readonly Field[];
@@ -25,6 +27,9 @@ export class Plan implements Shape {
   readonly primary: readonly Field[];
   /** The fields that are not collections. */
   readonly own: readonly Field[];
+  /** The quick way to most of them, and those that it leaves. Hidden ones are left, since a dump may omit them. */
+  readonly readRow: RowReader | undefined;
+  readonly unread: readonly Field[];
   /** The fields that are neither primary nor collections. */
   readonly singles: readonly Field[];
   readonly collections: readonly Field[];
@@ -59,12 +64,16 @@ export class Plan implements Shape {
     ({ fields: this.fields, byName: this.byName, linkingEmbeddables: this.linkingEmbeddables } = shape);
     const named = (names: Iterable<string>): Field[] => [...names].flatMap((name) => this.byName.get(name) ?? []);
 
+    this.entityClass = meta.class;
     this.rootClass = meta.root.class;
     this.blank = Array.from(this.fields, () => undefined);
     this.lineage = lineageOf(meta, config);
     this.virtual = Boolean(meta.virtual);
     this.primary = this.virtual ? [] : named(meta.primaryKeys);
     this.own = this.fields.filter((field) => field.role !== 'many');
+    const quick = this.own.filter((field) => isPlainColumn(field) && !field.hidden);
+    this.readRow = rowReaderOf(quick);
+    this.unread = this.own.filter((field) => !quick.includes(field));
     this.singles = this.own.filter((field) => !this.primary.includes(field));
     this.collections = this.fields.filter((field) => field.role === 'many');
     this.columns = this.singles.filter((field) => field.inRow && !field.hasLinks);
@@ -95,8 +104,8 @@ export class Plan implements Shape {
   }
 
   /** Whether a relation can point at this class. A reference may be typed as a base of its row's class. */
-  fits({ targets }: Field): boolean {
-    if (targets[0].class === this.meta.class) return true;
+  fits({ targets, targetClass }: Field): boolean {
+    if (targetClass === this.entityClass) return true;
     return targets.some(
       (target) =>
         this.isKindOf(target) || (target.root.class === this.rootClass && this.planOf(target).isKindOf(this.meta)),

@@ -32,8 +32,9 @@ export interface Field {
   readonly snapshotKeys: readonly string[];
   /** The name under which the ORM notes it as loaded. An inline embeddable has those of its columns. */
   readonly loadedKeys: readonly string[];
-  /** For a relation: the classes that it may point at, its kind, and the name of its other side. */
+  /** For a relation: the classes that it may point at and the first of them, its kind, and the name of its other side. */
   readonly targets: readonly EntityMetadata[];
+  readonly targetClass: object | undefined;
   readonly relation: '1:1' | 'm:1' | '1:m' | 'm:n' | undefined;
   readonly inverse: string | undefined;
   /** For an embeddable: its classes, and whether it is spread over columns or is an array. */
@@ -101,6 +102,7 @@ function stateProps(meta: EntityMetadata): EntityProperty[] {
 function describe(prop: EntityProperty, column: EntityProperty, index: number, place: Place): Field {
   const role = roleOf(prop);
   const relation = role === 'one' || role === 'many' ? (prop.kind as Field['relation']) : undefined;
+  const targets = relation ? (column.polymorphTargets ?? [column.targetMeta ?? prop.targetMeta!]) : [];
   const variants = role === 'embedded' ? variantsOf(column, place) : [];
   const children = variants.flatMap((variant) => variant.fields);
   const inline = role === 'embedded' && !column.object && !column.array && !place.insideJson;
@@ -141,7 +143,8 @@ function describe(prop: EntityProperty, column: EntityProperty, index: number, p
     keeper: tracked || place.parent ? undefined : keeperOf(place.owner, prop),
     snapshotKeys: inline ? unique(children, 'snapshotKeys') : compared ? [column.name] : [],
     loadedKeys: inline ? unique(children, 'loadedKeys') : [column.name],
-    targets: relation ? (column.polymorphTargets ?? [column.targetMeta ?? prop.targetMeta!]) : [],
+    targets,
+    targetClass: targets[0]?.class,
     relation,
     inverse: relation && !place.parent ? prop.inversedBy || prop.mappedBy || undefined : undefined,
     variants,

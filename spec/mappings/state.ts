@@ -86,6 +86,9 @@ export const STATE: Mapping[] = [
       check: ([subject]) => expect([subject.made, subject.touched ?? null]).to.eql(['by hand', null]),
     },
   ),
+  row('a property whose name is no identifier', () => ({ 'a "b"': { ...text, fieldName: 'ab' } }), [{ 'a "b"': 'x' }], {
+    only: ['v7'],
+  }),
   row('a hidden property', () => ({ password: { ...text, hidden: true } }), [{ password: 'x' }]),
   row(
     'a property named like our notes',
