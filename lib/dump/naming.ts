@@ -152,7 +152,7 @@ export function partOf(plan: Plan, { name, type, role }: Field, value: unknown):
   throw new DumpError('UNSUPPORTED_VALUE', message, { path: `${plan.name}.${name}` });
 }
 
-export function entityIn(value: unknown): Entity {
+function entityIn(value: unknown): Entity {
   const entity = typeof value === 'object' && value !== null && isRef(value) ? unwrapRef(value) : value;
   if (isEntity(entity)) return entity;
   throw invalidOptions(
