@@ -2,12 +2,13 @@ import type { EntityMetadata } from '@mikro-orm/core';
 import { type Entity, type Snapshot } from './internals';
 
 /**
- * Whether the ORM's comparison shows an edit only because its snapshot holds what the driver returned. Such a
+ * Whether the ORM's comparison shows an edit only because its snapshot holds what the driver returned, or `NaN`. Such a
  * difference is no pending edit, and must not travel as one.
  */
 export function isPhantom(meta: EntityMetadata, key: string, current: Snapshot, saved: Snapshot): boolean {
   // A reference that a query loads as a subclass gets no discriminator in its snapshot.
   if (key === meta.root.discriminatorColumn && saved[key] === undefined) return true;
+  if (Number.isNaN(current[key]) && Number.isNaN(saved[key])) return true;
   const prop = meta.properties[key];
   if (prop?.polymorphic) return isJoinedRow(current[key] as Entity, saved[key] as Entity, prop.discriminatorMap);
   return isRawForm(current[key], saved[key]);
