@@ -75,8 +75,9 @@ export class Capture {
     const was = (node.was = this.#edits(plan, plan.snapshots.edits(entity, state)));
     for (const field of was ? plan.singles : []) {
       const value = readField(entity, field);
-      if (value !== undefined && field.snapshotKeys.some((key) => Object.hasOwn(was!, key)))
+      if (value !== undefined && field.snapshotKeys.some((key) => Object.hasOwn(was!, key))) {
         values[field.index] = this.#field(field, value, plan);
+      }
     }
   }
 
@@ -91,8 +92,9 @@ export class Capture {
   collection(field: Field, collection: unknown): Members {
     const { trail } = this.encoder;
     trail.push(field.name);
-    if (!isCollection(collection))
+    if (!isCollection(collection)) {
       throw this.encoder.refusal('This is not a Collection. Use its set() in place of assigning to it.');
+    }
     const state = readCollection(collection);
     const pending = state.was !== undefined;
     const link = (item: Entity): Node => this.#link(field, item, pending);
@@ -123,8 +125,9 @@ export class Capture {
       throw this.encoder.refusal("The property's Type failed on this value. See error.cause.", cause);
     }
     const fitting = portable === null ? nullable : fits(type, portable);
-    if (guarded && !fitting && portable !== null && !isKeyScalar(portable))
+    if (guarded && !fitting && portable !== null && !isKeyScalar(portable)) {
       throw this.encoder.refusal('A key or version must be a scalar value.');
+    }
     const data = this.encoder.encode(portable);
     return fitting ? data : tag(AS_IS, data);
   }

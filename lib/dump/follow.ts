@@ -24,10 +24,11 @@ export function stepsOf(shape: Shape, paths: readonly HintPath[]): Step[] {
     // The ORM names an eager relation inside an embeddable by its flattened column.
     const inner = field ? undefined : shape.meta.properties[name]?.embedded;
     if (field) steps.push({ field, children: all ? EVERYTHING : children, keysOnly: flavour === 'ref' });
-    else if (inner)
+    else if (inner) {
       steps.push(...stepsOf(shape, [{ field: inner[0], children: [{ field: inner[1], all, children }] }]));
-    else if (path === '*')
+    } else if (path === '*') {
       for (const field of shape.fields) steps.push({ field, children: EVERYTHING, keysOnly: false });
+    }
   }
   return steps;
 }

@@ -28,11 +28,12 @@ export function parsePopulate(paths: readonly string[], plans: readonly Plan[]):
       const known = shapes.some(({ meta }) =>
         [meta, meta.root, ...(meta.tptChildren ?? [])].some(({ properties }) => Object.hasOwn(properties, name)),
       );
-      if (!known)
+      if (!known) {
         throw invalidOptions(
           `The populate path ${quote(path)} names ${quote(name)}, which is no property there.`,
           plans[0].name,
         );
+      }
       shapes = shapes.flatMap(({ meta, byName }) => {
         const targets =
           byName.get(name)?.targets ??

@@ -156,7 +156,8 @@ export class Walk implements CaptureHost {
       if (whole || (isCollection(entity[field.name]) && isEdited(entity[field.name]))) this.takeCollection(node, field);
       else this.cut = true;
     }
-    if (em && node.plan.oneToOnes.length > 0)
+    if (em && node.plan.oneToOnes.length > 0) {
       for (const partner of this.#partners.of(node, em)) this.link(partner, true);
+    }
   }
 }

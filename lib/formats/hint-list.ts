@@ -46,8 +46,9 @@ export function readHints(data: unknown, reading: Reading): Hint[] {
   if (data === undefined) return hints;
   for (const item of Array.isArray(data) ? (data as unknown[]) : [undefined]) {
     const hint = readHint(item, hints);
-    if (!hint || hint.paths > MOST.paths || hint.levels > MOST.levels)
+    if (!hint || hint.paths > MOST.paths || hint.levels > MOST.levels) {
       return reading.reject('is damaged', '__hints') ?? hints;
+    }
     reading.graph.budget.visit(hint.populate.length);
     hints.push(hint);
   }

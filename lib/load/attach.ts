@@ -95,8 +95,9 @@ export class Attachment {
     if (node.hint) hints.write(entity, node.plan, node.hint);
     else if (node.state !== 'bare' && !node.isNew) hints.showAll(state);
     if (node.populated !== undefined) setPopulatedFlag(state, node.populated);
-    if (node.state === 'loaded' && isRow(node) && (!merge || merge.initializes || merge.tookColumns))
+    if (node.state === 'loaded' && isRow(node) && (!merge || merge.initializes || merge.tookColumns)) {
       markFromDump(state);
+    }
     if (node.orphan && !merge?.isMovedByFork) scheduleOrphan(this.fork.em, entity);
     else if (this.refresh && node.state === 'loaded') cancelOrphan(this.fork.em, entity);
   }

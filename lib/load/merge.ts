@@ -39,13 +39,7 @@ export class Merge {
     const loaded = node.state === 'loaded';
     this.initializes = loaded && !isInitialized(state);
     this.#overwrites = loaded && (refresh || this.initializes);
-    const asks =
-      !(refresh && loaded) &&
-      (this.initializes ||
-        node.was ||
-        node.orphan ||
-        node.plan.singles.some((field) => node.values[field.index] !== undefined && lacks(entity, field)));
-    this.#forkEdits = asks ? node.plan.snapshots.edits(entity, state) : undefined;
+    this.#forkEdits = refresh && loaded ? undefined : node.plan.snapshots.edits(entity, state);
   }
 
   /** Whether the fork has given the entity a new owner, which the dump's orphan removal must not undo. */
@@ -70,8 +64,9 @@ export class Merge {
     for (const field of plan.fields) {
       const value = values[field.index];
       if (field.role === 'many') {
-        if (this.initializes && !isCollection(entity[field.name]))
+        if (this.initializes && !isCollection(entity[field.name])) {
           putField(entity, field, createUnloaded(entity, field));
+        }
       } else if (value === undefined && !touches(was, field)) {
         const unwrapped = this.initializes && field.wrapped && field.role === 'value' && !entity[field.name];
         if (unwrapped) putField(entity, field, builder.valueFor(entity, field, undefined));
@@ -108,8 +103,9 @@ export class Merge {
   settle(): void {
     const { plan, was } = this.node;
     const state = stateOf(this.#entity);
-    if (this.#settled.length > 0 || this.initializes)
+    if (this.#settled.length > 0 || this.initializes) {
       plan.snapshots.settleKeys(this.#entity, state, this.#settled, was);
+    }
     if (was) markEdited(state);
   }
 

@@ -62,8 +62,9 @@ export class Reconciler {
       for (const child of heldEntitiesOf(em, field.targets[0])) {
         const owning = this.#inverseOn(child, field);
         const parent = owning?.role === 'one' ? readField(child, owning) : undefined;
-        if (filled.has(parent) && !known.has(child) && !isDoomed(em, child))
+        if (filled.has(parent) && !known.has(child) && !isDoomed(em, child)) {
           this.#tell(parent as Entity, owning!, child, true, false);
+        }
       }
     }
   }

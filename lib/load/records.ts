@@ -31,8 +31,9 @@ export class Records {
   /** `false` for a miss: no record, a damaged one, another row's, or one that doesn't agree with the dump. */
   fill(node: Node, data: unknown): boolean {
     const record = readStored(data, this.settings, this.graph.budget.limits)?.root;
-    if (!(record instanceof Node) || record.state !== 'loaded' || !record.id || record.was || record.orphan)
+    if (!(record instanceof Node) || record.state !== 'loaded' || !record.id || record.was || record.orphan) {
       return false;
+    }
     if (this.graph.legacy) record.schema ??= node.schema;
     if (node.id && !isSameRow(node, record)) return false;
     const filled = node.state === 'stored' ? takeColumns(node, record) : this.#takeAll(node, record);

@@ -62,7 +62,8 @@ export class Catalog {
     this.#byClass = new Map(metas.map((meta) => [meta.class, meta]));
     settleOptions(this.#byClass);
     this.#byName = new Map();
-    for (const meta of this.#byClass.values())
+    for (const meta of this.#byClass.values()) {
       this.#byName.set(nameOf(meta), [...(this.#byName.get(nameOf(meta)) ?? []), meta]);
+    }
   }
 }

@@ -13,8 +13,9 @@ export function visitLinks(field: Field, value: unknown, visit: (node: Node, pat
     return;
   }
   embeddedIn(value).forEach(({ shape, values }, index) => {
-    for (const child of shape.fields)
+    for (const child of shape.fields) {
       visitLinks(child, values[child.index], visit, field.array ? `${path}[${index}]` : path);
+    }
   });
 }
 

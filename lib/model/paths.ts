@@ -43,8 +43,9 @@ export class Paths {
     } else if (Array.isArray(data)) {
       data.forEach((item, index) => this.#findRoots(item, `${path}[${index}]`));
     } else if (typeof data === 'object' && data !== null) {
-      for (const [name, item] of Object.entries(data))
+      for (const [name, item] of Object.entries(data)) {
         this.#findRoots(item, name === '__val' ? path : `${path}.${name}`);
+      }
     }
   }
 

@@ -66,8 +66,9 @@ export class Snapshots {
     const saved = stateOf(entity).__originalEntityData ?? {};
     const differs = this.#diff(saved, { ...saved, ...was });
     for (const key of this.meta.concurrencyCheckKeys) {
-      if (key in saved && key in differs && !isPhantom(this.meta, key, was, saved))
+      if (key in saved && key in differs && !isPhantom(this.meta, key, was, saved)) {
         throw OptimisticLockError.lockFailed(entity);
+      }
     }
   }
 

@@ -28,8 +28,9 @@ export function savedTargetOf(state: EntityState, field: Field): Entity | undefi
   if (saved == null || !uow || field.prop.polymorphic) return undefined;
   const target = field.targets[0];
   const schema = state.__em!.getDriver().getSchemaName(target, { schema: state.__schema });
-  if (field.prop.targetKey)
+  if (field.prop.targetKey) {
     return uow.getByKey(target.class, field.prop.targetKey, saved, schema, true) as Entity | undefined;
+  }
   return uow.getById(target.class, saved as never, schema, true) as Entity | undefined;
 }
 

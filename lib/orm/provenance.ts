@@ -41,8 +41,9 @@ class UncommittedWrites extends CommitWatcher<Marked> {
 
   // A rollback restores no snapshot, and any row that was read meanwhile may show the lost writes.
   afterTransactionRollback({ em }: TransactionEventArgs): void {
-    for (const entity of em.getUnitOfWork(false).getIdentityMap())
+    for (const entity of em.getUnitOfWork(false).getIdentityMap()) {
       (stateOf(entity) as Marked)[UNCOMMITTED] = 'for good';
+    }
   }
 
   protected committed(states: Set<Marked>): void {

@@ -28,20 +28,12 @@ export class Invalidation extends CommitWatcher<string> {
   }
 
   onFlush({ em, uow }: FlushEventArgs): Promise<void> {
-    this.#owners.set(
-      uow,
-      uow
-        .getCollectionUpdates()
-        .map(({ owner }) => owner as Entity)
-        .filter((owner) => !isNew(stateOf(owner))),
-    );
-    const changes = uow.getChangeSets().filter(({ type }) => type !== ChangeSetType.CREATE);
-    return this.#tolerate(
-      this.source.prepare(
-        em,
-        changes.map(({ entity }) => entity as Entity),
-      ),
-    );
+    const owners = uow.getCollectionUpdates().flatMap(({ owner }) => (isNew(stateOf(owner)) ? [] : (owner as Entity)));
+    const changed = uow
+      .getChangeSets()
+      .flatMap(({ type, entity }) => (type === ChangeSetType.CREATE ? [] : (entity as Entity)));
+    this.#owners.set(uow, owners);
+    return this.#tolerate(this.source.prepare(em, changed));
   }
 
   afterUpdate({ em, entity, changeSet }: EventArgs<Entity>): Promise<void> {

@@ -53,11 +53,12 @@ export class Decoder {
   #tagged({ __type: type, __val: data }: Tagged, hook: ObjectHook | undefined): unknown {
     if (typeof type !== 'string') return this.reject('has a tag that is not a string');
     const codec = this.codecs.length > 0 ? this.codecs.find(({ name }) => name === type) : undefined;
-    if (codec)
+    if (codec) {
       return this.#byCodec(
         codec,
         this.#inside(() => this.decode(data)),
       );
+    }
     if (type === 'undefined') return undefined;
     return this.#builtIn(type, data, hook) ?? this.reject(whatIsWrong(type));
   }

@@ -58,11 +58,12 @@ export class Encoder {
     const name = value.constructor?.name;
     if (name === 'Array' && Array.isArray(value)) return this.#inside(value, () => this.#list(value, hook));
     if (name === 'Date' && value instanceof Date) return encodeDate(value);
-    if (name === 'Set' && value instanceof Set)
+    if (name === 'Set' && value instanceof Set) {
       return tag(
         'set',
         this.#inside(value, () => this.#list([...value], hook)),
       );
+    }
     if (name === 'Map' && value instanceof Map) {
       const pair = ([key, item]: [unknown, unknown], index: number): unknown[] => [
         this.#at(index, key, hook),
@@ -113,8 +114,9 @@ export class Encoder {
   }
 
   #inside<T>(container: object, work: () => T): T {
-    if (this.#open.includes(container))
+    if (this.#open.includes(container)) {
       throw this.refusal('This value contains itself. Only entities may form cycles.');
+    }
     this.budget.checkNesting(this.#open.push(container), () => this.locate(this.trail));
     const result = work();
     this.#open.pop();

@@ -44,7 +44,8 @@ export function describeType({ kind, items }: ValueType): string {
 
 /** What may stand in a key, and so in a query: nothing that the ORM could read as an operator. */
 export function isKeyScalar(value: unknown): boolean {
-  if (typeof value === 'object')
+  if (typeof value === 'object') {
     return value instanceof Uint8Array || (value instanceof Date && !Number.isNaN(value.getTime()));
+  }
   return typeof value === 'number' ? Number.isFinite(value) : ['string', 'bigint', 'boolean'].includes(typeof value);
 }
