@@ -85,6 +85,7 @@ describe('The service', () => {
     'an ORM in place of a fork': [() => lib.dumps.load('', { em: lib.orm }), /EntityManager/],
     'a number as a key': [() => lib.dumps.loadByKey(1), /string/],
     'a number to evict': [() => lib.dumps.evict(1), /entity/],
+    'a list to evict': [() => lib.dumps.evict(['Book:1']), /Spread/],
     'a bad option of the extension': [() => DumpExtension.configure({ stor: 1 }), /"stor"/],
     'a bad option of a store': [() => new MemoryStore({ ttl: -1 }), /ttl/],
     'a URL in place of a client': [() => new RedisStore('redis://127.0.0.1'), /client/],

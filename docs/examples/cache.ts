@@ -6,8 +6,10 @@ import { Classroom, Enrollment, openSchool } from './entities';
 
 async function classroomOf(em: EntityManager, id: number): Promise<Classroom> {
   const dumps = getDumpService(em);
-  const cached = await dumps.loadByKey<Classroom>(`Classroom:${id}`, { em });
-  if (cached) return cached;
+  // With 'ignore', an enrollment that has been deleted since leaves the collection.
+  const cached = await dumps.loadByKey<Classroom>(`Classroom:${id}`, { em, onMissing: 'ignore' });
+  // Without a kept dump, the key may still give the bare row that another dump has stored.
+  if (cached?.enrollments.isInitialized()) return cached;
   const classroom = await em.findOneOrFail(Classroom, id, { populate: ['enrollments.student'] });
   await dumps.dump(classroom, { storeRoot: true });
   return classroom;

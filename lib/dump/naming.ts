@@ -6,6 +6,7 @@ import { formatKey, keptKey, type KeyRules, RESERVED } from '../model/keys';
 import { Paths } from '../model/paths';
 import type { Plan } from '../model/plan';
 import { isRef, lacks, readField, unwrapRef } from '../orm/access';
+import { isCollection } from '../orm/collections';
 import { schemaOf } from '../orm/identity';
 import { configOf, type Entity, isEntity, isInitialized, stateOf } from '../orm/internals';
 import type { Field } from '../orm/mapping';
@@ -155,6 +156,9 @@ export function partOf(plan: Plan, { name, type, role }: Field, value: unknown):
 function entityIn(value: unknown): Entity {
   const entity = typeof value === 'object' && value !== null && isRef(value) ? unwrapRef(value) : value;
   if (isEntity(entity)) return entity;
+  if (Array.isArray(value) || isCollection(value)) {
+    throw invalidOptions('A list has no key. Spread it, as in evict(...books).');
+  }
   throw invalidOptions(
     'Only an entity or a Ref has a key. Check that the value is awaited, and that its class is in the ORM\'s "entities".',
   );

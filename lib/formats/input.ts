@@ -32,6 +32,10 @@ function parse(text: string): unknown {
     return JSON.parse(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
   } catch (cause) {
     // The parser's own message quotes the text, which may hold column values.
-    throw unreadableDump('is not JSON text, or is cut off', cause);
+    const isKey = /^[^\s"{[]+:/.test(text);
+    throw unreadableDump(
+      isKey ? 'looks like a key, which loadByKey() takes' : 'is not JSON text, or is cut off',
+      cause,
+    );
   }
 }

@@ -1,5 +1,6 @@
 import { unreadableDump } from '../errors';
 import { isObject } from '../options';
+import { isEntity } from '../orm/internals';
 import type { Budget } from '../values/budget';
 import { tagOf } from '../values/tags';
 import { DocumentReader } from './document-reader';
@@ -21,10 +22,15 @@ export function readGraph(data: unknown, settings: ReadSettings, budget: Budget)
     else if (data.__type === 'model' || data.__type === 'payload') new DocumentReader(reading).read(data);
     else throw unreadableDump('is of no known form');
   } else {
-    throw unreadableDump(data == null ? `is ${String(data)}` : 'is neither a dump nor a packed string');
+    throw unreadableDump(whatItIs(data));
   }
   identifyAll(reading);
   return reading;
+}
+
+function whatItIs(data: unknown): string {
+  if (data == null) return `is ${String(data)}, as after a cache miss, so check for that before loading`;
+  return isEntity(data) ? 'is an entity, which needs no loading' : 'is neither a dump nor a packed string';
 }
 
 /** Any of our own notes on a root would show that its version was lost. */

@@ -55,7 +55,7 @@ function* attempt(action: string, call: () => unknown): Steps<unknown> {
     return yield* wait(call());
   } catch (cause) {
     if (cause instanceof DumpError && cause.code === 'STORE_FAILED') throw cause;
-    const message = `Could not ${action} the store (${reasonOf(cause)}). Check that it is running and reachable.`;
+    const message = `Could not ${action} the store (${reasonOf(cause)}). Check that it is running and reachable, and that its client is connected.`;
     throw new DumpError('STORE_FAILED', message, { cause });
   }
 }

@@ -28,11 +28,11 @@ export class Invalidation extends CommitWatcher<string> {
   }
 
   onFlush({ em, uow }: FlushEventArgs): Promise<void> {
-    const owners = uow.getCollectionUpdates().flatMap(({ owner }) => (isNew(stateOf(owner)) ? [] : (owner as Entity)));
-    const changed = uow
-      .getChangeSets()
-      .flatMap(({ type, entity }) => (type === ChangeSetType.CREATE ? [] : (entity as Entity)));
-    this.#owners.set(uow, owners);
+    const owners = uow.getCollectionUpdates().map(({ owner }) => owner as Entity);
+    const changes = uow.getChangeSets().filter(({ type }) => type !== ChangeSetType.CREATE);
+    const saved = owners.filter((owner) => !isNew(stateOf(owner)));
+    const changed = changes.map(({ entity }) => entity as Entity);
+    this.#owners.set(uow, saved);
     return this.#tolerate(this.source.prepare(em, changed));
   }
 

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { refusal } from '../support/failure';
 import { FORMS, inEachForm } from '../support/forms';
-import { useLibrary } from '../support/library';
+import { Tag, useLibrary } from '../support/library';
 
 const nested = (levels) => JSON.parse('['.repeat(levels) + ']'.repeat(levels));
 const withOwn = (object, name, value) => Object.defineProperty(object, name, { value, enumerable: true });
@@ -146,9 +146,16 @@ describe('Bad input', () => {
     expect(error.message).not.to.contain('secret');
   });
 
-  it('says that an await is missing', async () => {
-    expect((await refused('INVALID_DUMP', lib.dumps.dump(await book()))).message).to.contain('await');
-  });
+  for (const [mistake, input, advice] of [
+    ['a missing await', () => lib.dumps.dump(1), 'await'],
+    ['a cache miss', () => null, 'cache miss'],
+    ['an entity', () => new Tag(), 'is an entity'],
+    ['a key', () => 'Book:1', 'loadByKey'],
+  ]) {
+    it(`is named for what it is: ${mistake}`, async () => {
+      expect((await refused('INVALID_DUMP', input())).message).to.contain(advice);
+    });
+  }
 
   it('is refused as data that contains itself', async () => {
     const dump = await lib.dumps.dump(await book(), { selfRef: true });
