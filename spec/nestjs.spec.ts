@@ -140,12 +140,20 @@ describe('DumpModule', () => {
   });
 
   it('provides the service of DumpExtension, and refuses a second set of options', async () => {
-    const withExtension = () => ormModule(entity('Note'), { extensions: [DumpExtension] });
-    await start({ imports: [withExtension(), DumpModule.forRoot()] });
-    expect(app.get(getDumpServiceToken())).to.equal(getDumpService(app.get(MikroORM)));
+    await start({ imports: [ormModule(entity('Note'), { extensions: [DumpExtension] }), DumpModule.forRoot()] });
+    const orm = app.get(MikroORM);
+    expect(app.get(getDumpServiceToken())).to.equal(getDumpService(orm));
+
+    // It borrows the first application's ORM, since one that fails to start never closes its own.
+    const borrowed = {
+      module: class Borrowed {},
+      global: true,
+      providers: [{ provide: MikroORM, useValue: orm }],
+      exports: [MikroORM],
+    };
     await refusal(
       'INVALID_OPTIONS',
-      () => start({ imports: [withExtension(), DumpModule.forRoot({ selfRef: true })] }),
+      () => start({ imports: [borrowed, DumpModule.forRoot({ selfRef: true })] }),
       /already/,
     );
   });
