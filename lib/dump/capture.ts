@@ -1,7 +1,7 @@
 import { Embedded, type Members, type Node } from '../model/graph';
 import type { Plan } from '../model/plan';
 import { readField, unwrapField } from '../orm/access';
-import { isAsSaved, snapshotOf } from '../orm/changes';
+import { isAsSaved, snapshotOf, touches } from '../orm/changes';
 import { isCollection, readCollection } from '../orm/collections';
 import { type Entity, type EntityState, isLoadedUnder, type Snapshot } from '../orm/internals';
 import { type Field, isOwnForm, variantOf } from '../orm/mapping';
@@ -34,7 +34,6 @@ export class Capture {
     let clean = plan.plainlyCompared;
     const read = saved && plan.readRow ? plan.readRow(entity, saved, values) : -1;
     let bytes = Math.max(read, 0);
-    const { trail } = this.encoder;
 
     for (const field of read < 0 ? plan.own : plan.unread) {
       if (field.hidden && this.host.omits(field, plan)) continue;
@@ -51,15 +50,9 @@ export class Capture {
         clean &&= saved === undefined || value === saved[name] || field.snapshotKeys.length === 0;
         continue;
       }
-      if (field.role === 'one' && value != null) {
-        trail.push(name);
-        values[index] = this.#link(field, field.wrapped ? unwrapField(field, value) : value, false);
-        trail.pop();
-      } else {
-        value = unwrapField(field, value);
-        if (value === undefined && this.host.forceUndefined && isLoadedUnder(state, field.loadedKeys)) value = null;
-        if (value !== undefined) values[index] = this.#field(field, value, plan);
-      }
+      if (field.wrapped) value = unwrapField(field, value);
+      if (value === undefined && this.host.forceUndefined && isLoadedUnder(state, field.loadedKeys)) value = null;
+      if (value !== undefined) values[index] = this.#field(field, value, plan);
       clean &&=
         saved === undefined || field.snapshotKeys.length === 0 || isSaved(field, value, values[index], saved[name]);
     }
@@ -75,7 +68,7 @@ export class Capture {
     const was = (node.was = this.#edits(plan, plan.snapshots.edits(entity, state)));
     for (const field of was ? plan.singles : []) {
       const value = readField(entity, field);
-      if (value !== undefined && field.snapshotKeys.some((key) => Object.hasOwn(was!, key))) {
+      if (value !== undefined && touches(was, field)) {
         values[field.index] = this.#field(field, value, plan);
       }
     }

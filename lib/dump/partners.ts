@@ -1,6 +1,7 @@
 import type { EntityManager } from '@mikro-orm/core';
 import type { Node } from '../model/graph';
 import type { Plan } from '../model/plan';
+import { touches } from '../orm/changes';
 import { type Entity, stateOf } from '../orm/internals';
 import type { Field } from '../orm/mapping';
 import { formerOwners, orphansOf, savedTargetOf } from '../orm/orphans';
@@ -20,7 +21,7 @@ export class ChangedPartners {
         if (partner === undefined) continue;
         found.push(this.#formerOwnersOf(em, node.plan, field).get(node.entity!));
         if (partner?.mark === 0 && isReassigned(partner, field)) found.push(partner.entity);
-      } else if (node.isNew || (node.was && Object.hasOwn(node.was, field.name))) {
+      } else if (node.isNew || touches(node.was, field)) {
         const former = savedTargetOf(stateOf(node.entity!), field);
         if (former && orphansOf(em).has(former)) found.push(former);
         // The new target leads on to the owner that it had before.

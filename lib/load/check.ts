@@ -1,3 +1,5 @@
+import { unreadableDump } from '../errors';
+import { parseInput } from '../formats/input';
 import { readGraph } from '../formats/read';
 import type { Reading, ReadSettings } from '../formats/reading';
 import { type Graph, type Members, Node } from '../model/graph';
@@ -6,8 +8,8 @@ import { embeddedIn } from '../model/links';
 import { Paths } from '../model/paths';
 import type { Snapshot } from '../orm/internals';
 import { type Field, isOwnForm } from '../orm/mapping';
-import type { Codec } from '../types';
-import type { Budget } from '../values/budget';
+import type { Codec, Limits } from '../types';
+import { Budget, guardStack } from '../values/budget';
 import { Decoder, type DecoderHost } from '../values/decoder';
 import type { Trail } from '../values/encoder';
 import { describeType, fits, isKeyScalar } from '../values/kinds';
@@ -16,14 +18,24 @@ import { restoreRoot } from './root';
 
 export interface CheckSettings extends ReadSettings {
   readonly codecs: readonly Codec[];
+  readonly limits: Limits;
 }
 
-/** Reads JSON data into a graph that fits the metadata and holds real values, or refuses it. Touches no fork. */
-export function checkedGraphOf(data: unknown, settings: CheckSettings, budget: Budget): Graph {
-  const reading = readGraph(data, settings, budget);
-  new Check(reading, settings.codecs).run();
-  reading.issues.throwIfAny();
-  return reading.graph;
+/** Reads input into a graph that fits the metadata and holds real values, or refuses it. Touches no fork. */
+export function readInput(input: unknown, settings: CheckSettings): Graph {
+  const budget = new Budget(settings.limits);
+  return guardStack(settings.limits, () => {
+    const data = parseInput(input, budget);
+    const reading = readGraph(data, settings, budget);
+    new Check(reading, settings.codecs).run();
+    reading.issues.throwIfAny();
+    try {
+      if (data === input) budget.checkDocument(data);
+    } catch (error) {
+      throw error instanceof TypeError ? unreadableDump('is not JSON data', error) : error;
+    }
+    return reading.graph;
+  });
 }
 
 class Check implements DecoderHost {

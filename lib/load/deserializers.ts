@@ -12,8 +12,9 @@ import {
 import { forkFor, hostOf } from '../orm/context';
 import { isPromise, runAsync, runSync, type Steps, wait } from '../steps';
 import type { AsyncDeserializerOptions, DeserializerOptions, DumpInput } from '../types';
+import { readInput } from './check';
 import { ClassNames } from './class-names';
-import { loadGraph, type LoadSettings, readInput } from './pipeline';
+import { loadGraph, type LoadSettings } from './pipeline';
 import { warnOfSkipped } from './skipped';
 
 /** Loads dumps without a service or a store, for people who keep references themselves. Never queries. */

@@ -7,7 +7,8 @@ import type { Entity } from '../orm/internals';
 import type { Steps } from '../steps';
 import type { StoreAccess } from '../stores/access';
 import type { DumpServiceOptions, Limits, LoadOptions } from '../types';
-import { loadGraph, type LoadSettings, readInput } from './pipeline';
+import { readInput } from './check';
+import { loadGraph, type LoadSettings } from './pipeline';
 import { readStored } from './records';
 import { warnOfSkipped } from './skipped';
 
@@ -33,10 +34,10 @@ export class Loader {
   *loadByKey(key: string, call: LoadOptions): Steps<unknown> {
     const settings = this.#settingsFor(call, false);
     const [kept, record] = yield* this.access.read([keptKey(key), key]);
-    const dump = readStored(kept, settings, settings.limits);
+    const dump = readStored(kept, settings);
     if (dump) return yield* loadGraph(dump, settings);
 
-    const row = readStored(record, settings, settings.limits);
+    const row = readStored(record, settings);
     if (!(row?.root instanceof Node) || row.root.key !== key) return null;
     return yield* loadGraph(row, { ...settings, followDepth: call.maxDepth ?? 1 });
   }

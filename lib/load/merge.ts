@@ -2,7 +2,7 @@ import type { EntityManager } from '@mikro-orm/core';
 import { Embedded, type Members, type Node } from '../model/graph';
 import { isEditedMembers } from '../model/links';
 import { isLoadedNull, lacks, putField, readField } from '../orm/access';
-import { markEdited } from '../orm/changes';
+import { markEdited, touches } from '../orm/changes';
 import { createUnloaded, isCollection } from '../orm/collections';
 import { initialize } from '../orm/instances';
 import { type Entity, isInitialized, type Snapshot, stateOf } from '../orm/internals';
@@ -10,9 +10,6 @@ import { type Field, variantOf } from '../orm/mapping';
 import { cancelOrphan } from '../orm/orphans';
 import { type Builder, collectionStateOf, noteLoaded } from './build';
 import { Draft, type Drafts } from './drafts';
-
-const touches = (edits: Snapshot | undefined, { snapshotKeys }: Field): boolean =>
-  edits !== undefined && snapshotKeys.some((key) => Object.hasOwn(edits, key));
 
 /** Brings a node's values into the instance that the fork already holds for its row. The fork wins. */
 export class Merge {

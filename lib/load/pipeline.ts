@@ -1,16 +1,13 @@
 import type { EntityManager } from '@mikro-orm/core';
 import { invalidOptions, unreadableDump } from '../errors';
-import { parseInput } from '../formats/input';
 import { type Graph, Node } from '../model/graph';
 import type { Plan } from '../model/plan';
 import { toRef } from '../orm/access';
 import { fireOnInit, fireOnLoad, hasListeners } from '../orm/instances';
 import { type Steps, wait } from '../steps';
-import type { Limits } from '../types';
-import { Budget, guardStack } from '../values/budget';
+import { Budget } from '../values/budget';
 import { Decoder, type DecoderHost } from '../values/decoder';
 import { Attachment, isRow } from './attach';
-import { checkedGraphOf } from './check';
 import { Fork } from './fork';
 import { cut } from './levels';
 import { resolve, type ResolveSettings } from './resolve';
@@ -18,28 +15,12 @@ import { restoreRoot } from './root';
 
 export interface LoadSettings extends ResolveSettings {
   readonly em: EntityManager;
-  readonly limits: Limits;
   /** Cuts the graph. */
   readonly maxDepth: number | undefined;
   readonly sync: boolean;
 }
 
-/** The first half of a load, which needs nothing but the input and the metadata. */
-export function readInput(input: unknown, settings: LoadSettings): Graph {
-  const budget = new Budget(settings.limits);
-  return guardStack(settings.limits, () => {
-    const data = parseInput(input, budget);
-    const graph = checkedGraphOf(data, settings, budget);
-    try {
-      if (data === input) budget.checkDocument(data);
-    } catch (error) {
-      throw error instanceof TypeError ? unreadableDump('is not JSON data', error) : error;
-    }
-    return graph;
-  });
-}
-
-/** The second half: resolves a checked graph's references, attaches it to the fork and returns its root. */
+/** Resolves a checked graph's references, attaches it to the fork and returns its root. */
 export function* loadGraph(graph: Graph, settings: LoadSettings): Steps<unknown> {
   const { em, maxDepth } = settings;
   const fork = new Fork(em);

@@ -2,6 +2,7 @@ import type { EntityManager } from '@mikro-orm/core';
 import type { Catalog } from '../model/catalog';
 import type { Graph, Members, Node } from '../model/graph';
 import { putField, readField, wrapField } from '../orm/access';
+import { touches } from '../orm/changes';
 import { heldEntitiesOf } from '../orm/identity';
 import { type Entity, isEntity, isInitialized, stateOf } from '../orm/internals';
 import type { Field } from '../orm/mapping';
@@ -74,7 +75,7 @@ export class Reconciler {
     const merge = this.merges.get(entity!);
     const final = readField(entity!, field);
     const written = !this.merges.has(entity!) || merge?.written.has(field) === true;
-    const pending = written && (isNew || (was !== undefined && Object.hasOwn(was, field.name)));
+    const pending = written && (isNew || touches(was, field));
     if (final === undefined && !written && !this.catalog.forceUndefined) return;
 
     for (const stale of [merge?.written.get(field), dumped]) {

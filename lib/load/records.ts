@@ -1,18 +1,14 @@
 import { DumpError } from '../errors';
-import { parseInput } from '../formats/input';
 import { type Graph, isSameRow, Node } from '../model/graph';
 import { embeddedIn, linksIn, replaceLinks } from '../model/links';
 import type { Field } from '../orm/mapping';
-import type { Limits } from '../types';
-import { Budget, guardStack } from '../values/budget';
-import { checkedGraphOf, type CheckSettings } from './check';
+import { type CheckSettings, readInput } from './check';
 
 /** What a store holds is a cache: if it is damaged or no longer fits the entities, it is a miss. */
-export function readStored(data: unknown, settings: CheckSettings, limits: Limits): Graph | undefined {
+export function readStored(data: unknown, settings: CheckSettings): Graph | undefined {
   if (data == null) return undefined;
-  const budget = new Budget(limits);
   try {
-    return guardStack(limits, () => checkedGraphOf(parseInput(data, budget), settings, budget));
+    return readInput(data, settings);
   } catch (error) {
     if (error instanceof DumpError && error.code !== 'INVALID_OPTIONS') return undefined;
     throw error;
@@ -30,7 +26,7 @@ export class Records {
 
   /** `false` for a miss: no record, a damaged one, another row's, or one that doesn't agree with the dump. */
   fill(node: Node, data: unknown): boolean {
-    const record = readStored(data, this.settings, this.graph.budget.limits)?.root;
+    const record = readStored(data, this.settings)?.root;
     if (!(record instanceof Node) || record.state !== 'loaded' || !record.id || record.was || record.orphan) {
       return false;
     }

@@ -75,7 +75,7 @@ export class Snapshots {
   /** The fields whose values are not those of an earlier snapshot. */
   changedSince(entity: Entity, saved: Snapshot, fields: readonly Field[]): Field[] {
     const diff = this.#diff(saved, this.#take(entity));
-    return fields.filter(({ snapshotKeys }) => snapshotKeys.some((key) => key in diff));
+    return fields.filter((field) => touches(diff, field));
   }
 
   /** Declares the entity's values saved, except where `was` gives what the database holds instead. */
@@ -97,6 +97,11 @@ export class Snapshots {
       else delete saved[key];
     }
   }
+}
+
+/** Whether edits, under the names of a snapshot, include one to this field. */
+export function touches(edits: Snapshot | undefined, { snapshotKeys }: Field): boolean {
+  return edits !== undefined && snapshotKeys.some((key) => Object.hasOwn(edits, key));
 }
 
 /** Version 6 flushes a reference, and flushes before a query, only for entities that it saw being edited. */
