@@ -1,0 +1,5 @@
+/** One value for the whole process, which may have loaded this package twice: as CommonJS and as an ES module. */
+export function processWide<T>(name: string, make: () => T): T {
+  const values = globalThis as Record<symbol, T | undefined>;
+  return (values[Symbol.for(`mikro-orm-dump.${name}`)] ??= make());
+}
