@@ -15,7 +15,7 @@ import {
   text,
 } from './options';
 import { hostOf, logWarning, subscribe } from './orm/context';
-import { watchTransactions } from './orm/provenance';
+import { watchOrm } from './orm/watch';
 import { runAsync, runSync } from './steps';
 import { StoreAccess } from './stores/access';
 import { Invalidation } from './stores/invalidation';
@@ -53,7 +53,7 @@ export class DumpService {
     this.#dumper = new Dumper(host, naming, access, defaults);
     this.#loader = new Loader(host, rules, access, defaults, (entities) => this.#dumper.refill(entities));
 
-    watchTransactions(host);
+    watchOrm(host);
     if (!invalidateOnFlush) return;
     const holdFor = invalidateOnFlush === true ? undefined : invalidateOnFlush.holdFor;
     subscribe(host, new Invalidation(new StaleKeys(naming), access, holdFor));

@@ -1,17 +1,23 @@
 import { Embedded, type Members, type Node } from '../model/graph';
 import type { Plan } from '../model/plan';
 import { readField, unwrapField } from '../orm/access';
-import { isAsSaved, snapshotOf, touches } from '../orm/changes';
+import { editKeysOf, isAsSaved, snapshotOf, touches } from '../orm/changes';
 import { isCollection, readCollection } from '../orm/collections';
+import { portableOf } from '../orm/hooks/copies';
+import { hasLoadEffects, withoutLoadEffects } from '../orm/hooks/load-effects';
+import type { RunningFlush } from '../orm/hooks/running-flush';
 import { type Entity, type EntityState, isLoadedUnder, type Snapshot } from '../orm/internals';
 import { type Field, isOwnForm, variantOf } from '../orm/mapping';
 import type { Budget } from '../values/budget';
 import type { Encoder } from '../values/encoder';
-import { fits, isKeyScalar } from '../values/kinds';
-import { AS_IS, tag } from '../values/tags';
+import { fits, isKeyScalar, unconvertedIn } from '../values/kinds';
+import { AS_IS, tag, UNCONVERTED } from '../values/tags';
+import { afterFlush, awaitsKey } from './in-flush';
 
 export interface CaptureHost {
   readonly forceUndefined: boolean;
+  /** The flush from whose hook the dump is made. What that writes is no pending change. */
+  readonly flush: RunningFlush | undefined;
   /** The node of a relation's value, if that is an entity. With `pending`, a flush needs it, so no depth cuts it. */
   link(value: unknown, pending: boolean): Node | undefined;
   /** Whether `includeHidden` leaves this field out. */
@@ -29,9 +35,10 @@ export class Capture {
   /** Takes an initialized entity's values, collections aside, and its pending edits. */
   row(node: Node, state: EntityState): void {
     const { plan, values } = node;
-    const entity = node.entity!;
     const saved = snapshotOf(state);
-    let clean = plan.plainlyCompared;
+    const unhooked = hasLoadEffects(state) ? this.#unhooked(node, state) : undefined;
+    const entity = unhooked?.source ?? node.entity!;
+    let clean = plan.plainlyCompared && !unhooked;
     const read = saved && plan.readRow ? plan.readRow(entity, saved, values) : -1;
     let bytes = Math.max(read, 0);
 
@@ -57,7 +64,11 @@ export class Capture {
         saved === undefined || field.snapshotKeys.length === 0 || isSaved(field, value, values[index], saved[name]);
     }
     this.budget.spend(bytes);
-    if (!clean && saved) node.was = this.#edits(plan, plan.snapshots.edits(entity, state));
+    if (!clean && saved) node.was = this.#edits(node, unhooked ? unhooked.edits : plan.snapshots.edits(entity, state));
+  }
+
+  #unhooked({ entity, plan }: Node, state: EntityState): ReturnType<typeof withoutLoadEffects> {
+    return withoutLoadEffects(entity!, plan, snapshotOf(state) && plan.snapshots.edits(entity!, state));
   }
 
   /** Takes what has been assigned to an uninitialized entity. */
@@ -65,7 +76,7 @@ export class Capture {
     const { plan, values } = node;
     const entity = node.entity!;
     if (plan.singles.every((field) => readField(entity, field) === undefined)) return;
-    const was = (node.was = this.#edits(plan, plan.snapshots.edits(entity, state)));
+    const was = (node.was = this.#edits(node, plan.snapshots.edits(entity, state)));
     for (const field of was ? plan.singles : []) {
       const value = readField(entity, field);
       if (value !== undefined && touches(was, field)) {
@@ -82,13 +93,14 @@ export class Capture {
     }
   }
 
-  collection(field: Field, collection: unknown): Members {
+  collection(owner: Entity, field: Field, collection: unknown): Members {
     const { trail } = this.encoder;
     trail.push(field.name);
     if (!isCollection(collection)) {
       throw this.encoder.refusal('This is not a Collection. Use its set() in place of assigning to it.');
     }
-    const state = readCollection(collection);
+    let state = readCollection(collection);
+    if (this.host.flush) state = afterFlush(this.host.flush, owner, field, state);
     const pending = state.was !== undefined;
     const link = (item: Entity): Node => this.#link(field, item, pending);
     const members = state as unknown as Members;
@@ -104,19 +116,23 @@ export class Capture {
     let data: unknown;
     if (field.role === 'value') data = this.#column(field, value, plan?.guarded.has(field) ?? false);
     else if (value === null) data = null;
-    else if (field.role === 'one') data = this.#link(field, value, false);
-    else data = field.array ? this.#embeddedList(field, value) : this.#embedded(field, value);
+    else if (field.role === 'one') {
+      data = awaitsKey(this.host.flush, value) ? undefined : this.#link(field, value, false);
+    } else data = field.array ? this.#embeddedList(field, value) : this.#embedded(field, value);
     this.encoder.trail.pop();
     return data;
   }
 
-  #column({ type, nullable }: Field, value: unknown, guarded: boolean): unknown {
-    let portable = value;
+  #column(field: Field, value: unknown, guarded: boolean): unknown {
+    const { type, nullable } = field;
+    let portable: unknown;
     try {
-      if (value !== null && type.conversion) portable = type.conversion.toPortable(value) ?? null;
+      portable = portableOf(field, value) ?? null;
     } catch (cause) {
       throw this.encoder.refusal("The property's Type failed on this value. See error.cause.", cause);
     }
+    const own = type.conversion && unconvertedIn(portable);
+    if (own !== undefined && !guarded) return tag(UNCONVERTED, this.encoder.encode(own));
     const fitting = portable === null ? nullable : fits(type, portable);
     if (guarded && !fitting && portable !== null && !isKeyScalar(portable)) {
       throw this.encoder.refusal('A key or version must be a scalar value.');
@@ -134,11 +150,11 @@ export class Capture {
     );
   }
 
-  #embeddedList(field: Field, items: unknown): Embedded[] {
+  #embeddedList(field: Field, items: unknown): (Embedded | null)[] {
     if (!Array.isArray(items)) throw this.encoder.refusal('This must be an array of embeddables.');
     return Array.from(items, (item, index) => {
       this.encoder.trail.push(index);
-      const embedded = this.#embedded(field, item);
+      const embedded = item == null ? null : this.#embedded(field, item);
       this.encoder.trail.pop();
       return embedded;
     });
@@ -159,27 +175,32 @@ export class Capture {
   }
 
   /** A saved value must not reveal a property that the dump leaves out. */
-  #edits(plan: Plan, edits: Snapshot | undefined): Snapshot | undefined {
+  #edits({ plan, entity }: Node, seen: Snapshot | undefined): Snapshot | undefined {
+    const edits = this.host.flush ? this.host.flush.editsLeft(entity!, seen) : seen;
     if (!edits) return undefined;
     const keysOf = (field: Field, owner?: Plan): readonly string[] => {
       if (this.host.omits(field, owner)) return [];
       return field.inline
         ? field.variants.flatMap(({ fields }) => fields.flatMap((child) => keysOf(child)))
-        : field.snapshotKeys;
+        : editKeysOf(field);
     };
+    const isEdited = (key: string): boolean => Object.hasOwn(edits, key);
+    const keys = plan.own.flatMap((field) => keysOf(field, plan)).filter(isEdited);
+    if (keys.length === 0) return undefined;
     const was: Snapshot = {};
-    for (const key of plan.fields.flatMap((field) => keysOf(field, plan))) {
-      if (!Object.hasOwn(edits, key)) continue;
+    // A getter's column must only be seen to differ, and what it held may show a property that is left out.
+    for (const { name } of plan.storedGetters) if (isEdited(name)) was[name] = this.encoder.encode(undefined);
+    for (const key of keys) {
       this.encoder.trail.push(key);
       was[key] = this.encoder.encode(edits[key]);
       this.encoder.trail.pop();
     }
-    return Object.keys(was).length > 0 ? was : undefined;
+    return was;
   }
 }
 
 function isSaved(field: Field, value: unknown, captured: unknown, saved: unknown): boolean {
   if (field.role !== 'one' || value == null) return isAsSaved(value, saved);
-  const { id } = captured as Node;
+  const id = (captured as Node | undefined)?.id;
   return id?.length === 1 && id[0] === saved;
 }

@@ -4,6 +4,7 @@ import { writeRecord } from '../formats/record';
 import type { Graph, Node } from '../model/graph';
 import { keptKey } from '../model/keys';
 import { type Host, isInTransaction } from '../orm/context';
+import { RunningFlush } from '../orm/hooks/running-flush';
 import type { Entity } from '../orm/internals';
 import { runSync, type Steps } from '../steps';
 import type { StoreAccess } from '../stores/access';
@@ -34,7 +35,7 @@ export class Dumper {
     const graph = yield* populatedGraphOf(value, this.#settingsFor(call), call.populate, mayQuery);
     this.naming.nameAll(graph);
 
-    const inTransaction = isInTransaction(this.host);
+    const inTransaction = isInTransaction(this.host) || RunningFlush.isWriting();
     const rootKey = storeRoot === true ? rootKeyOf(graph, inTransaction) : storeRoot;
     const stored = selfRef || inTransaction ? NONE : storedNodesOf(graph);
     const document = documentOf(graph, stored, selfRef);

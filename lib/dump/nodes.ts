@@ -3,19 +3,27 @@ import { type Graph, Node } from '../model/graph';
 import { formatKey } from '../model/keys';
 import type { Plan } from '../model/plan';
 import { readField } from '../orm/access';
+import type { RunningFlush } from '../orm/hooks/running-flush';
 import { schemaOf } from '../orm/identity';
 import { type Entity, isEntity, isInitialized, isNew, stateOf } from '../orm/internals';
 import { isOwnForm } from '../orm/mapping';
+import { awaitsKey } from './in-flush';
 import { type Naming, partOf } from './naming';
+import { areTwins } from './twins';
 
 /** Gives each entity of a dump one node, which starts as a bare reference. */
 export class NodeTable {
+  /** The further instances of a node's row that the value holds. */
+  readonly twins = new Map<Node, Entity[]>();
+  /** The same in the order met, until the walk takes them. */
+  readonly newTwins: [Node, Entity][] = [];
   readonly #nodes = new Map<Entity, Node>();
 
   constructor(
     private readonly graph: Graph,
     private readonly naming: Naming,
     private readonly locate: () => string,
+    private readonly flush: RunningFlush | undefined,
   ) {}
 
   nodeOf(entity: Entity): Node {
@@ -38,7 +46,7 @@ export class NodeTable {
     const node = new Node(plan, 'bare');
     node.entity = entity;
     node.schema = schemaOf(state, this.naming.catalog.config);
-    node.isNew = !plan.virtual && isNew(state);
+    node.isNew = !plan.virtual && isNew(state) && (!this.flush?.writes(entity) || awaitsKey(this.flush, entity));
     if (node.isNew || plan.virtual) return this.graph.add(node);
 
     this.#identify(node, entity);
@@ -78,8 +86,13 @@ export class NodeTable {
   #unite(known: Node, other: Node): Node {
     if (isMereReference(other)) return known;
     if (!isMereReference(known)) {
+      if (areTwins(known, other, this.naming)) {
+        if (!this.twins.get(known)?.push(other.entity!)) this.twins.set(known, [other.entity!]);
+        this.newTwins.push([known, other.entity!]);
+        return known;
+      }
       const key = quote(formatKey(known.plan, known.schema, known.id!));
-      const message = `The value holds two instances of the row ${key}. Dump entities of one EntityManager fork at a time.`;
+      const message = `The value holds two instances of the row ${key} that differ or have edits. Dump entities of one EntityManager fork at a time.`;
       throw new DumpError('KEY_CONFLICT', message, { path: this.locate() });
     }
     return Object.assign(known, other);

@@ -123,7 +123,7 @@ function visit(shape: Shape, holder: object, paths: readonly HintPath[], prefix:
     visitor(field, value, prefix + field.name + (keysOnly ? ':ref' : ''), children);
     if (field.role !== 'embedded' || !value) continue;
     for (const item of [value].flat()) {
-      const variant = variantOf(field, item);
+      const variant = item ? variantOf(field, item) : undefined;
       if (variant) visit(variant, item, children, `${prefix}${field.name}.`, visitor);
     }
   }

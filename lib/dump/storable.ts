@@ -1,6 +1,7 @@
 import { invalidOptions } from '../errors';
 import { type Graph, Node } from '../model/graph';
-import { embeddedIn, isEditedMembers, linksIn } from '../model/links';
+import { embeddedIn, hasUnsavedWork, linksIn } from '../model/links';
+import { snapshotOf } from '../orm/changes';
 import { managerOf, stateOf } from '../orm/internals';
 import type { Field } from '../orm/mapping';
 import { isFromDump, isUncommitted } from '../orm/provenance';
@@ -14,7 +15,7 @@ export function storedNodesOf({ nodes, roots }: Graph): Set<Node> {
 /** Whether a node is a plain, complete row that its EntityManager read from the database and believes clean. */
 export function isStorable(node: Node): boolean {
   if (node.state !== 'loaded' || !node.id || isUnsaved(node) || isFromDump(stateOf(node.entity!))) return false;
-  return isComplete(node.plan.fields, node.values);
+  return snapshotOf(stateOf(node.entity!)) !== undefined && isComplete(node.plan.fields, node.values);
 }
 
 /** The key under which `storeRoot: true` keeps a dump, which any reader may then get. */
@@ -29,10 +30,10 @@ export function rootKeyOf({ root, nodes }: Graph, inTransaction: boolean): strin
   throw invalidOptions(message, unsaved.plan.name);
 }
 
-function isUnsaved({ isNew, was, orphan, plan, values, entity, state }: Node): boolean {
-  if (isNew || was || orphan || plan.collections.some(({ index }) => isEditedMembers(values[index]))) return true;
-  if (state === 'bare') return false;
-  const own = stateOf(entity!);
+function isUnsaved(node: Node): boolean {
+  if (hasUnsavedWork(node)) return true;
+  if (node.state === 'bare') return false;
+  const own = stateOf(node.entity!);
   return isUncommitted(own) || managerOf(own)?.getTransactionContext() !== undefined;
 }
 

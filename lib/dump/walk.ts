@@ -4,6 +4,7 @@ import type { Plan } from '../model/plan';
 import { isRef, unwrapRef } from '../orm/access';
 import { isCollection, isEdited, isLoaded, itemsOf } from '../orm/collections';
 import { HintReader, populatedFlagOf } from '../orm/hints';
+import { RunningFlush } from '../orm/hooks/running-flush';
 import { type Entity, isEntity, isInitialized, managerOf, stateOf } from '../orm/internals';
 import type { Field } from '../orm/mapping';
 import { orphansOf } from '../orm/orphans';
@@ -15,6 +16,9 @@ import { Capture, type CaptureHost } from './capture';
 import type { Naming } from './naming';
 import { NodeTable } from './nodes';
 import { ChangedPartners } from './partners';
+import { targetsOf } from './twins';
+
+const NO_TWINS: readonly Entity[] = [];
 
 export interface WalkSettings {
   readonly naming: Naming;
@@ -26,6 +30,7 @@ export interface WalkSettings {
 export class Walk implements CaptureHost {
   readonly graph: Graph;
   readonly hints = new HintReader();
+  readonly flush = RunningFlush.current();
   /** Whether the depth has left out anything that is loaded. */
   cut = false;
   readonly #encoder: Encoder;
@@ -48,7 +53,7 @@ export class Walk implements CaptureHost {
     this.graph = new Graph(budget);
     this.#encoder = new Encoder(settings.codecs, budget, locate);
     this.#capture = new Capture(this.#encoder, budget, this);
-    this.#table = new NodeTable(this.graph, settings.naming, () => locate(this.#encoder.trail));
+    this.#table = new NodeTable(this.graph, settings.naming, () => locate(this.#encoder.trail), this.flush);
   }
 
   get forceUndefined(): boolean {
@@ -87,18 +92,30 @@ export class Walk implements CaptureHost {
   /** Takes a collection of an opened node, whatever its level. */
   takeCollection(node: Node, field: Field): Members | undefined {
     if (node.values[field.index]) return node.values[field.index] as Members;
-    const collection = node.entity![field.name];
+    const twin = this.#table.twins
+      .get(node)
+      ?.find((twin) => isCollection(twin[field.name]) && isLoaded(twin[field.name]));
+    const collection = (twin ?? node.entity!)[field.name];
     const absent =
       collection === undefined || (isCollection(collection) && !isLoaded(collection) && !isEdited(collection));
     if (absent || this.omits(field)) return undefined;
     this.#current = node;
-    return (node.values[field.index] = this.#capture.collection(field, collection));
+    return (node.values[field.index] = this.#capture.collection(node.entity!, field, collection));
   }
 
   /** Gives the nodes that stay bare what they need. */
   finish(): Graph {
     for (const node of this.graph.nodes) {
-      if (node.state === 'bare') this.#capture.targetKeys((this.#current = node));
+      if (node.state !== 'bare') continue;
+      this.#capture.targetKeys((this.#current = node));
+      const { plan, entity } = node;
+      if (
+        plan.collections.length > 0 &&
+        !isInitialized(stateOf(entity!)) &&
+        plan.collections.every(({ name }) => isCollection(entity![name]))
+      ) {
+        node.hint = this.hints.read(stateOf(entity!)) ?? this.hints.with({}, []);
+      }
     }
     return this.graph;
   }
@@ -124,7 +141,21 @@ export class Walk implements CaptureHost {
   }
 
   #drain(): void {
-    while (this.#opened < this.#queue.length) this.#open(this.#queue[this.#opened++]);
+    const { newTwins } = this.#table;
+    while (this.#opened < this.#queue.length || newTwins.length > 0) {
+      if (this.#opened < this.#queue.length) this.#open(this.#queue[this.#opened++]);
+      else for (const [node, twin] of newTwins.splice(0)) if (node.mark !== 0) this.#openTwin(node, twin);
+    }
+  }
+
+  /** Another instance of a row may lead to entities that are loaded, or edited, where the first one's are not. */
+  #openTwin(node: Node, twin: Entity): void {
+    this.#current = node;
+    for (const target of targetsOf(twin, node.plan.fields)) this.link(target, false);
+    for (const field of node.mark < this.maxDepth ? node.plan.collections : []) {
+      this.takeCollection(node, field);
+      if (isCollection(twin[field.name])) for (const item of itemsOf(twin[field.name])) this.link(item, false);
+    }
   }
 
   #enqueue(node: Node, level: number): void {
@@ -141,6 +172,7 @@ export class Walk implements CaptureHost {
     this.graph.budget.spend(4);
     if (em !== this.#em) this.#orphans = (this.#em = em) && orphansOf(em);
     node.orphan = this.#orphans !== undefined && this.#orphans.size > 0 && this.#orphans.has(entity);
+    node.orphan &&= !this.flush?.writes(entity);
     if (isInitialized(state)) {
       node.state = 'loaded';
       node.hint = this.hints.read(state);
@@ -148,6 +180,9 @@ export class Walk implements CaptureHost {
       this.#capture.row(node, state);
     } else {
       this.#capture.assignments(node, state);
+      for (const { role, index } of node.plan.primary) {
+        if (role === 'one' && node.values[index]) this.#reach(node.values[index] as Node, false);
+      }
     }
 
     // Cascades run through the collections of an entity that is to be inserted or removed.
@@ -156,8 +191,9 @@ export class Walk implements CaptureHost {
       if (whole || (isCollection(entity[field.name]) && isEdited(entity[field.name]))) this.takeCollection(node, field);
       else this.cut = true;
     }
+    for (const twin of this.#table.twins.get(node) ?? NO_TWINS) this.#openTwin(node, twin);
     if (em && node.plan.oneToOnes.length > 0) {
-      for (const partner of this.#partners.of(node, em)) this.link(partner, true);
+      for (const partner of this.#partners.of(node, em)) if (!this.flush?.writes(partner)) this.link(partner, true);
     }
   }
 }

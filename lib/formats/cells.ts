@@ -27,7 +27,7 @@ export function writeCell(field: Field, value: unknown, link: LinkWriter): unkno
   if (field.role === 'one') return link(value as Node);
   if (field.role === 'many') return writeMembers(value as Members, link);
   return field.array
-    ? (value as Embedded[]).map((item) => writeEmbedded(field, item, link))
+    ? (value as (Embedded | null)[]).map((item) => item && writeEmbedded(field, item, link))
     : writeEmbedded(field, value as Embedded, link);
 }
 

@@ -138,7 +138,7 @@ class DocumentWriter {
 }
 
 /** Whether a relationship can say all that there is to say about a node. */
-function isMereKey({ state, id, was, orphan, plan, values }: Node): boolean {
-  if (state !== 'bare' || !id || was || orphan) return false;
+function isMereKey({ state, id, was, orphan, hint, plan, values }: Node): boolean {
+  if (state !== 'bare' || !id || was || orphan || hint) return false;
   return plan.fields.every((field) => field.primary || values[field.index] === undefined);
 }

@@ -65,8 +65,9 @@ export class Reading {
     let value: unknown;
     if (field.role === 'one') value = link(data);
     else if (field.role === 'many') value = this.#members(data, link);
-    else if (field.array) value = this.#list(data, (item) => this.#embedded(field, item, link));
-    else value = this.#embedded(field, data, link);
+    else if (field.array) {
+      value = this.#list(data, (item) => (item === null ? null : this.#embedded(field, item, link)));
+    } else value = this.#embedded(field, data, link);
     this.trail.pop();
     return value;
   }

@@ -1,16 +1,16 @@
 import { invalidDump } from '../errors';
-import type { Graph, Node } from '../model/graph';
+import { type Graph, isRow, type Node } from '../model/graph';
 import { Paths } from '../model/paths';
 import { HintWriter, setPopulatedFlag } from '../orm/hints';
 import { setSchema } from '../orm/identity';
-import { manage } from '../orm/instances';
+import { manage, noteCompositeKey } from '../orm/instances';
 import { type Entity, isInitialized, stateOf } from '../orm/internals';
 import { cancelOrphan, scheduleOrphan } from '../orm/orphans';
 import { markFromDump } from '../orm/provenance';
 import { Builder } from './build';
 import { Drafts } from './drafts';
 import { type Fork, keyOf } from './fork';
-import { Merge } from './merge';
+import { Merge, type MergeMode } from './merge';
 import { linkBack, Reconciler } from './reconcile';
 
 /** Graph → entities. All that can fail comes before the first change to the fork, and nothing in it waits. */
@@ -24,7 +24,7 @@ export class Attachment {
   constructor(
     private readonly graph: Graph,
     private readonly fork: Fork,
-    private readonly refresh: boolean,
+    private readonly mode: MergeMode,
   ) {
     this.#builder = new Builder(fork.catalog.forceUndefined);
     linkBack(graph);
@@ -33,7 +33,7 @@ export class Attachment {
       const held = (node.entity ??= fork.held(node));
       if (!held) this.#fresh.push(node);
       else if ((found && node.state === 'bare') || !canTake(held, node)) this.#merges.set(held, this.#merges.get(held));
-      else this.#merges.set(held, new Merge(node, refresh));
+      else this.#merges.set(held, new Merge(node, mode));
     }
   }
 
@@ -43,9 +43,17 @@ export class Attachment {
     return this.#fresh.concat([...this.#merges.values()].flatMap((merge) => (merge?.initializes ? merge.node : [])));
   }
 
+  /** The instances that this load has made. */
+  get made(): Set<Entity | undefined> {
+    return new Set(this.#fresh.map(({ entity }) => entity));
+  }
+
+  checkVersions(): void {
+    for (const merge of this.#merges.values()) merge?.checkVersion();
+  }
+
   run(): void {
     const merges = [...this.#merges.values()].filter((merge) => merge !== undefined);
-    for (const merge of merges) merge.checkVersion();
     this.#build();
 
     for (const node of this.#fresh) if (isRow(node)) this.fork.sliceOf(node).add(node.entity!, node.id && keyOf(node));
@@ -94,17 +102,17 @@ export class Attachment {
     const state = stateOf(entity);
     if (node.hint) hints.write(entity, node.plan, node.hint);
     else if (node.state !== 'bare' && !node.isNew) hints.showAll(state);
+    for (const { prop, index } of node.plan.oneToOnes) {
+      const owner = prop.owner ? undefined : (node.values[index] as Node | null | undefined);
+      if (owner?.state === 'bare' && !isInitialized(stateOf(owner.entity!))) noteCompositeKey(stateOf(owner.entity!));
+    }
     if (node.populated !== undefined) setPopulatedFlag(state, node.populated);
     if (node.state === 'loaded' && isRow(node) && (!merge || merge.initializes || merge.tookColumns)) {
       markFromDump(state);
     }
     if (node.orphan && !merge?.isMovedByFork) scheduleOrphan(this.fork.em, entity);
-    else if (this.refresh && node.state === 'loaded') cancelOrphan(this.fork.em, entity);
+    else if (this.mode === 'refresh' && node.state === 'loaded') cancelOrphan(this.fork.em, entity);
   }
-}
-
-export function isRow({ isNew, plan }: Node): boolean {
-  return !isNew && !plan.virtual;
 }
 
 /** A row can have changed its class since the dump. A reference may still be typed as a base. */

@@ -1,10 +1,11 @@
-import type { Embedded, Members, Node } from '../model/graph';
+import { type Embedded, type Members, Node } from '../model/graph';
 import { embeddedIn, isPlainMembers } from '../model/links';
 import { initField, wrapField } from '../orm/access';
 import { type CollectionState, createLoaded, createUnloaded, writeCollection } from '../orm/collections';
 import { construct, createBlank, needsConstructor } from '../orm/instances';
 import { type Entity, type EntityState, markLoaded, stateOf } from '../orm/internals';
 import type { Field, Shape } from '../orm/mapping';
+import { keyOf } from './fork';
 
 /** Constructors that wait for their arguments' constructors. Past this, an argument is left out, as in a cycle. */
 const MOST_NESTED_CONSTRUCTORS = 64;
@@ -34,7 +35,7 @@ export class Builder {
     for (const field of plan.fields) {
       const value = values[field.index];
       if (field.role === 'many') {
-        if (value !== undefined || node.state === 'loaded') entity[field.name] = collectionOf(node, field);
+        if (value !== undefined || node.state === 'loaded' || node.hint) entity[field.name] = collectionOf(node, field);
       } else if (value !== undefined || (field.wrapped && field.role === 'value' && node.state === 'loaded')) {
         initField(entity, state, field, this.valueFor(entity, field, value));
       }
@@ -52,7 +53,9 @@ export class Builder {
     if (value == null) return this.forceUndefined ? undefined : value;
     if (field.role === 'value') return value;
     if (field.role === 'one') return this.create(value as Node);
-    return field.array ? (value as Embedded[]).map((item) => this.#embed(item)) : this.#embed(value as Embedded);
+    return field.array
+      ? (value as (Embedded | null)[]).map((item) => (item ? this.#embed(item) : this.#plain(field, null)))
+      : this.#embed(value as Embedded);
   }
 
   #embed({ shape, values }: Embedded): Entity {
@@ -65,12 +68,40 @@ export class Builder {
   }
 
   #construct({ meta, byName }: Shape, values: readonly unknown[]): Entity {
-    return construct(meta, (name) => {
-      const field = byName.get(name);
-      if (!field || field.role === 'many') return undefined;
-      const plain = this.#plain(field, values[field.index]);
-      return field.wrapped && field.role === 'one' ? wrapField({}, field, plain) : plain;
-    });
+    let gaveItems = false;
+    const make = (withItems: boolean): Entity =>
+      construct(meta, (name) => {
+        const field = byName.get(name);
+        const value = field && values[field.index];
+        if (!field || (field.role === 'many' && (!withItems || !value || (value as Members).unloaded))) {
+          return undefined;
+        }
+        if (field.role === 'many') {
+          gaveItems = true;
+          return (value as Members).items.map((item) => this.#dataOf(item));
+        }
+        const plain = this.#plain(field, value);
+        return field.wrapped && field.role === 'one' ? wrapField({}, field, plain) : plain;
+      });
+    try {
+      return make(true);
+    } catch (error) {
+      // A query passes a collection only if it has joined it, so a constructor may never have met one.
+      if (!gaveItems) throw error;
+      return make(false);
+    }
+  }
+
+  /** A collection's item as a query gives it to a constructor: plain data, with keys for its own relations. */
+  #dataOf({ plan, values }: Node): Entity {
+    const data: Entity = {};
+    for (const field of plan.own) {
+      const value = values[field.index];
+      const key = value instanceof Node ? keyOf(value) : undefined;
+      if (key) data[field.name] = key.length === 1 ? key[0] : key;
+      else if (value !== undefined && !(value && field.hasLinks)) data[field.name] = this.#plain(field, value);
+    }
+    return data;
   }
 }
 

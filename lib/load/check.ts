@@ -2,9 +2,8 @@ import { unreadableDump } from '../errors';
 import { parseInput } from '../formats/input';
 import { readGraph } from '../formats/read';
 import type { Reading, ReadSettings } from '../formats/reading';
-import { type Graph, type Members, Node } from '../model/graph';
+import { type Embedded, type Graph, type Members, Node } from '../model/graph';
 import type { Issues } from '../model/issues';
-import { embeddedIn } from '../model/links';
 import { Paths } from '../model/paths';
 import type { Snapshot } from '../orm/internals';
 import { type Field, isOwnForm } from '../orm/mapping';
@@ -13,7 +12,7 @@ import { Budget, guardStack } from '../values/budget';
 import { Decoder, type DecoderHost } from '../values/decoder';
 import type { Trail } from '../values/encoder';
 import { describeType, fits, isKeyScalar } from '../values/kinds';
-import { AS_IS, type Tagged, tagOf } from '../values/tags';
+import { AS_IS, type Tagged, tagOf, UNCONVERTED } from '../values/tags';
 import { restoreRoot } from './root';
 
 export interface CheckSettings extends ReadSettings {
@@ -44,6 +43,7 @@ class Check implements DecoderHost {
   readonly #values: Decoder;
   /** Codecs have no say in keys. */
   readonly #keys: Decoder;
+  readonly #codecs: string[];
   readonly #trail: Trail = [];
   #node: Node | undefined;
   #reported = 0;
@@ -52,6 +52,7 @@ class Check implements DecoderHost {
   constructor({ graph, issues }: Reading, codecs: readonly Codec[]) {
     this.#graph = graph;
     this.#issues = issues;
+    this.#codecs = codecs.map(({ name }) => name);
     this.#values = new Decoder(codecs, graph.budget, this, graph.legacy);
     this.#keys = codecs.length > 0 ? new Decoder([], graph.budget, this, graph.legacy) : this.#values;
   }
@@ -98,6 +99,9 @@ class Check implements DecoderHost {
 
   #column(field: Field, data: unknown, guarded: boolean): unknown {
     const { type } = field;
+    if (tagOf(data) === UNCONVERTED && type.kind === 'custom' && !guarded && !this.#codecs.includes(UNCONVERTED)) {
+      return this.#values.decode((data as Tagged).__val);
+    }
     const asIs = tagOf(data) === AS_IS;
     const isRowKey = field.primary && !this.#node!.isNew;
     const before = this.#reported;
@@ -131,9 +135,9 @@ class Check implements DecoderHost {
   }
 
   #embedded(field: Field, data: unknown): void {
-    embeddedIn(data).forEach(({ shape, values }, index) => {
+    ([data].flat() as (Embedded | null)[]).forEach((item, index) => {
       if (field.array) this.#trail.push(index);
-      this.#fields(shape.fields, values);
+      if (item) this.#fields(item.shape.fields, item.values);
       if (field.array) this.#trail.pop();
     });
   }

@@ -1,6 +1,6 @@
 import type { Node } from '../model/graph';
-import { lacks } from '../orm/access';
-import { type Entity, isInitialized, stateOf } from '../orm/internals';
+import { lacks, readField } from '../orm/access';
+import { type Entity, isEntity, isInitialized, stateOf } from '../orm/internals';
 import { findRows } from '../orm/queries';
 import { type Steps, wait } from '../steps';
 import { type Fork, whereOf } from './fork';
@@ -23,7 +23,12 @@ export function* fetchRows(nodes: readonly Node[], fork: Fork, refresh: boolean)
       const entity = id ? fork.held(node) : [...rows][0];
       if (!entity || !rows.has(entity)) continue;
       node.entity = entity;
-      fork.catalog.byClass(entity.constructor)!.snapshots.dropPhantoms(entity, stateOf(entity));
+      const owners = plan.oneToOnes
+        .flatMap((field) => (field.prop.owner ? [] : readField(entity, field)))
+        .filter(isEntity);
+      for (const read of [entity, ...owners]) {
+        fork.catalog.byClass(read.constructor)!.snapshots.dropPhantoms(read, stateOf(read));
+      }
       if (id && !known.has(entity)) fresh.push(entity);
     }
   }

@@ -8,6 +8,7 @@ import type { Steps } from '../steps';
 import type { StoreAccess } from '../stores/access';
 import type { DumpServiceOptions, Limits, LoadOptions } from '../types';
 import { readInput } from './check';
+import { outdatedIn } from './outdated';
 import { loadGraph, type LoadSettings } from './pipeline';
 import { readStored } from './records';
 import { warnOfSkipped } from './skipped';
@@ -34,11 +35,12 @@ export class Loader {
   *loadByKey(key: string, call: LoadOptions): Steps<unknown> {
     const settings = this.#settingsFor(call, false);
     const [kept, record] = yield* this.access.read([keptKey(key), key]);
+    const isOutdated = outdatedIn(settings.em, true);
     const dump = readStored(kept, settings);
-    if (dump) return yield* loadGraph(dump, settings);
+    if (dump) return dump.nodes.some(isOutdated) ? null : yield* loadGraph(dump, settings);
 
     const row = readStored(record, settings);
-    if (!(row?.root instanceof Node) || row.root.key !== key) return null;
+    if (!(row?.root instanceof Node) || row.root.key !== key || isOutdated(row.root)) return null;
     return yield* loadGraph(row, { ...settings, followDepth: call.maxDepth ?? 1 });
   }
 

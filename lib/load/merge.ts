@@ -4,12 +4,16 @@ import { isEditedMembers } from '../model/links';
 import { isLoadedNull, lacks, putField, readField } from '../orm/access';
 import { markEdited, touches } from '../orm/changes';
 import { createUnloaded, isCollection } from '../orm/collections';
+import { editsOf } from '../orm/hooks/load-effects';
 import { initialize } from '../orm/instances';
 import { type Entity, isInitialized, type Snapshot, stateOf } from '../orm/internals';
 import { type Field, variantOf } from '../orm/mapping';
 import { cancelOrphan } from '../orm/orphans';
 import { type Builder, collectionStateOf, noteLoaded } from './build';
 import { Draft, type Drafts } from './drafts';
+
+/** `fill` adds what the fork lacks, `refresh` overwrites, and `edit` adds unsaved work to rows that came just before. */
+export type MergeMode = 'fill' | 'refresh' | 'edit';
 
 /** Brings a node's values into the instance that the fork already holds for its row. The fork wins. */
 export class Merge {
@@ -29,14 +33,15 @@ export class Merge {
 
   constructor(
     readonly node: Node,
-    private readonly refresh: boolean,
+    private readonly mode: MergeMode,
   ) {
+    const refresh = mode === 'refresh';
     const entity = (this.#entity = node.entity!);
     const state = stateOf(entity);
     const loaded = node.state === 'loaded';
     this.initializes = loaded && !isInitialized(state);
     this.#overwrites = loaded && (refresh || this.initializes);
-    this.#forkEdits = refresh && loaded ? undefined : node.plan.snapshots.edits(entity, state);
+    this.#forkEdits = refresh && loaded ? undefined : editsOf(entity, state, node.plan);
   }
 
   /** Whether the fork has given the entity a new owner, which the dump's orphan removal must not undo. */
@@ -47,7 +52,7 @@ export class Merge {
   /** Edits that were made to one version of a row don't apply to another. */
   checkVersion(): void {
     const { plan, values, was } = this.node;
-    if (this.#overwrites) return;
+    if (this.#overwrites || this.mode === 'edit') return;
     const applies =
       plan.singles.some((field) => touches(was, field) && !touches(this.#forkEdits, field)) ||
       plan.collections.some(({ prop, index }) => prop.owner && isEditedMembers(values[index]));
@@ -87,7 +92,7 @@ export class Merge {
     }
     if (touches(this.#forkEdits, field)) return;
     const absent = held === undefined && !isLoadedNull(entity, field);
-    const takes = this.#overwrites ? field.inRow || absent || this.refresh : absent;
+    const takes = this.#overwrites ? field.inRow || absent || this.mode === 'refresh' : absent;
     if (!takes && !touches(this.node.was, field)) return;
 
     putField(holder, field, builder.valueFor(holder, field, value));
@@ -101,7 +106,8 @@ export class Merge {
     const { plan, was } = this.node;
     const state = stateOf(this.#entity);
     if (this.#settled.length > 0 || this.initializes) {
-      plan.snapshots.settleKeys(this.#entity, state, this.#settled, was);
+      const getters = plan.own.some((field) => touches(this.#forkEdits, field)) ? [] : plan.storedGetters;
+      plan.snapshots.settleKeys(this.#entity, state, [...this.#settled, ...getters.map(({ name }) => name)], was);
     }
     if (was) markEdited(state);
   }
@@ -112,7 +118,7 @@ export class Merge {
       if (!members) continue;
       const ours = drafts.of(this.#entity, field);
       const theirs = new Draft(collectionStateOf(members));
-      const refreshes = this.refresh && !theirs.isUnloaded;
+      const refreshes = this.mode === 'refresh' && !theirs.isUnloaded;
 
       if (refreshes || (!ours.wipes && (ours.isUnloaded || theirs.wipes))) {
         const kept = refreshes ? [] : ours.edits().map((item) => [item, ours.items.has(item)] as const);
@@ -121,7 +127,7 @@ export class Merge {
         this.filled.push(field);
         for (const [item, present] of kept) ours.set(item, present, true);
       } else {
-        const reorders = field.prop.fixedOrder && members.dirty && !ours.isDirty;
+        const reorders = (field.prop.fixedOrder || this.mode === 'edit') && members.dirty && !ours.isDirty;
         for (const item of theirs.edits()) if (!ours.isEditedAt(item)) ours.set(item, theirs.items.has(item), true);
         if (reorders) ours.reorder(theirs.items);
       }

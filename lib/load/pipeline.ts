@@ -1,17 +1,20 @@
 import type { EntityManager } from '@mikro-orm/core';
 import { invalidOptions, unreadableDump } from '../errors';
-import { type Graph, Node } from '../model/graph';
+import { type Graph, isRow, Node } from '../model/graph';
+import { hasUnsavedWork } from '../model/links';
 import type { Plan } from '../model/plan';
 import { toRef } from '../orm/access';
 import { fireOnInit, fireOnLoad, hasListeners } from '../orm/instances';
 import { type Steps, wait } from '../steps';
 import { Budget } from '../values/budget';
 import { Decoder, type DecoderHost } from '../values/decoder';
-import { Attachment, isRow } from './attach';
+import { Attachment } from './attach';
 import { Fork } from './fork';
 import { cut } from './levels';
+import type { MergeMode } from './merge';
 import { resolve, type ResolveSettings } from './resolve';
 import { restoreRoot } from './root';
+import { UnsavedWork } from './unsaved-work';
 
 export interface LoadSettings extends ResolveSettings {
   readonly em: EntityManager;
@@ -28,19 +31,39 @@ export function* loadGraph(graph: Graph, settings: LoadSettings): Steps<unknown>
   fork.checkSchemas(graph);
   yield* resolve(graph, fork, settings);
 
-  const attachment = new Attachment(graph, fork, settings.refresh);
+  const mode = settings.refresh ? 'refresh' : 'fill';
+  const hooked = !settings.sync && listening(graph.nodes, em, 'onLoad').length > 0;
+  if (hooked && graph.nodes.some(hasUnsavedWork)) yield* attachAroundHooks(graph, fork, mode);
+  else yield* attach(new Attachment(graph, fork, mode), em, settings.sync);
+  return rootOf(graph, settings);
+}
+
+function* attach(attachment: Attachment, em: EntityManager, sync: boolean): Steps<void> {
   const { arrivals } = attachment;
   const loaded = listening(arrivals, em, 'onLoad').filter((node) => node.state === 'loaded' && isRow(node));
-  if (settings.sync && loaded.length > 0) {
+  if (sync && loaded.length > 0) {
     const message = 'This class has onLoad listeners, which a synchronous load cannot await. Use the async load.';
     throw invalidOptions(message, loaded[0].plan.name);
   }
+  attachment.checkVersions();
   attachment.run();
 
   for (const { entity, plan } of listening(arrivals, em, 'onInit')) fireOnInit(em, entity!, plan.meta);
   const entities = loaded.map(({ entity }) => entity!);
   if (entities.length > 0) yield* wait(fireOnLoad(em, entities));
-  return rootOf(graph, settings);
+}
+
+/** `onLoad` listeners see the database's values, and if one throws, no unsaved work has entered the fork. */
+function* attachAroundHooks(graph: Graph, fork: Fork, mode: MergeMode): Steps<void> {
+  const found = graph.nodes.map(({ entity }) => entity);
+  new Attachment(graph, fork, mode).checkVersions();
+  graph.nodes.forEach((node, index) => (node.entity = found[index]));
+
+  const work = new UnsavedWork(graph);
+  const rows = new Attachment(graph, fork, mode);
+  yield* attach(rows, fork.em, false);
+  work.restore(rows.made);
+  yield* attach(new Attachment(graph, fork, 'edit'), fork.em, false);
 }
 
 function listening(nodes: readonly Node[], em: EntityManager, event: 'onInit' | 'onLoad'): Node[] {

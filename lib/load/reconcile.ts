@@ -9,6 +9,7 @@ import type { Field } from '../orm/mapping';
 import { isDoomed } from '../orm/orphans';
 import { collectionStateOf } from './build';
 import { Draft, type Drafts } from './drafts';
+import { keyOf } from './fork';
 import type { Merge } from './merge';
 
 /** Gives each bare reference in a one-to-many or one-to-one relation the link back to its holder, as a query does. */
@@ -16,7 +17,11 @@ export function linkBack({ nodes }: Graph): void {
   if (nodes.every(({ state }) => state !== 'bare')) return;
   const link = (target: Node, field: Field, holder: Node): void => {
     const owning = target.state === 'bare' && !target.entity ? target.plan.inverseOf(field) : undefined;
-    if (owning?.role === 'one' && target.values[owning.index] === undefined) target.values[owning.index] = holder;
+    if (!owning || target.values[owning.index] !== undefined) return;
+    if (owning.role === 'one') target.values[owning.index] = holder;
+    else if (owning.prop.mapToPk && field.role === 'one' && holder.id?.length === 1) {
+      target.values[owning.index] = keyOf(holder)[0];
+    }
   };
   for (const node of nodes) {
     for (const field of node.plan.mirrored) {

@@ -24,17 +24,14 @@ export class Records {
     private readonly settings: CheckSettings,
   ) {}
 
-  /** `false` for a miss: no record, a damaged one, another row's, or one that doesn't agree with the dump. */
-  fill(node: Node, data: unknown): boolean {
+  /** A miss leaves the node as it is: no record, a damaged one, another row's, or one that disagrees with the dump. */
+  fill(node: Node, data: unknown): void {
     const record = readStored(data, this.settings)?.root;
-    if (!(record instanceof Node) || record.state !== 'loaded' || !record.id || record.was || record.orphan) {
-      return false;
-    }
+    if (!(record instanceof Node) || record.state !== 'loaded' || !record.id || record.was || record.orphan) return;
     if (this.graph.legacy) record.schema ??= node.schema;
-    if (node.id && !isSameRow(node, record)) return false;
+    if (node.id && !isSameRow(node, record)) return;
     const filled = node.state === 'stored' ? takeColumns(node, record) : this.#takeAll(node, record);
     if (filled) node.state = 'loaded';
-    return filled;
   }
 
   /** For a reference that the dump says nothing about, the record is all there is. */

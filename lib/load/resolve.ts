@@ -11,6 +11,7 @@ import type { CheckSettings } from './check';
 import { fetchRows } from './fetch';
 import { type Fork, whereOf } from './fork';
 import { makeBare, markLevels, settleUnresolved } from './levels';
+import { outdatedIn } from './outdated';
 import { Records } from './records';
 
 export interface ResolveSettings extends CheckSettings, ResolveOptions {
@@ -31,6 +32,7 @@ export function* resolve(graph: Graph, fork: Fork, settings: ResolveSettings): S
 
 class Resolver {
   readonly #records: Records;
+  readonly #isOutdated: (node: Node) => boolean;
   #storeWorks = true;
 
   constructor(
@@ -39,6 +41,7 @@ class Resolver {
     private readonly settings: ResolveSettings,
   ) {
     this.#records = new Records(graph, settings);
+    this.#isOutdated = outdatedIn(fork.em, settings.fetchMissing !== false);
   }
 
   *run(open: Node[]): Steps<void> {
@@ -72,10 +75,12 @@ class Resolver {
 
   *#fromStore(nodes: Node[]): Steps<Node[]> {
     // One failure is enough: a load waits for a broken store once at the most.
-    if (nodes.length === 0 || !this.#storeWorks) return nodes;
-    const records = yield* this.settings.records(nodes.map(({ key }) => key!));
+    const asked = this.#storeWorks ? nodes.filter((node) => !this.#isOutdated(node)) : [];
+    if (asked.length === 0) return nodes;
+    const records = yield* this.settings.records(asked.map(({ key }) => key!));
     this.#storeWorks = records !== undefined;
-    return nodes.filter((node, index) => !this.#records.fill(node, records?.[index]));
+    asked.forEach((node, index) => this.#records.fill(node, records?.[index]));
+    return nodes.filter(({ state }) => state !== 'loaded');
   }
 
   *#fromAlternative(nodes: Node[]): Steps<Node[]> {

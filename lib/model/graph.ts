@@ -31,6 +31,7 @@ export class Node {
   orphan = false;
   /** For pending edits, what the database holds, under the names of the ORM's snapshot. */
   was: Snapshot | undefined = undefined;
+  /** A bare node has one if a query has read its row's keys, and so given it collections that are not loaded. */
   hint: Hint | undefined = undefined;
   populated: boolean | undefined = undefined;
   /** For a stored node, the fields to take from its record. */
@@ -88,6 +89,10 @@ export class Graph {
     if (!known) rows.set(row, node);
     return known ?? node;
   }
+}
+
+export function isRow({ isNew, plan }: Node): boolean {
+  return !isNew && !plan.virtual;
 }
 
 export function isSameRow(a: Node, b: Node): boolean {

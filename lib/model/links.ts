@@ -55,3 +55,7 @@ export function isEditedMembers(members: unknown): boolean {
 export function isPlainMembers({ was, dirty, unloaded, partial, readonly, populated }: Members): boolean {
   return was === undefined && (dirty ?? unloaded ?? partial ?? readonly ?? populated) === undefined;
 }
+
+export function hasUnsavedWork({ isNew, was, orphan, plan, values }: Node): boolean {
+  return isNew || orphan || was !== undefined || plan.collections.some(({ index }) => isEditedMembers(values[index]));
+}

@@ -1,10 +1,10 @@
-import type { Configuration, EntityMetadata } from '@mikro-orm/core';
+import type { Configuration, EntityMetadata, EntityProperty } from '@mikro-orm/core';
 import { optionsOf } from '../../decorators/metadata';
 import { invalidOptions, quote } from '../errors';
-import { isPlainlyCompared, Snapshots } from '../orm/changes';
+import { editKeysOf, isPlainlyCompared, Snapshots } from '../orm/changes';
 import { fixedSchemaOf } from '../orm/identity';
 import { needsConstructor } from '../orm/instances';
-import { type Field, lineageOf, type Shape, shapeOf, targetKeysOf } from '../orm/mapping';
+import { type Field, lineageOf, type Shape, shapeOf, storedGettersOf, targetKeysOf } from '../orm/mapping';
 import { isPlainColumn, type RowReader, rowReaderOf } from '../orm/row-reader';
 import type { ValueType } from '../values/kinds';
 import { escapeName } from './ids';
@@ -21,7 +21,7 @@ export class Plan implements Shape {
   /** An `undefined` for each field. Copies of it have no holes, which would slow `JSON.stringify`. */
   readonly blank: readonly unknown[];
   readonly byName: ReadonlyMap<string, Field>;
-  readonly linkingEmbeddables: readonly Field[];
+  readonly embeddables: readonly Field[];
   /** The class and its bases. */
   readonly lineage: readonly EntityMetadata[];
   readonly primary: readonly Field[];
@@ -44,6 +44,8 @@ export class Plan implements Shape {
   readonly version: Field | undefined;
   /** Fields whose values the ORM puts into `where` conditions. */
   readonly guarded: ReadonlySet<Field>;
+  readonly storedGetters: readonly EntityProperty[];
+  /** The names that `was` may have. */
   readonly snapshotKeys: ReadonlySet<string>;
   readonly snapshots: Snapshots;
   readonly plainlyCompared: boolean;
@@ -61,7 +63,7 @@ export class Plan implements Shape {
     this.name = nameOf(meta);
     this.keyPrefix = `${escapeName(nameOf(meta.root))}:`;
     const shape = shapeOf(this.name, meta, config, checkedExclusions(meta));
-    ({ fields: this.fields, byName: this.byName, linkingEmbeddables: this.linkingEmbeddables } = shape);
+    ({ fields: this.fields, byName: this.byName, embeddables: this.embeddables } = shape);
     const named = (names: Iterable<string>): Field[] => [...names].flatMap((name) => this.byName.get(name) ?? []);
 
     this.entityClass = meta.class;
@@ -89,7 +91,8 @@ export class Plan implements Shape {
       ...this.targetKeys,
       ...named([meta.versionProperty, ...meta.concurrencyCheckKeys]),
     ]);
-    this.snapshotKeys = new Set(this.fields.flatMap((field) => field.snapshotKeys));
+    this.storedGetters = storedGettersOf(meta);
+    this.snapshotKeys = new Set([...this.own.flatMap(editKeysOf), ...this.storedGetters.map(({ name }) => name)]);
     this.snapshots = new Snapshots(meta, config);
     this.plainlyCompared = this.fields.every(isPlainlyCompared);
     this.constructed = needsConstructor(meta);

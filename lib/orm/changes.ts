@@ -5,9 +5,10 @@ import {
   OptimisticLockError,
   Utils,
 } from '@mikro-orm/core';
+import { isRawSql } from './custom-types';
 import { type Entity, type EntityState, IS_VERSION_6, type Snapshot, stateOf } from './internals';
 import type { Field } from './mapping';
-import { isPhantom } from './raw-forms';
+import { isPhantom, isPropagatedKey } from './raw-forms';
 
 /** Reads and writes the snapshots by which a flush finds the edits of one class's entities. */
 export class Snapshots {
@@ -34,10 +35,16 @@ export class Snapshots {
     if (this.meta.readonly || (IS_VERSION_6 && !state.__initialized && !state.__touched)) return undefined;
     const saved = state.__originalEntityData ?? {};
     const current = this.#take(entity);
-    let keys = Object.keys(this.#diff(saved, current)).filter((key) => !isPhantom(this.meta, key, current, saved));
+    let keys = Object.keys(this.#diff(saved, current)).filter((key) => !this.#isPhantom(entity, key, current, saved));
     keys.push(...this.#linksToNew(entity, current));
     if (!state.__initialized) keys = keys.filter((key) => !this.meta.properties[key].primary);
-    return keys.length > 0 ? Object.fromEntries(keys.map((key) => [key, toPlain(saved[key])])) : undefined;
+    return keys.length > 0
+      ? Object.fromEntries(keys.map((key) => [key, toPlain(saved[key], current[key])]))
+      : undefined;
+  }
+
+  #isPhantom(entity: Entity, key: string, current: Snapshot, saved: Snapshot): boolean {
+    return isPhantom(this.meta, key, current, saved) || isPropagatedKey(entity, this.meta.properties[key], saved);
   }
 
   /** A new target has no key yet, so its relation looks null in a snapshot. The ORM sees the edit only as it flushes. */
@@ -53,7 +60,7 @@ export class Snapshots {
   dropPhantoms(entity: Entity, state: EntityState): void {
     const [current, saved] = [this.#take(entity), state.__originalEntityData ?? {}];
     for (const key of Object.keys(this.#diff(saved, current))) {
-      if (isPhantom(this.meta, key, current, saved)) saved[key] = current[key];
+      if (this.#isPhantom(entity, key, current, saved)) saved[key] = current[key];
     }
   }
 
@@ -100,8 +107,13 @@ export class Snapshots {
 }
 
 /** Whether edits, under the names of a snapshot, include one to this field. */
-export function touches(edits: Snapshot | undefined, { snapshotKeys }: Field): boolean {
-  return edits !== undefined && snapshotKeys.some((key) => Object.hasOwn(edits, key));
+export function touches(edits: Snapshot | undefined, field: Field): boolean {
+  return edits !== undefined && editKeysOf(field).some((key) => Object.hasOwn(edits, key));
+}
+
+/** A value that no flush writes counts as edited if the user has replaced what an `onLoad` listener put there. */
+export function editKeysOf({ snapshotKeys, name, role, nested }: Field): readonly string[] {
+  return snapshotKeys.length > 0 || role !== 'value' || nested ? snapshotKeys : [name];
 }
 
 /** Version 6 flushes a reference, and flushes before a query, only for entities that it saw being edited. */
@@ -128,8 +140,16 @@ export function isAsSaved(value: unknown, saved: unknown): boolean {
 }
 
 /** Snapshots hold a few of the ORM's own classes, which only have to differ from the edited value. */
-function toPlain(value: unknown): unknown {
+function toPlain(value: unknown, edited?: unknown): unknown {
+  if (isRawSql(value)) {
+    // The parameters that don't vary may be secrets of the type's own.
+    const constant = isRawSql(edited) ? edited.params : value.params;
+    return {
+      sql: '',
+      params: value.params.filter((param) => !constant.includes(param)).map((param) => toPlain(param)),
+    };
+  }
   if (typeof value !== 'object' || value === null || value instanceof Date || ArrayBuffer.isView(value)) return value;
-  if (Array.isArray(value)) return value.map(toPlain);
+  if (Array.isArray(value)) return value.map((item) => toPlain(item));
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, toPlain(item)]));
 }

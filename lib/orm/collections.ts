@@ -29,6 +29,8 @@ interface CollectionInternals {
   shouldPopulate(populated: boolean): boolean;
   validateModification(items: Entity[]): void;
   addWithoutPropagation(item: Entity): void;
+  removeWithoutPropagation(item: Entity): void;
+  takeSnapshot(): void;
   hydrate(items: Entity[], propagate?: boolean, partial?: boolean, readonly?: boolean): void;
 }
 
@@ -96,13 +98,28 @@ export function writeCollection(owner: Entity, field: Field, state: CollectionSt
   const collection = internals(reusable ? held : createUnloaded(owner, field));
 
   if (state.was === null) collection.set([]);
-  else if (!state.unloaded) collection.hydrate([], undefined, state.partial, state.readonly);
+  else if (!state.unloaded && !state.partial && !state.readonly && !collection.isInitialized()) {
+    fill(collection, state.items);
+  } else if (!state.unloaded) collection.hydrate([], undefined, state.partial, state.readonly);
   if (IS_VERSION_6 && state.readonly) collection.readonly = true;
   for (const item of state.items) collection.addWithoutPropagation(item);
   if (state.was !== null) setSaved(collection, state.was ?? state.items);
   collection.setDirty(state.dirty ?? false);
   if (state.populated !== undefined) collection.populated(state.populated);
   return collection;
+}
+
+/** Unlike `hydrate`, this leaves `loadCount()` to ask the database, as the items may be only those that a query joined. */
+function fill(collection: CollectionInternals, items: Entity[]): void {
+  const { property } = collection;
+  for (const item of collection.getItems(false).reverse()) collection.removeWithoutPropagation(item);
+  for (const item of items) collection.addWithoutPropagation(item);
+  collection.set(items);
+  // Only an owning side passes its snapshot on.
+  collection.property = { ...property, owner: false };
+  collection.takeSnapshot();
+  collection.property = property;
+  collection.getSnapshot()!.length = 0;
 }
 
 /** Fills the empty snapshot in place, since `takeSnapshot` would also clear the edits of the other side. */

@@ -1,8 +1,9 @@
 import { ArrayType, type EntityProperty, JsonType, type Platform, type Type, types } from '@mikro-orm/core';
-import type { Conversion, ValueKind, ValueType } from '../values/kinds';
+import type { ColumnType, Conversion, ValueKind, ValueType } from '../values/kinds';
+import { findForm, isSameKind, readFormsOf } from '../values/read-forms';
+import { parseIfJson, userConversion } from './custom-types';
 
 const BUILT_IN = new Set<unknown>(Object.values(types));
-const CONTEXT = { mode: 'serialization' } as const;
 const KINDS: Partial<Record<string, ValueKind>> = {
   string: 'string',
   number: 'number',
@@ -14,7 +15,12 @@ const KINDS: Partial<Record<string, ValueKind>> = {
 };
 
 /** How a column's values travel: as they are in JavaScript for built-in types, in database form for a user's type. */
-export function valueTypeOf(prop: EntityProperty, platform: Platform, insideJson: boolean): ValueType {
+export function columnTypeOf(prop: EntityProperty, platform: Platform, insideJson: boolean): ColumnType {
+  const type = valueTypeOf(prop, platform, insideJson);
+  return { ...type, fromSaved: fromSaved(prop, type, platform, insideJson) };
+}
+
+function valueTypeOf(prop: EntityProperty, platform: Platform, insideJson: boolean): ValueType {
   const type = prop.customType as Type<unknown, unknown> | undefined;
   const items = prop.items?.length ? new Set<unknown>(prop.items) : undefined;
 
@@ -39,25 +45,6 @@ function keyTypeOf(prop: EntityProperty, platform: Platform): ValueType {
   return { kind: valueTypeOf(parts[0], platform, false).kind };
 }
 
-function userConversion(
-  prop: EntityProperty,
-  type: Type<unknown, unknown>,
-  platform: Platform,
-  insideJson: boolean,
-): Conversion {
-  const isJson = type instanceof JsonType || (!insideJson && /^jsonb?$/.test(prop.columnTypes?.[0] ?? ''));
-  const parsed = insideJson || platform.convertsJsonAutomatically();
-  // A type writes JSON text, but reads what its driver makes of that column: parsed data or text.
-  const asRead = (value: unknown): unknown => {
-    if (typeof value === 'string') return parsed ? parseIfJson(value) : value;
-    return parsed ? value : JSON.stringify(value);
-  };
-  return {
-    toPortable: (value) => (isRawSql(value) ? value : type.convertToDatabaseValue(value, platform, CONTEXT)),
-    fromPortable: (value) => type.convertToJSValue(isJson ? asRead(value) : value, platform, CONTEXT),
-  };
-}
-
 /** Arrays are marshalled differently by each driver, so only their items are converted. */
 function itemConversion(type: ArrayType<unknown>): Conversion {
   const { toDbValue, toJsValue } = type as unknown as Record<string, (item: unknown) => unknown>;
@@ -79,14 +66,25 @@ function intervalConversion(type: Type<unknown, unknown>, platform: Platform): C
   };
 }
 
-function isRawSql(value: unknown): boolean {
-  return typeof value === 'object' && value!.constructor?.name === 'RawQueryFragment';
-}
-
-function parseIfJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return text;
+function fromSaved(
+  prop: EntityProperty,
+  { kind, conversion }: ValueType,
+  platform: Platform,
+  insideJson: boolean,
+): ColumnType['fromSaved'] {
+  const type = prop.customType as Type<unknown, unknown> | undefined;
+  if (kind === 'custom') {
+    return (saved, like) => {
+      const read = (form: unknown): unknown => conversion!.fromPortable(form);
+      const found = findForm(readFormsOf(saved), read, (value) => like == null || isSameKind(value, like));
+      if (!found) throw new TypeError('The Type reads no form of the saved value.');
+      return read(found.form);
+    };
   }
+  if (type instanceof JsonType) {
+    return (saved) => (typeof saved === 'string' && !insideJson ? parseIfJson(saved) : saved);
+  }
+  if (type) return (saved) => type.convertToJSValue(saved, platform);
+  if (kind === 'date') return (saved) => new Date(saved as number);
+  return kind === 'boolean' ? Boolean : (saved) => saved;
 }

@@ -31,7 +31,10 @@ export class HintReader {
     const narrowed = fields !== undefined && !fields.has('*');
     if (!narrowed && !exclude?.length) return populate.length > 0 ? this.#plain(populate) : undefined;
     return this.with(
-      { fields: narrowed ? [...fields] : undefined, exclude: exclude?.length ? [...new Set(exclude)] : undefined },
+      {
+        fields: narrowed ? [...fields].flatMap(dottedPathsOf) : undefined,
+        exclude: exclude?.length ? [...new Set(exclude)] : undefined,
+      },
       populate,
     );
   }
@@ -69,6 +72,17 @@ export class HintReader {
 }
 
 const NO_PATHS: Paths = [];
+
+/** The ORM also takes `{ contact: ['city'] }` for `'contact.city'`, and keeps it in that form. */
+function dottedPathsOf(field: unknown): string[] {
+  if (typeof field !== 'object' || field === null) return [String(field)];
+  return Object.entries(field).flatMap(([name, inner]) =>
+    [inner as unknown]
+      .flat()
+      .flatMap(dottedPathsOf)
+      .map((path) => `${name}.${path}`),
+  );
+}
 
 function sameItems(a: Paths, b: Paths): boolean {
   if (a.length !== b.length) return false;
@@ -112,14 +126,15 @@ export class HintWriter {
     context.fields = fields ? new Set([...(context.fields ?? []), ...fields]) : this.#everything;
 
     // An embeddable is serialized by hints of its own, which a query takes from its owner's.
-    for (const field of shape.linkingEmbeddables) {
+    for (const field of shape.embeddables) {
+      if (!field.hasLinks && !fields && !exclude) continue;
       const path = populate.find((path) => path.field === field.name || path.field === '*');
       const inner = (names: string[] | undefined): string[] | undefined => {
         const found = names?.filter((name) => name.startsWith(`${field.name}.`));
         return found?.length ? found.map((name) => name.slice(field.name.length + 1)) : undefined;
       };
       for (const item of path ? [readField(holder, field) ?? []].flat() : []) {
-        const variant = variantOf(field, item);
+        const variant = item ? variantOf(field, item) : undefined;
         const paths = path!.all ? [{ field: '*', all: true as const }] : (path!.children ?? []);
         if (variant) this.write(item, variant, { populate: paths, fields: inner(fields), exclude: inner(exclude) });
       }

@@ -6,6 +6,7 @@ import {
   types,
   Utils,
 } from '@mikro-orm/core';
+import { unwrapRef } from './access';
 import { type Entity, type EntityState, stateOf } from './internals';
 import { targetKeysOf } from './mapping';
 
@@ -86,6 +87,13 @@ function standIn(meta: EntityMetadata, parts: unknown[]): Entity {
     Object.defineProperty(entity, prop.name, { value });
   }
   return entity;
+}
+
+/** An entity's primary key as its properties hold it, with the keys of relations spread into it. */
+export function flatKeyOf(entity: Entity): unknown[] {
+  return stateOf(entity).__meta.primaryKeys.flatMap((name) =>
+    Utils.isEntity(entity[name], true) ? flatKeyOf(unwrapRef(entity[name])) : [entity[name]],
+  );
 }
 
 /** Inside a transaction, an entity of the outer fork is held by the inner one too, and still names the outer. */

@@ -31,7 +31,7 @@ export function construct(meta: EntityMetadata, valueOf: (name: string) => unkno
 
 function prepare(entity: Entity, meta: EntityMetadata): Entity {
   if (meta.embeddable) stateOf(entity).__managed = true;
-  else if (!meta.virtual && !entity.__gettersDefined) defineAccessors(entity, meta);
+  else if (!meta.virtual) defineAccessors(entity, meta);
   return entity;
 }
 
@@ -49,6 +49,11 @@ function defineAccessors(entity: Entity, meta: EntityMetadata): void {
 export function initialize(entity: Entity, meta: EntityMetadata): void {
   if (!(entity instanceof meta.class)) Object.setPrototypeOf(entity, meta.class.prototype as object);
   stateOf(entity).__initialized = true;
+}
+
+/** The ORM notes the key of each entity on the owning side of a one-to-one relation that it reads from the other. */
+export function noteCompositeKey(state: EntityState): void {
+  if (state.__meta.compositePK) state.__pk ??= state.getPrimaryKey();
 }
 
 export function manage(state: EntityState, em: EntityManager, initialized: boolean): void {

@@ -22,6 +22,7 @@ export interface EntityState {
   __schema?: string;
   __originalEntityData?: Snapshot;
   __populated?: boolean;
+  __pk?: unknown;
   __onLoadFired?: boolean;
   /** Version 6 only. */
   __touched?: boolean;
@@ -45,7 +46,13 @@ export function isInitialized(state: EntityState): boolean {
 
 /** Whether a flush would insert it. */
 export function isNew(state: EntityState): boolean {
-  return state.__initialized && state.__originalEntityData === undefined;
+  return state.__initialized && state.__originalEntityData === undefined && !isStreamed(state);
+}
+
+/** `em.stream` gives rows that have a query's hints, but neither a fork nor a snapshot. */
+function isStreamed(state: EntityState): boolean {
+  const queried = state.__serializationContext.populate !== undefined && state.__em === undefined;
+  return queried && (state.__managed ?? state.__meta.forceConstructor) === true && state.getPrimaryKey() != null;
 }
 
 export function managerOf(state: EntityState): EntityManager | undefined {

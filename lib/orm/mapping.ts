@@ -1,7 +1,7 @@
 import { type Configuration, type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
 import { isPlainNumber } from '../values/encoder';
-import type { ValueKind, ValueType } from '../values/kinds';
-import { valueTypeOf } from './columns';
+import type { ColumnType, ValueKind } from '../values/kinds';
+import { columnTypeOf } from './columns';
 import { keeperOf } from './keepers';
 
 /** One mapped property, in the terms that dumps care about. */
@@ -11,9 +11,11 @@ export interface Field {
   readonly name: string;
   readonly prop: EntityProperty;
   readonly role: 'value' | 'embedded' | 'one' | 'many';
-  readonly type: ValueType;
+  readonly type: ColumnType;
   /** The kind of its values, unless an enum narrows that. */
   readonly ownForm: ValueKind | undefined;
+  /** Belongs to an embeddable. */
+  readonly nested: boolean;
   readonly primary: boolean;
   readonly nullable: boolean;
   readonly hidden: boolean;
@@ -49,8 +51,7 @@ export interface Shape {
   readonly meta: EntityMetadata;
   readonly fields: readonly Field[];
   readonly byName: ReadonlyMap<string, Field>;
-  /** The embeddables that hold relations. */
-  readonly linkingEmbeddables: readonly Field[];
+  readonly embeddables: readonly Field[];
 }
 
 interface Place {
@@ -58,7 +59,11 @@ interface Place {
   readonly config: Configuration;
   readonly parent?: EntityProperty;
   readonly insideJson: boolean;
+  /** Inside a polymorphic embeddable. */
+  readonly varies?: boolean;
 }
+
+const NO_COLUMN: ColumnType = { kind: 'any', fromSaved: (saved) => saved };
 
 export function metadataOf(config: Configuration): EntityMetadata[] {
   const all: unknown = config.getDriver().getMetadata()?.getAll() ?? {};
@@ -83,38 +88,47 @@ export function shapeOf(name: string, meta: EntityMetadata, config: Configuratio
 }
 
 function shape(name: string, meta: EntityMetadata, fields: Field[]): Shape {
-  const linkingEmbeddables = fields.filter((field) => field.role === 'embedded' && field.hasLinks);
-  return { name, meta, fields, linkingEmbeddables, byName: new Map(fields.map((field) => [field.name, field])) };
+  const embeddables = fields.filter((field) => field.role === 'embedded');
+  return { name, meta, fields, embeddables, byName: new Map(fields.map((field) => [field.name, field])) };
+}
+
+/** Columns that a getter fills. They hold no state, but a flush compares them. */
+export function storedGettersOf(meta: EntityMetadata): EntityProperty[] {
+  return meta.comparableProps.filter((prop) => prop.getter && prop.hydrate === false && !prop.embedded);
 }
 
 /** The properties that hold state of their own: not the computed ones, nor the columns of embeddables. */
 function stateProps(meta: EntityMetadata): EntityProperty[] {
   return meta.props.filter((prop) => {
-    const computed = prop.getter && ((!prop.setter && prop.persist === false) || prop.hydrate === false);
     const implied = prop.userDefined === false && prop.name === meta.root.discriminatorColumn;
     // The ORM gives a one-way many-to-many an inverse side for its own joins.
     const joinOnly = prop.kind === ReferenceKind.MANY_TO_MANY && prop.hydrate === false;
-    return !prop.inherited && !prop.embedded && !prop.serializedPrimaryKey && !computed && !implied && !joinOnly;
+    return (
+      !prop.inherited && !prop.embedded && !prop.serializedPrimaryKey && !isComputed(prop) && !implied && !joinOnly
+    );
   });
+}
+
+function isComputed({ getter, setter, persist, hydrate }: EntityProperty): boolean {
+  return Boolean(getter) && ((!setter && persist === false) || hydrate === false);
 }
 
 /** `column` is the owner's flattened copy of an embeddable's property, and otherwise `prop` itself. */
 function describe(prop: EntityProperty, column: EntityProperty, index: number, place: Place): Field {
   const role = roleOf(prop);
   const relation = role === 'one' || role === 'many' ? (prop.kind as Field['relation']) : undefined;
-  const targets = relation ? (column.polymorphTargets ?? [column.targetMeta ?? prop.targetMeta!]) : [];
-  const variants = role === 'embedded' ? variantsOf(column, place) : [];
+  // Variants of an embeddable can give one name different types, which the flattened copy can't show.
+  const typed = place.varies ? prop : column;
+  const targets = relation ? (typed.polymorphTargets ?? [typed.targetMeta ?? prop.targetMeta!]) : [];
+  const variants = role === 'embedded' ? variantsOf(prop, column, place) : [];
   const children = variants.flatMap((variant) => variant.fields);
-  const inline = role === 'embedded' && !column.object && !column.array && !place.insideJson;
+  const inline = role === 'embedded' && !typed.object && !typed.array && !place.insideJson;
   const compared = place.owner.comparableProps.includes(column);
   const inverseSide = prop.kind === ReferenceKind.ONE_TO_ONE && !prop.owner;
   const persisted = prop.persist !== false || Boolean(prop.formula);
   const tracked = !place.parent && !place.owner.virtual && Object.hasOwn(place.owner.definedProperties, prop.name);
-  // Variants of an embeddable can give one name different types, which the flattened copy can't show.
-  const typed = place.parent?.targetMeta?.polymorphs ? prop : column;
 
-  const type: ValueType =
-    role === 'value' ? valueTypeOf(typed, place.config.getPlatform(), place.insideJson) : { kind: 'any' };
+  const type = role === 'value' ? columnTypeOf(typed, place.config.getPlatform(), place.insideJson) : NO_COLUMN;
 
   return {
     index,
@@ -123,6 +137,7 @@ function describe(prop: EntityProperty, column: EntityProperty, index: number, p
     role,
     type,
     ownForm: type.items ? undefined : type.kind,
+    nested: place.parent !== undefined,
     primary: Boolean(prop.primary) && !place.parent,
     nullable:
       !prop.primary &&
@@ -163,11 +178,25 @@ function roleOf({ kind, mapToPk }: EntityProperty): Field['role'] {
   return (kind === ReferenceKind.MANY_TO_ONE || kind === ReferenceKind.ONE_TO_ONE) && !mapToPk ? 'one' : 'value';
 }
 
-function variantsOf(parent: EntityProperty, outer: Place): Shape[] {
-  const place = { ...outer, parent, insideJson: outer.insideJson || Boolean(parent.object || parent.array) };
+/** Where variants embed different classes under one name, only `declared` tells which is meant. */
+function variantsOf(declared: EntityProperty, column: EntityProperty, outer: Place): Shape[] {
+  const parent = outer.varies ? { ...declared, embeddedProps: column.embeddedProps } : column;
   const polymorphs = parent.targetMeta!.polymorphs;
+  const insideJson = outer.insideJson || Boolean(parent.object || parent.array);
+  const place = { ...outer, parent, insideJson, varies: outer.varies || polymorphs !== undefined };
+  const columns = new Map(
+    place.owner.props.flatMap((prop) =>
+      prop.embedded?.[0] === column.name ? [[prop.embedded[1], prop] as const] : [],
+    ),
+  );
   // Spread over columns, each variant is hydrated with the others' columns too, as nulls.
-  const shared = place.insideJson ? [] : (polymorphs ?? []).flatMap(stateProps).filter((prop) => !prop.targetMeta);
+  const others = [
+    ...(polymorphs ?? []).flatMap(stateProps),
+    ...[...columns].map(([name, prop]) => ({ ...prop, name, embedded: undefined })),
+  ];
+  const shared = place.insideJson
+    ? []
+    : others.filter((prop) => (prop.kind !== ReferenceKind.EMBEDDED || prop.object) && !isComputed(prop));
   const propsOf = (meta: EntityMetadata): EntityProperty[] =>
     [...stateProps(meta), ...shared].filter(
       (prop, index, all) => all.findIndex(({ name }) => name === prop.name) === index,
@@ -177,7 +206,9 @@ function variantsOf(parent: EntityProperty, outer: Place): Shape[] {
       // Unlike a class name, a discriminator value survives a rename.
       polymorphs ? String(meta.discriminatorValue) : meta.className,
       meta,
-      propsOf(meta).map((prop, index) => describe(prop, parent.embeddedProps[prop.name] ?? prop, index, place)),
+      propsOf(meta).map((prop, index) =>
+        describe(prop, columns.get(prop.name) ?? parent.embeddedProps?.[prop.name] ?? prop, index, place),
+      ),
     ),
   );
 }

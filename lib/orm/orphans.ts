@@ -1,4 +1,4 @@
-import type { EntityManager } from '@mikro-orm/core';
+import { type EntityManager, Utils } from '@mikro-orm/core';
 import { readField } from './access';
 import { heldEntitiesOf } from './identity';
 import { type Entity, type EntityState, stateOf } from './internals';
@@ -26,7 +26,7 @@ export function savedTargetOf(state: EntityState, field: Field): Entity | undefi
   const saved = state.__originalEntityData?.[field.name];
   const uow = state.__em?.getUnitOfWork(false);
   if (saved == null || !uow || field.prop.polymorphic) return undefined;
-  const target = field.targets[0];
+  const target = field.prop.targetMeta!;
   const schema = state.__em!.getDriver().getSchemaName(target, { schema: state.__schema });
   if (field.prop.targetKey) {
     return uow.getByKey(target.class, field.prop.targetKey, saved, schema, true) as Entity | undefined;
@@ -43,7 +43,9 @@ export function formerOwners(em: EntityManager, inverse: Field, owning: Field): 
   const orphans = orphansOf(em);
   for (const owner of heldEntitiesOf(em, inverse.targets[0])) {
     const target = savedTargetOf(stateOf(owner), owning);
-    if (target && (target !== readField(owner, owning) || orphans.has(owner))) found.set(target, owner);
+    const held = readField(owner, owning);
+    const keeps = owning.prop.mapToPk ? target && Utils.equals(held, stateOf(target).getPrimaryKey()) : held === target;
+    if (target && (!keeps || orphans.has(owner))) found.set(target, owner);
   }
   return found;
 }

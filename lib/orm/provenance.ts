@@ -1,6 +1,7 @@
 import type { Configuration, FlushEventArgs, TransactionEventArgs } from '@mikro-orm/core';
 import { type Host, subscribe } from './context';
 import { type EntityState, IS_VERSION_6, stateOf } from './internals';
+import { noteFlushed } from './transactions/own-writes';
 import { CommitWatcher, isSavepoint } from './transactions';
 
 // An entity can look clean to the ORM and still not be what the database holds. These marks last as long as the
@@ -33,6 +34,7 @@ class UncommittedWrites extends CommitWatcher<Marked> {
     if (IS_VERSION_6 && isSavepoint(transaction)) for (const state of states) state[UNCOMMITTED] = 'for good';
     else for (const state of states) state[UNCOMMITTED] ??= 'until commit';
     this.gather(transaction, states);
+    for (const { entity } of uow.getChangeSets()) noteFlushed(em, entity);
   }
 
   afterFlush(args: FlushEventArgs): void {
@@ -54,7 +56,7 @@ class UncommittedWrites extends CommitWatcher<Marked> {
 const watchers = new WeakMap<Configuration, UncommittedWrites>();
 
 /** One watcher serves all services of an ORM. */
-export function watchTransactions(host: Host): void {
+export function watchUncommittedWrites(host: Host): void {
   const known = watchers.get(host.config);
   if (known) return host.em?.getEventManager().registerSubscriber(known);
   const watcher = new UncommittedWrites();

@@ -14,6 +14,22 @@ export interface ValueType {
   readonly conversion?: Conversion;
 }
 
+export interface ColumnType extends ValueType {
+  /** The property's value for what the ORM's snapshot holds. `like` is another value of it, if one is known. */
+  fromSaved(saved: unknown, like: unknown): unknown;
+}
+
+const UNCONVERTED = Symbol.for('mikro-orm-dump.unconverted');
+
+/** The portable form of a value that its `Type` can't read from any form: the value itself, to be taken as it is. */
+export function unconverted(value: unknown): object {
+  return { [UNCONVERTED]: value };
+}
+
+export function unconvertedIn(portable: unknown): unknown {
+  return typeof portable === 'object' && portable !== null ? Reflect.get(portable, UNCONVERTED) : undefined;
+}
+
 /** Whether a portable value other than `null` is of the declared type. */
 export function fits({ kind, items }: ValueType, value: unknown): boolean {
   switch (kind) {

@@ -15,6 +15,9 @@ export function tagOf(data: unknown): unknown {
 /** Wraps a column's value that is not of its declared type, so that a load takes it as it is. */
 export const AS_IS = 'as-is';
 
+/** Wraps a column's value that a load must not give to the property's `Type`. */
+export const UNCONVERTED = 'unconverted';
+
 export function encodeDate(date: Date): Tagged {
   const time = date.getTime();
   return tag('datetime', Number.isNaN(time) ? null : time / 1000);

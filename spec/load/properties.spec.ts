@@ -3,11 +3,9 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { DumpError } from '../../lib';
 import { FORMS } from '../support/forms';
+import { runs } from '../support/fuzz';
 import { Author, Book, Profile, Publisher, Tag, useLibrary } from '../support/library';
 import { jsonOf, portrait } from '../support/portrait';
-
-const SEED = Number(process.env.FUZZ_SEED ?? 20261221);
-const runs = (count) => ({ seed: SEED, numRuns: count * Number(process.env.FUZZ_SCALE ?? 1) });
 
 const form = fc.constantFrom(...Object.keys(FORMS));
 const id = (max) => fc.integer({ min: 1, max });
@@ -83,9 +81,18 @@ const damage = fc.record({
   note: fc.constantFrom(...NOTES),
 });
 
-for (const forceEntityConstructor of [false, true]) {
-  describe(`At random, with forceEntityConstructor: ${forceEntityConstructor}`, () => {
-    const lib = useLibrary('SQLite', { forceEntityConstructor, loadStrategy: 'select-in' });
+class Listener {
+  onLoad() {}
+}
+const SETTINGS = {
+  'by default': { forceEntityConstructor: false },
+  'with forceEntityConstructor': { forceEntityConstructor: true },
+  'with an onLoad listener': { forceEntityConstructor: false, subscribers: [new Listener()] },
+};
+
+for (const [title, { forceEntityConstructor, ...config }] of Object.entries(SETTINGS)) {
+  describe(`At random, ${title}`, () => {
+    const lib = useLibrary('SQLite', { forceEntityConstructor, ...config, loadStrategy: 'select-in' });
 
     it('a graph comes back as em.find gave it', () =>
       fc.assert(

@@ -1,4 +1,4 @@
-import { BaseEntity, Collection, EntitySchema } from '@mikro-orm/core';
+import { BaseEntity, Collection, EntitySchema, wrap } from '@mikro-orm/core';
 import { expect } from 'chai';
 import ts from 'typescript';
 import { entity, manyToOne, oneToMany, text } from '../support/schemas';
@@ -137,6 +137,44 @@ export const CLASSES: Mapping[] = [
     },
     seed: (em, Subject, Team) => em.create(Subject, { team: em.create(Team, {}), note: 'a' }),
     find: { populate: ['team.members'], strategy: 'select-in' },
+  },
+  {
+    name: 'a constructor that calls assign',
+    config: { forceEntityConstructor: true },
+    define() {
+      class Team {}
+      class Subject {
+        constructor(data) {
+          wrap(this).assign({ note: data.note ?? null });
+        }
+      }
+      return [
+        entity(Subject, { team: manyToOne(() => Team), rival: manyToOne(() => Team) }),
+        entity(Team, { members: oneToMany(() => Subject, { mappedBy: 'team' }) }),
+      ];
+    },
+    seed: (em, Subject, Team) =>
+      em.create(Subject, { team: em.create(Team, {}), rival: em.create(Team, {}), note: 'a' }),
+    find: { populate: ['team'], strategy: 'select-in' },
+  },
+  {
+    name: 'a constructor that takes its populated children',
+    config: { forceEntityConstructor: true },
+    define() {
+      class Subject {
+        constructor({ children = [] }) {
+          this.summary = children.map(({ note }) => note).join();
+        }
+      }
+      const Child = entity('Child', { parent: manyToOne(() => Subject) });
+      return [
+        entity(Subject, { children: oneToMany(() => Child, { mappedBy: 'parent', orderBy: { id: 'asc' } }) }),
+        Child,
+      ];
+    },
+    seed: (em, Subject) => em.create(Subject, { children: [{ note: 'a' }, { note: 'b' }] }),
+    find: { populate: ['children'], strategy: 'joined' },
+    check: ([subject]) => expect(subject.summary).to.equal('a,b'),
   },
   classFields(true),
   classFields(false),

@@ -1,4 +1,5 @@
-import { JsonType, Type } from '@mikro-orm/core';
+import { JsonType, raw, Type } from '@mikro-orm/core';
+import { FullTextType } from '@mikro-orm/postgresql';
 import { expect } from 'chai';
 import type { Mapping } from './harness';
 import { column } from './values';
@@ -75,7 +76,108 @@ const mapType = modelType(
   (value) => (value instanceof Map ? Object.fromEntries(value) : value),
 );
 
+/** A type of this column that writes and reads with these functions. */
+function typeOf(columnType, write, read?) {
+  class Own extends Type {
+    override convertToDatabaseValue(value) {
+      return value == null ? value : write(value);
+    }
+    override getColumnType() {
+      return columnType;
+    }
+  }
+  if (read) Own.prototype.convertToJSValue = (value) => (value == null ? value : read(value));
+  return { type: Own };
+}
+
+const scramble = (text) => Buffer.from([...Buffer.from(text)].map((byte) => byte ^ 0x15));
+const postgres = { only: ['PostgreSQL' as const] };
+const secret = { check: (_subjects, text) => expect(text).not.to.match(/secret|c2VjcmV0|736563726574/) };
+
+const OTHER_FORMS: Mapping[] = [
+  column(
+    'a type that writes an array as text, and lets the driver parse it',
+    typeOf('int[]', (list) => `{${list}}`),
+    [[1, 2], [], [3]],
+    postgres,
+  ),
+  column(
+    'a type that writes an array as text, and maps what the driver parsed',
+    typeOf(
+      'text[]',
+      (codes) => `{${codes.map(({ text }) => JSON.stringify(text))}}`,
+      (list) => list.map((text) => new Code(text)),
+    ),
+    [[new Code('a, "b"'), new Code('7')], []],
+    postgres,
+  ),
+  column(
+    'a type that writes a bigint and reads a number',
+    typeOf(
+      'integer',
+      (units) => BigInt(units * 100),
+      (cents) => cents / 100,
+    ),
+    [12, 0],
+  ),
+  column(
+    'a type that writes text and reads a structure',
+    typeOf('point', ({ x, y }) => `(${x},${y})`, point),
+    [new Point(1, 2), new Point(3, 4)],
+    postgres,
+  ),
+  column(
+    'a type that writes text and reads a date',
+    typeOf(
+      'timestamptz',
+      (time) => new Date(time).toJSON(),
+      (date) => date.getTime(),
+    ),
+    [1500, 2500],
+    postgres,
+  ),
+  column(
+    'a type that writes SQL',
+    typeOf('text', (text) => raw('lower(?)', [text])),
+    ['Loud', 'Other'],
+  ),
+  column(
+    'a type that writes SQL, and reads a form that only the database makes',
+    typeOf(
+      'text',
+      (list) => raw(`? || '/' || ?`, list),
+      (text) => text.split('/'),
+    ),
+    [
+      ['a', 'b'],
+      ['c', 'd'],
+    ],
+  ),
+  column('FullTextType', { type: FullTextType }, ['some words', { A: 'other words' }], postgres),
+  column(
+    'an encrypting type that writes text and reads bytes',
+    typeOf(
+      'bytea',
+      (text) => `\\x${scramble(text).toString('hex')}`,
+      (bytes) => scramble(bytes).toString(),
+    ),
+    ['secret', 'other'],
+    { ...postgres, ...secret },
+  ),
+  column(
+    'an encrypting type that writes SQL',
+    typeOf(
+      'text',
+      (text) => raw('trim(?)', [scramble(text).toString('hex')]),
+      (hex) => scramble(Buffer.from(hex, 'hex')).toString(),
+    ),
+    ['secret', 'other'],
+    secret,
+  ),
+];
+
 export const CUSTOM_TYPES: Mapping[] = [
+  ...OTHER_FORMS.map((row) => ({ ...row, ormMisflushes: true })),
   column('a value object', { type: CodeType }, [new Code('a'), new Code('b')]),
   column('a model in a JSON column', { type: modelType(point) }, [new Point(1, 2)], {
     edit: (subject) => subject.value.x++,

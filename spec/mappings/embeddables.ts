@@ -25,7 +25,57 @@ function inEachPlace(name, define, valuesOf, edit, rest: Partial<Mapping> = {}):
 const address = (more = {}) => embeddable(class Address {}, { city: { ...text }, ...more });
 const move = (value) => (value.city = 'Elsewhere');
 
+/** Two variants that embed different classes under one name. */
+function owners(options) {
+  class Owner {}
+  class Person extends Owner {}
+  class Firm extends Owner {}
+  const Home = embeddable(class Home {}, { city: { ...text }, floor: { type: 'integer', nullable: true } });
+  const Office = embeddable(class Office {}, { city: { ...text }, open: { type: 'boolean', nullable: true } });
+  const base = embeddable(
+    Owner,
+    { kind: { type: 'string' }, city: { ...text } },
+    { abstract: true, discriminatorColumn: 'kind' },
+  );
+  const variant = (type, discriminatorValue, target) =>
+    embeddable(type, { place: embedded(() => target, options) }, { extends: base, discriminatorValue });
+  return [[variant(Person, 'person', Home), variant(Firm, 'firm', Office)], base, Home, Office];
+}
+
+const narrowed = (name, find) =>
+  inEachPlace(
+    name,
+    () => [address({ street: { ...text } })],
+    () => [{ city: 'Oslo', street: 'Main' }],
+    move,
+    { find, edit: undefined },
+  ).map((row) => ({ ...row, rootOnly: /array|given as/.test(row.name) }));
+
 export const EMBEDDABLES: Mapping[] = [
+  ...narrowed('fields of an embeddable', { fields: ['note', 'value.city'] }),
+  ...narrowed('fields of an embeddable, given as an object', { fields: ['note', { value: ['city'] }] }),
+  ...narrowed('exclude in an embeddable', { populate: ['value'], exclude: ['value.street'] }),
+  ...[{}, { object: true }].flatMap((options) =>
+    inEachPlace(
+      `variants that embed different classes under one name${'object' in options ? ', as objects' : ''}`,
+      () => owners(options),
+      () => [
+        { kind: 'person', city: 'Oslo', place: { city: 'Lima', floor: 2 } },
+        { kind: 'firm', city: 'Oslo', place: { city: 'Rome', open: true } },
+      ],
+      move,
+      { ormMisflushes: true, edit: undefined },
+    ),
+  ),
+  {
+    name: 'an array of embeddables that holds null',
+    define() {
+      const Address = address();
+      return [entity('Subject', { value: embedded(() => Address, { array: true }) }), Address];
+    },
+    seed: (em, Subject) => em.create(Subject, { value: [{ city: 'Oslo' }, null, { city: 'Lima' }] }),
+    edit: (subject) => move(subject.value[2]),
+  },
   ...inEachPlace(
     'an embeddable',
     () => [

@@ -17,10 +17,12 @@ export interface Mapping {
   /** Makes the schemas afresh, the subject first. */
   define(database: string): object[];
   seed(em, ...schemas): unknown;
+  /** What the fork has done before the query. */
+  prepare?(em, ...schemas): unknown;
   /** The options of `em.find`. */
   find?: {
     populate?: string[];
-    fields?: string[];
+    fields?: (string | object)[];
     exclude?: string[];
     populateWhere?: object;
     strategy?: string;
@@ -30,6 +32,8 @@ export interface Mapping {
   edit?(subject, em): void;
   /** What the table's comparison with the database can't see. */
   check?(subjects, text: string): unknown;
+  /** Behind a relation, the ORM can't run its query, or it lies past the usual depth. */
+  rootOnly?: boolean;
   /** A virtual entity can't be related to, nor edited. */
   virtual?: boolean;
 }
@@ -51,10 +55,10 @@ export function describeMapping(mapping: Mapping, database: string, config: obje
   if (mapping.notWith && mapping.notWith in config) return;
 
   describe(mapping.name, () => {
-    let db, Subject, Holder;
+    let db, schemas, Subject, Holder;
 
     before(async () => {
-      const schemas = mapping.define(database);
+      schemas = mapping.define(database);
       [Subject] = schemas;
       Holder = entity('Holder', mapping.virtual ? {} : { subject: manyToOne(() => Subject) });
       db = await openOrm(database, { entities: [...schemas, Holder], ...config, ...mapping.config });
@@ -80,13 +84,14 @@ export function describeMapping(mapping: Mapping, database: string, config: obje
       }
     }
 
-    for (const place of mapping.virtual ? ['as a root'] : ['as a root', 'behind a relation']) {
+    for (const place of mapping.virtual || mapping.rootOnly ? ['as a root'] : ['as a root', 'behind a relation']) {
       for (const [form, write] of Object.entries(FORMS)) {
         it(`is what em.find gives, ${place} (${form})`, async () => {
           const isRoot = place === 'as a root';
           const subjectsOf = (roots) => (isRoot ? roots : roots.map((holder) => holder.subject));
           const dumps = new DumpService(db.orm, { store: new MemoryStore() });
           const [first, second] = [db.fork(), db.fork()];
+          await mapping.prepare?.(first, ...schemas);
           const found = await (isRoot
             ? first.find(Subject, {}, { ...mapping.find })
             : first.find(Holder, {}, { ...behindHolder(mapping.find), orderBy: { id: 'asc' } }));
@@ -113,7 +118,7 @@ export function describeMapping(mapping: Mapping, database: string, config: obje
       }
     }
 
-    if (mapping.virtual) return;
+    if (mapping.virtual || mapping.rootOnly) return;
     it('comes from the database when the store is lost', async () => {
       const store = new MemoryStore();
       const dumps = new DumpService(db.orm, { store });

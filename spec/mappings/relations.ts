@@ -107,6 +107,68 @@ export const RELATIONS: Mapping[] = [
   family('a one-to-many that is not loaded', {}),
   family('an eager one-to-many', {}, { children: { eager: true } }),
   family('a one-to-many of bare references', { populate: ['children:ref'] }),
+  ...['select-in', 'joined'].map((strategy) => ({
+    name: `bare references that have collections of their own, by ${strategy}`,
+    define() {
+      const Subject = entity('Subject', {
+        children: oneToMany(() => Child, { mappedBy: 'parent' }),
+        toys: manyToMany(() => Toy),
+      });
+      const Child = entity('Child', { parent: manyToOne(() => Subject), toys: manyToMany(() => Toy) });
+      const Toy = entity('Toy', { parts: manyToMany(() => Toy) });
+      return [Subject, Child, Toy];
+    },
+    seed: (em, Subject) => em.create(Subject, { children: [{}, {}], toys: [{}] }),
+    find: { populate: ['children:ref', 'toys:ref'], strategy },
+  })),
+  ...[{}, { populate: ['partner'] }].flatMap((find) => [
+    {
+      name: `the inverse side of a one-to-one with mapToPk, given ${JSON.stringify(find)}`,
+      define() {
+        const Subject = entity('Subject', { partner: oneToOne(() => Other, { mappedBy: 'partner', nullable: true }) });
+        const Other = entity('Other', {
+          partner: oneToOne(() => Subject, { owner: true, inversedBy: 'partner', mapToPk: true }),
+        });
+        return [Subject, Other];
+      },
+      async seed(em, Subject, Other) {
+        await em.insertMany(Subject, [{ id: 1 }, { id: 2 }]);
+        await em.insert(Other, { id: 7, partner: 1 });
+      },
+      ormMisflushes: true,
+      find,
+    },
+    {
+      name: `the inverse side of a one-to-one whose owner has a composite key, given ${JSON.stringify(find)}`,
+      define() {
+        const Subject = entity('Subject', { partner: oneToOne(() => Other, { mappedBy: 'partner', nullable: true }) });
+        const key = () => ({ type: 'integer', primary: true });
+        const Other = entity('Other', {
+          a: key(),
+          b: key(),
+          partner: oneToOne(() => Subject, { owner: true, inversedBy: 'partner' }),
+        });
+        return [Subject, Other];
+      },
+      seed: (em, Subject, Other) => em.create(Other, { a: 1, b: 2, partner: em.create(Subject, {}) }),
+      find,
+    },
+  ]),
+  {
+    name: 'a loaded entity that only the key of a reference leads to',
+    define() {
+      const Team = entity('Team');
+      const Seat = entity('Seat', {
+        team: manyToOne(() => Team, { primary: true }),
+        row: { type: 'integer', primary: true },
+      });
+      return [entity('Subject', { seat: manyToOne(() => Seat) }), Seat, Team];
+    },
+    seed: (em, Subject, Seat, Team) =>
+      em.create(Subject, { seat: em.create(Seat, { team: em.create(Team, { id: 1, note: 'a' }), row: 2 }) }),
+    rootOnly: true,
+    prepare: (em, _Subject, _Seat, Team) => em.find(Team, {}),
+  },
   family('a partial one-to-many', { populate: ['children'], populateWhere: { children: { note: 'b' } } }),
   family('a Ref back to the parent', { populate: ['children'] }, { parent: { ref: true } }),
   family('an edit to an item', { populate: ['children'] }, { edit: (subject) => (subject.children[0].note = 'new') }),

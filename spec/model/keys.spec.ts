@@ -76,7 +76,7 @@ describe('A key', () => {
     expect(error.path).to.equal('Author.books[1]');
     await refusal(
       'KEY_CONFLICT',
-      async () => write(lib.dumps, [await lib.author(), await lib.author()]),
+      async () => write(lib.dumps, [await lib.author(), Object.assign(await lib.author(), { name: 'Eve' })]),
       /one EntityManager/,
     );
   });

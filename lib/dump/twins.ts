@@ -1,0 +1,37 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Node } from '../model/graph';
+import { readField } from '../orm/access';
+import { isCollection, isEdited, isLoaded, itemsOf } from '../orm/collections';
+import { copyOf, isSameCopy } from '../orm/hooks/copies';
+import { editsOf } from '../orm/hooks/load-effects';
+import { type Entity, isEntity, stateOf } from '../orm/internals';
+import { type Field, variantOf } from '../orm/mapping';
+import type { Naming } from './naming';
+
+/** Whether two loaded instances of one row are both unedited and say the same, so that one can stand for both. */
+export function areTwins(a: Node, b: Node, naming: Naming): boolean {
+  const { plan } = a;
+  const [first, second] = [a.entity!, b.entity!];
+  if (plan !== b.plan || [first, second].some((entity) => editsOf(entity, stateOf(entity), plan))) return false;
+  const keyOf = (target: unknown): unknown => (isEntity(target) ? (naming.primaryKeyOf(target) ?? target) : target);
+
+  const agree = (field: Field, ours: unknown, theirs: unknown): boolean => {
+    if (field.role === 'many') {
+      const both = [ours, theirs].filter(isCollection);
+      const lists = both.filter(isLoaded).map((collection) => itemsOf(collection).map(keyOf));
+      return !both.some(isEdited) && (lists.length < 2 || isDeepStrictEqual(lists[0], lists[1]));
+    }
+    if (field.role === 'one') return keyOf(ours) === keyOf(theirs);
+    return isSameCopy(field, copyOf(field, ours), copyOf(field, theirs), (x, y) => keyOf(x) === keyOf(y));
+  };
+  return plan.fields.every((field) => agree(field, readField(first, field), readField(second, field)));
+}
+
+/** The entities that an instance's own fields lead to, collections aside. */
+export function targetsOf(holder: object, fields: readonly Field[]): Entity[] {
+  return fields.flatMap((field) => {
+    const value = field.hasLinks && field.role !== 'many' ? readField(holder, field) : undefined;
+    if (field.role === 'one') return isEntity(value) ? [value] : [];
+    return [value].flat().flatMap((item) => (item ? targetsOf(item, variantOf(field, item)?.fields ?? []) : []));
+  });
+}

@@ -1,0 +1,157 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Configuration, EntityMetadata } from '@mikro-orm/core';
+import { readField } from '../access';
+import type { Snapshots } from '../changes';
+import { hasListeners } from '../instances';
+import { type Entity, type EntityState, type Snapshot, stateOf } from '../internals';
+import { type Field, type Shape, shapeOf, variantOf } from '../mapping';
+import { copyOf, isSameCopy, standInFor } from './copies';
+import { type EventData, intercept } from './events';
+
+/** What `onLoad` listeners did to one column or relation. The values are copies. */
+interface Effect {
+  /** The field, after the inline embeddables that hold it. */
+  readonly path: readonly Field[];
+  readonly before: unknown;
+  readonly after: unknown;
+  /** The field's part of the ORM's snapshot, which a listener may have reset. */
+  readonly savedBefore: Snapshot;
+  savedAfter: Snapshot;
+  /** The write that the listeners ran after, if any. */
+  readonly changeSet?: object;
+}
+
+interface Trace {
+  effects: Effect[];
+  /** While the listeners run, gives the effects so far. */
+  running?: () => Effect[];
+}
+
+const TRACE = Symbol.for('mikro-orm-dump.loadEffects');
+type Traced = EntityState & { [TRACE]?: Trace };
+
+/**
+ * Notes what `onLoad` listeners write to mapped properties. The listeners that follow a write count too, since they
+ * are where such a class turns the database's values into its own again.
+ */
+export function watchLoadEffects(config: Configuration): void {
+  const shapes = new Map<EntityMetadata, Shape>();
+  intercept(config, ['onLoad', 'afterCreate', 'afterUpdate', 'afterUpsert'], (args, dispatch) => {
+    const state: Traced | undefined = stateOf(args.entity);
+    if (!state || state[TRACE]?.running || !hasListeners(args.em, 'onLoad', state.__meta)) return dispatch();
+    const meta = state.__meta;
+    if (!shapes.has(meta)) shapes.set(meta, shapeOf(meta.className, meta, config, []));
+    return traced(args, shapes.get(meta)!, dispatch);
+  });
+  intercept(config, ['afterFlush'], ({ em }, dispatch) => {
+    for (const changeSet of shapes.size > 0 ? em.getUnitOfWork(false).getChangeSets() : []) {
+      const trace = (stateOf(changeSet.entity) as Traced)[TRACE];
+      if (trace) trace.effects = trace.effects.filter((effect) => !isOverwritten(effect, changeSet));
+    }
+    return dispatch();
+  });
+}
+
+async function traced({ entity, changeSet }: EventData, shape: Shape, dispatch: () => unknown): Promise<void> {
+  const state: Traced = stateOf(entity);
+  const kept = effectsOn(state).filter((effect) => !changeSet || !isOverwritten(effect, changeSet));
+  const before = standInFor(entity, shape, copyOf);
+  const saved = { ...state.__originalEntityData };
+  const effects = (): Effect[] => {
+    const made = differences(shape, before, standInFor(entity, shape, copyOf), []).map((difference) => {
+      const field = difference.path.at(-1)!;
+      const [savedBefore, savedAfter] = [partOf(saved, field), partOf(state.__originalEntityData, field)];
+      const earlier = kept.find(({ path }) => path.at(-1) === field);
+      return { savedBefore, changeSet, ...difference, ...earlier, after: difference.after, savedAfter };
+    });
+    for (const effect of kept) effect.savedAfter = partOf(state.__originalEntityData, effect.path.at(-1)!);
+    return [...kept.filter(({ path }) => !made.some((effect) => effect.path.at(-1) === path.at(-1))), ...made];
+  };
+  state[TRACE] = { effects: kept, running: effects };
+  try {
+    await dispatch();
+  } finally {
+    const found = effects();
+    state[TRACE] = found.length > 0 ? { effects: found } : undefined;
+  }
+}
+
+type Difference = Pick<Effect, 'path' | 'before' | 'after'>;
+
+function differences({ fields }: Shape, earlier: Entity, later: Entity, outer: readonly Field[]): Difference[] {
+  return fields.flatMap((field) => {
+    const [before, after, path] = [earlier[field.name], later[field.name], [...outer, field]];
+    if (field.role === 'many' || field.primary || isSameCopy(field, before, after)) return [];
+    const shape = field.inline && before && after ? variantOf(field, before) : undefined;
+    return shape && shape === variantOf(field, after as object)
+      ? differences(shape, before as Entity, after as Entity, path)
+      : [{ path, before, after }];
+  });
+}
+
+function partOf(snapshot: Snapshot | undefined, { snapshotKeys }: Field): Snapshot {
+  return Object.fromEntries(snapshotKeys.map((key) => [key, snapshot?.[key]]));
+}
+
+function isOverwritten(effect: Effect, changeSet: { payload: object }): boolean {
+  return effect.changeSet !== changeSet && Object.keys(effect.savedAfter).some((key) => key in changeSet.payload);
+}
+
+/** An effect ends when a query or a flush gives its field another saved value. */
+function effectsOn(state: Traced): Effect[] {
+  const { effects = [], running } = state[TRACE] ?? {};
+  const lasts = ({ path, savedAfter }: Effect): boolean =>
+    isDeepStrictEqual(savedAfter, partOf(state.__originalEntityData, path.at(-1)!));
+  return running?.() ?? effects.filter(lasts);
+}
+
+export function hasLoadEffects(state: Traced): boolean {
+  return state[TRACE] !== undefined;
+}
+
+/**
+ * An entity as it would be if its `onLoad` listeners had written nothing: `source` to read its fields from, and the
+ * `edits` that remain of those that the ORM sees. A field that the user has edited since keeps that edit.
+ */
+export function withoutLoadEffects(
+  entity: Entity,
+  shape: Shape,
+  seen: Snapshot | undefined,
+): { source: Entity; edits: Snapshot | undefined } {
+  const source = standInFor(entity, shape, (_field, value) => value);
+  const edits = { ...seen };
+  for (const { path, before, after, savedBefore } of effectsOn(stateOf(entity))) {
+    const holder = holderIn(source, path);
+    const field = path.at(-1)!;
+    if (!holder) continue;
+    if (isSameCopy(field, after, copyOf(field, holder[field.name]))) {
+      holder[field.name] = before;
+      for (const key of field.snapshotKeys) delete edits[key];
+    } else {
+      Object.assign(edits, field.snapshotKeys.length > 0 ? savedBefore : { [path[0].name]: undefined });
+    }
+  }
+  return { source, edits: Object.keys(edits).length > 0 ? edits : undefined };
+}
+
+/** An entity's pending edits, of which what its `onLoad` listeners wrote is none. */
+export function editsOf(
+  entity: Entity,
+  state: EntityState,
+  plan: Shape & { snapshots: Snapshots },
+): Snapshot | undefined {
+  const seen = state.__originalEntityData || !state.__initialized ? plan.snapshots.edits(entity, state) : undefined;
+  return hasLoadEffects(state) ? withoutLoadEffects(entity, plan, seen).edits : seen;
+}
+
+/** Puts stand-ins in place of the embeddables on the way, so that the entity's own stay as they are. */
+function holderIn(source: Entity, path: readonly Field[]): Entity | undefined {
+  let holder = source;
+  for (const field of path.slice(0, -1)) {
+    const embeddable = readField(holder, field);
+    const shape = embeddable ? variantOf(field, embeddable) : undefined;
+    if (!shape) return undefined;
+    holder = holder[field.name] = standInFor(embeddable as object, shape, (_field, value) => value);
+  }
+  return holder;
+}
