@@ -1,10 +1,17 @@
+import { readdirSync } from 'node:fs';
+import { URL } from 'node:url';
 import js from '@eslint/js';
 import { createNodeResolver, importX } from 'eslint-plugin-import-x';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import ts from 'typescript-eslint';
 
-/** The folders of lib/, each of which may import only from those after it. */
+/** The folders of the two pipelines, each of which may import only from those after it. */
 const LAYERS = ['dump', 'load', 'formats', 'model', 'stores', 'orm', 'values'];
+/** Every other folder of lib/ is a feature. It may import from the layers, and no layer or other feature from it. */
+const FEATURES = readdirSync(new URL('lib', import.meta.url), { withFileTypes: true })
+  .filter((entry) => entry.isDirectory() && !LAYERS.includes(entry.name))
+  .map(({ name }) => name);
+const barred = (folder, others) => others.map((other) => ({ target: `lib/${folder}`, from: `lib/${other}` }));
 
 export default defineConfig(
   globalIgnores(['dist', 'spec/compat/node_modules']),
@@ -28,9 +35,15 @@ export default defineConfig(
       'import-x/no-restricted-paths': [
         'error',
         {
-          zones: LAYERS.flatMap((layer, index) =>
-            LAYERS.slice(0, index).map((above) => ({ target: `lib/${layer}`, from: `lib/${above}` })),
-          ),
+          zones: [
+            ...LAYERS.flatMap((layer, index) => barred(layer, [...FEATURES, ...LAYERS.slice(0, index)])),
+            ...FEATURES.flatMap((feature) =>
+              barred(
+                feature,
+                FEATURES.filter((other) => other !== feature),
+              ),
+            ),
+          ],
         },
       ],
     },

@@ -1,7 +1,10 @@
-import { type DumpCall, Dumper } from './dump/dumper';
 import { Naming } from './dump/naming';
-import { StaleKeys } from './dump/stale-keys';
-import { Loader } from './load/loader';
+import { type DumpCall, DumpPipeline } from './dump/pipeline';
+import { StaleKeys } from './invalidation/stale-keys';
+import { Invalidation } from './invalidation/subscriber';
+import { loadByKey } from './load/by-key';
+import { CallSettings } from './load/call-settings';
+import { load } from './load/pipeline';
 import { Catalog } from './model/catalog';
 import { KeyRules } from './model/keys';
 import {
@@ -14,11 +17,10 @@ import {
   SERVICE_RULES,
   text,
 } from './options';
-import { hostOf, logWarning, subscribe } from './orm/context';
+import { hostOf, logWarning, subscribe } from './orm/manager/context';
 import { watchOrm } from './orm/watch';
 import { runAsync, runSync } from './steps';
-import { StoreAccess } from './stores/access';
-import { Invalidation } from './stores/invalidation';
+import { GuardedStore } from './stores/guarded-store';
 import { MemoryStore } from './stores/memory';
 import type {
   Dump,
@@ -35,9 +37,9 @@ import type {
 /** Dumps graphs of entities and loads them back. It keeps no state of any call, so one serves a whole application. */
 export class DumpService {
   readonly #naming: Naming;
-  readonly #access: StoreAccess;
-  readonly #dumper: Dumper;
-  readonly #loader: Loader;
+  readonly #guardedStore: GuardedStore;
+  readonly #pipeline: DumpPipeline;
+  readonly #loads: CallSettings;
 
   constructor(ormOrEm: OrmOrEm, options: DumpServiceOptions = {}) {
     const host = hostOf(ormOrEm, 'new DumpService()');
@@ -49,14 +51,14 @@ export class DumpService {
     const defaults = { ...options, limits: limitsOf(limits) };
     const rules = new KeyRules(options);
     const naming = (this.#naming = new Naming(rules, Catalog.of(host.config)));
-    const access = (this.#access = new StoreAccess(store, (message) => logWarning(host.config, message)));
-    this.#dumper = new Dumper(host, naming, access, defaults);
-    this.#loader = new Loader(host, rules, access, defaults, (entities) => this.#dumper.refill(entities));
+    const guardedStore = (this.#guardedStore = new GuardedStore(store, (message) => logWarning(host.config, message)));
+    this.#pipeline = new DumpPipeline(host, naming, guardedStore, defaults);
+    this.#loads = new CallSettings(host, rules, guardedStore, defaults, (entities) => this.#pipeline.refill(entities));
 
     watchOrm(host);
     if (!invalidateOnFlush) return;
     const holdFor = invalidateOnFlush === true ? undefined : invalidateOnFlush.holdFor;
-    subscribe(host, new Invalidation(new StaleKeys(naming), access, holdFor));
+    subscribe(host, new Invalidation(new StaleKeys(naming), guardedStore, holdFor));
   }
 
   /**
@@ -65,34 +67,36 @@ export class DumpService {
    */
   async dump<T, Hint extends string = never>(value: T, options: DumpOptions<T, Hint> = {}): Promise<Dump<Restored<T>>> {
     const call = checkOptions('dump()', options, DUMP_RULES) as DumpCall;
-    return (await runAsync(this.#dumper.dump(value, call, true))) as Dump<Restored<T>>;
+    return (await runAsync(this.#pipeline.dump(value, call, true))) as Dump<Restored<T>>;
   }
 
   /** {@link dump} for self-contained dumps and synchronous stores. Never queries. */
   dumpSync<T, Hint extends string = never>(value: T, options: DumpOptions<T, Hint> = {}): Dump<Restored<T>> {
     const call = checkOptions('dumpSync()', options, DUMP_RULES) as DumpCall;
-    return runSync(this.#dumper.dump(value, call, false)) as Dump<Restored<T>>;
+    return runSync(this.#pipeline.dump(value, call, false)) as Dump<Restored<T>>;
   }
 
   /** Returns one compact, self-contained string: the fast form for caches and queues. Never queries. */
   pack<T, Hint extends string = never>(value: T, options: PackOptions<T, Hint> = {}): Packed<Restored<T>> {
-    return this.#dumper.pack(value, checkOptions('pack()', options, PACK_RULES));
+    return this.#pipeline.pack(value, checkOptions('pack()', options, PACK_RULES));
   }
 
   /** Loads a dump, its JSON text, a packed string, or either as bytes. If it fails, none of it is left in the fork. */
   async load<T = unknown>(input: DumpInput<T>, options: LoadOptions = {}): Promise<T> {
-    return (await runAsync(this.#loader.load(input, checkOptions('load()', options, LOAD_RULES), false))) as T;
+    return (await runAsync(load(input, this.#loads.for(checkOptions('load()', options, LOAD_RULES), false)))) as T;
   }
 
   /** {@link load} for self-contained dumps and synchronous stores. Never queries, and refuses `onLoad` listeners. */
   loadSync<T = unknown>(input: DumpInput<T>, options: LoadOptions = {}): T {
-    return runSync(this.#loader.load(input, checkOptions('loadSync()', options, LOAD_RULES), true)) as T;
+    return runSync(load(input, this.#loads.for(checkOptions('loadSync()', options, LOAD_RULES), true))) as T;
   }
 
   /** Loads the dump that `storeRoot` kept under a key, else the one entity stored there, else gives `null`. */
   async loadByKey<T = unknown>(key: string, options: LoadOptions = {}): Promise<T | null> {
     checkArgument('The key of loadByKey()', key, text);
-    return (await runAsync(this.#loader.loadByKey(key, checkOptions('loadByKey()', options, LOAD_RULES)))) as T | null;
+    return (await runAsync(
+      loadByKey(key, this.#guardedStore, this.#loads.for(checkOptions('loadByKey()', options, LOAD_RULES), false)),
+    )) as T | null;
   }
 
   /** The reference key of an entity or a `Ref`. */
@@ -103,6 +107,6 @@ export class DumpService {
   /** Removes the record and any kept dump under each key. */
   async evict(...entitiesOrKeys: (object | string)[]): Promise<void> {
     const keys = entitiesOrKeys.flatMap((item) => this.#naming.storeKeysOf(item));
-    await runAsync(this.#access.remove([...new Set(keys)]));
+    await runAsync(this.#guardedStore.remove([...new Set(keys)]));
   }
 }

@@ -1,7 +1,7 @@
 import { DumpService } from './dump-service';
 import { invalidOptions } from './errors';
 import { checkOptions, SERVICE_RULES } from './options';
-import { hostOf } from './orm/context';
+import { hostOf } from './orm/manager/context';
 import type { DumpServiceOptions, OrmOrEm } from './types';
 
 const NAME = 'mikro-orm-dump';

@@ -1,13 +1,13 @@
-import { Embedded, type Members, type Node } from '../model/graph';
+import { type DataNode, Embedded, type Members } from '../model/graph';
 import type { Plan } from '../model/plan';
-import { readField, unwrapField } from '../orm/access';
-import { editKeysOf, isAsSaved, snapshotOf, touches } from '../orm/changes';
-import { isCollection, readCollection } from '../orm/collections';
+import { isCollection, readCollection } from '../orm/entity/collections';
+import { readField, unwrapField } from '../orm/entity/properties';
+import { editKeysOf, isAsSaved, snapshotOf, touches } from '../orm/entity/snapshots';
+import { type Entity, type EntityState, isLoadedUnder, type Snapshot } from '../orm/entity/state';
 import { portableOf } from '../orm/hooks/copies';
 import { hasLoadEffects, withoutLoadEffects } from '../orm/hooks/load-effects';
 import type { RunningFlush } from '../orm/hooks/running-flush';
-import { type Entity, type EntityState, isLoadedUnder, type Snapshot } from '../orm/internals';
-import { type Field, isOwnForm, variantOf } from '../orm/mapping';
+import { type Field, isOwnForm, variantOf } from '../orm/metadata/fields';
 import type { Budget } from '../values/budget';
 import type { Encoder } from '../values/encoder';
 import { fits, isKeyScalar, unconvertedIn } from '../values/kinds';
@@ -19,7 +19,7 @@ export interface CaptureHost {
   /** The flush from whose hook the dump is made. What that writes is no pending change. */
   readonly flush: RunningFlush | undefined;
   /** The node of a relation's value, if that is an entity. With `pending`, a flush needs it, so no depth cuts it. */
-  link(value: unknown, pending: boolean): Node | undefined;
+  link(value: unknown, pending: boolean): DataNode | undefined;
   /** Whether `includeHidden` leaves this field out. */
   omits(field: Field, plan?: Plan): boolean;
 }
@@ -33,16 +33,16 @@ export class Capture {
   ) {}
 
   /** Takes an initialized entity's values, collections aside, and its pending edits. */
-  row(node: Node, state: EntityState): void {
+  row(node: DataNode, state: EntityState): void {
     const { plan, values } = node;
     const saved = snapshotOf(state);
     const unhooked = hasLoadEffects(state) ? this.#unhooked(node, state) : undefined;
     const entity = unhooked?.source ?? node.entity!;
     let clean = plan.plainlyCompared && !unhooked;
-    const read = saved && plan.readRow ? plan.readRow(entity, saved, values) : -1;
+    const read = saved && plan.readPlainColumns ? plan.readPlainColumns(entity, saved, values) : -1;
     let bytes = Math.max(read, 0);
 
-    for (const field of read < 0 ? plan.own : plan.unread) {
+    for (const field of read < 0 ? plan.singleValued : plan.leftByReader) {
       if (field.hidden && this.host.omits(field, plan)) continue;
       const { index, name } = field;
       // A primary key that the node has is converted already.
@@ -67,17 +67,17 @@ export class Capture {
     if (!clean && saved) node.was = this.#edits(node, unhooked ? unhooked.edits : plan.snapshots.edits(entity, state));
   }
 
-  #unhooked({ entity, plan }: Node, state: EntityState): ReturnType<typeof withoutLoadEffects> {
+  #unhooked({ entity, plan }: DataNode, state: EntityState): ReturnType<typeof withoutLoadEffects> {
     return withoutLoadEffects(entity!, plan, snapshotOf(state) && plan.snapshots.edits(entity!, state));
   }
 
   /** Takes what has been assigned to an uninitialized entity. */
-  assignments(node: Node, state: EntityState): void {
+  assignments(node: DataNode, state: EntityState): void {
     const { plan, values } = node;
     const entity = node.entity!;
-    if (plan.singles.every((field) => readField(entity, field) === undefined)) return;
+    if (plan.besideKey.every((field) => readField(entity, field) === undefined)) return;
     const was = (node.was = this.#edits(node, plan.snapshots.edits(entity, state)));
-    for (const field of was ? plan.singles : []) {
+    for (const field of was ? plan.besideKey : []) {
       const value = readField(entity, field);
       if (value !== undefined && touches(was, field)) {
         values[field.index] = this.#field(field, value, plan);
@@ -86,7 +86,7 @@ export class Capture {
   }
 
   /** Takes the values by which relations point at an entity, which even a bare reference needs. */
-  targetKeys({ plan, values, entity }: Node): void {
+  targetKeys({ plan, values, entity }: DataNode): void {
     for (const field of plan.targetKeys) {
       const value = readField(entity!, field);
       if (value != null) values[field.index] ??= this.#field(field, value, plan);
@@ -102,7 +102,7 @@ export class Capture {
     let state = readCollection(collection);
     if (this.host.flush) state = afterFlush(this.host.flush, owner, field, state);
     const pending = state.was !== undefined;
-    const link = (item: Entity): Node => this.#link(field, item, pending);
+    const link = (item: Entity): DataNode => this.#link(field, item, pending);
     const members = state as unknown as Members;
     members.items = state.items.map(link);
     if (state.was) members.was = state.was.map(link);
@@ -114,7 +114,7 @@ export class Capture {
   #field(field: Field, value: unknown, plan?: Plan): unknown {
     this.encoder.trail.push(field.name);
     let data: unknown;
-    if (field.role === 'value') data = this.#column(field, value, plan?.guarded.has(field) ?? false);
+    if (field.role === 'value') data = this.#column(field, value, plan?.usedInWhere.has(field) ?? false);
     else if (value === null) data = null;
     else if (field.role === 'one') {
       data = awaitsKey(this.host.flush, value) ? undefined : this.#link(field, value, false);
@@ -123,7 +123,7 @@ export class Capture {
     return data;
   }
 
-  #column(field: Field, value: unknown, guarded: boolean): unknown {
+  #column(field: Field, value: unknown, usedInWhere: boolean): unknown {
     const { type, nullable } = field;
     let portable: unknown;
     try {
@@ -132,16 +132,16 @@ export class Capture {
       throw this.encoder.refusal("The property's Type failed on this value. See error.cause.", cause);
     }
     const own = type.conversion && unconvertedIn(portable);
-    if (own !== undefined && !guarded) return tag(UNCONVERTED, this.encoder.encode(own));
+    if (own !== undefined && !usedInWhere) return tag(UNCONVERTED, this.encoder.encode(own));
     const fitting = portable === null ? nullable : fits(type, portable);
-    if (guarded && !fitting && portable !== null && !isKeyScalar(portable)) {
+    if (usedInWhere && !fitting && portable !== null && !isKeyScalar(portable)) {
       throw this.encoder.refusal('A key or version must be a scalar value.');
     }
     const data = this.encoder.encode(portable);
     return fitting ? data : tag(AS_IS, data);
   }
 
-  #link(field: Field, value: unknown, pending: boolean): Node {
+  #link(field: Field, value: unknown, pending: boolean): DataNode {
     const node = this.host.link(value, pending) ?? this.host.link(unwrapField(field, value), pending);
     if (node?.plan.fits(field)) return node;
     const expected = field.targets.map((meta) => meta.className).join(' or ');
@@ -175,7 +175,7 @@ export class Capture {
   }
 
   /** A saved value must not reveal a property that the dump leaves out. */
-  #edits({ plan, entity }: Node, seen: Snapshot | undefined): Snapshot | undefined {
+  #edits({ plan, entity }: DataNode, seen: Snapshot | undefined): Snapshot | undefined {
     const edits = this.host.flush ? this.host.flush.editsLeft(entity!, seen) : seen;
     if (!edits) return undefined;
     const keysOf = (field: Field, owner?: Plan): readonly string[] => {
@@ -185,7 +185,7 @@ export class Capture {
         : editKeysOf(field);
     };
     const isEdited = (key: string): boolean => Object.hasOwn(edits, key);
-    const keys = plan.own.flatMap((field) => keysOf(field, plan)).filter(isEdited);
+    const keys = plan.singleValued.flatMap((field) => keysOf(field, plan)).filter(isEdited);
     if (keys.length === 0) return undefined;
     const was: Snapshot = {};
     // A getter's column must only be seen to differ, and what it held may show a property that is left out.
@@ -201,6 +201,6 @@ export class Capture {
 
 function isSaved(field: Field, value: unknown, captured: unknown, saved: unknown): boolean {
   if (field.role !== 'one' || value == null) return isAsSaved(value, saved);
-  const id = (captured as Node | undefined)?.id;
+  const id = (captured as DataNode | undefined)?.id;
   return id?.length === 1 && id[0] === saved;
 }

@@ -1,9 +1,9 @@
-import { unwrapRef } from '../orm/access';
-import type { CollectionState } from '../orm/collections';
+import type { CollectionState } from '../orm/entity/collections';
+import { unwrapRef } from '../orm/entity/properties';
+import { type Entity, isEntity, isNew, stateOf } from '../orm/entity/state';
 import type { RunningFlush } from '../orm/hooks/running-flush';
-import { flatKeyOf } from '../orm/identity';
-import { type Entity, isEntity, isNew, stateOf } from '../orm/internals';
-import type { Field } from '../orm/mapping';
+import { flatKeyOf } from '../orm/manager/identity-map';
+import type { Field } from '../orm/metadata/fields';
 
 /** Whether this is an entity that the flush inserts, and that nothing can refer to until the database gives its key. */
 export function awaitsKey(flush: RunningFlush | undefined, value: unknown): boolean {

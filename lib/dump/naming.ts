@@ -1,15 +1,15 @@
 import { DumpError, invalidOptions, quote } from '../errors';
 import { Catalog } from '../model/catalog';
-import type { Graph, Node } from '../model/graph';
+import type { DataGraph, DataNode } from '../model/graph';
 import { encodePart, type Id } from '../model/ids';
 import { formatKey, keptKey, type KeyRules, RESERVED } from '../model/keys';
 import { Paths } from '../model/paths';
 import type { Plan } from '../model/plan';
-import { isRef, lacks, readField, unwrapRef } from '../orm/access';
-import { isCollection } from '../orm/collections';
-import { schemaOf } from '../orm/identity';
-import { configOf, type Entity, isEntity, isInitialized, stateOf } from '../orm/internals';
-import type { Field } from '../orm/mapping';
+import { isCollection } from '../orm/entity/collections';
+import { isRef, lacks, readField, unwrapRef } from '../orm/entity/properties';
+import { configOf, type Entity, isEntity, isInitialized, stateOf } from '../orm/entity/state';
+import { schemaOf } from '../orm/manager/identity-map';
+import type { Field } from '../orm/metadata/fields';
 
 /** Gives entities their ids and keys. */
 export class Naming {
@@ -64,15 +64,15 @@ export class Naming {
     return id && this.#primaryKey(plan, schemaOf(stateOf(entity), this.catalog.config), id);
   }
 
-  hasCustomKeys({ nodes }: Graph): boolean {
+  hasCustomKeys({ nodes }: DataGraph): boolean {
     return nodes.some(
       ({ plan }, index) => (index === 0 || plan !== nodes[index - 1].plan) && this.rules.isCustom(plan),
     );
   }
 
   /** Sets `key` on each node. Those with no id get one that holds within this dump only. */
-  nameAll(graph: Graph): void {
-    const taken = new Map<string, Node>();
+  nameAll(graph: DataGraph): void {
+    const taken = new Map<string, DataNode>();
     let local = 0;
     // Rows differ in their primary keys, so only a custom key can collide.
     const custom = this.hasCustomKeys(graph);
@@ -140,8 +140,8 @@ export class Naming {
   }
 }
 
-function isPartial({ plan, entity }: Node): boolean {
-  return plan.singles.some((field) => field.inRow && !field.lazy && lacks(entity!, field));
+function isPartial({ plan, entity }: DataNode): boolean {
+  return plan.besideKey.some((field) => field.inRow && !field.lazy && lacks(entity!, field));
 }
 
 export function partOf(plan: Plan, { name, type, role }: Field, value: unknown): unknown {

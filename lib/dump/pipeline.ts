@@ -1,51 +1,91 @@
-import type { Graph } from '../model/graph';
-import { DEFAULT_DEPTH } from '../options';
-import type { HintPath } from '../orm/hints';
-import type { Steps } from '../steps';
-import type { Limits } from '../types';
-import { Budget, guardStack } from '../values/budget';
-import { Follower } from './follow';
-import { loadMissing, parsePopulate } from './populate';
-import { Walk, type WalkSettings } from './walk';
+import { writeDocument } from '../formats/document-writer';
+import { writePacked } from '../formats/packed-writer';
+import { writeRecord } from '../formats/record-writer';
+import type { DataGraph, DataNode } from '../model/graph';
+import { keptKey } from '../model/keys';
+import type { Entity } from '../orm/entity/state';
+import { RunningFlush } from '../orm/hooks/running-flush';
+import { type Host, isInTransaction } from '../orm/manager/context';
+import { runSync, type Steps } from '../steps';
+import type { GuardedStore } from '../stores/guarded-store';
+import type { Dump, DumpServiceOptions, Limits } from '../types';
+import type { Naming } from './naming';
+import { isStorable, rootKeyOf, storedNodesOf } from './storable';
+import { graphOf, type GraphSettings, populatedGraphOf } from './to-graph';
 
-export interface GraphSettings extends WalkSettings {
-  readonly limits: Limits;
-  /** A hard limit. Without one, the walk takes {@link usualDepth} levels and the roots' populate hints. */
-  readonly maxDepth: number | undefined;
-  readonly usualDepth?: number;
+export interface DumpCall extends Pick<DumpServiceOptions, 'maxDepth' | 'includeHidden' | 'selfRef'> {
+  readonly populate?: readonly string[];
+  readonly storeRoot?: boolean | string;
 }
 
-/** Entities → graph. */
-export function graphOf(value: unknown, settings: GraphSettings, paths?: HintPath[]): Graph {
-  const depth = paths ? 1 : (settings.maxDepth ?? settings.usualDepth ?? DEFAULT_DEPTH);
-  return guardStack(settings.limits, () => {
-    const walk = start(value, settings, depth);
-    const { roots } = walk.graph;
-    walk.open(roots, 1);
+const NONE: ReadonlySet<DataNode> = new Set();
 
-    if (paths) for (const root of roots) root.hint = walk.hints.with(root.hint ?? {}, paths);
-    if (paths || (settings.maxDepth === undefined && walk.cut)) new Follower(walk, depth).follow(roots);
-    return walk.finish();
-  });
+/** The dump pipeline of one service: entities → graph → format and store. */
+export class DumpPipeline {
+  constructor(
+    private readonly host: Host,
+    private readonly naming: Naming,
+    private readonly store: GuardedStore,
+    private readonly defaults: DumpServiceOptions & { limits: Limits },
+  ) {}
+
+  *dump(value: unknown, call: DumpCall, mayQuery: boolean): Steps<Dump> {
+    const { store, defaults } = this;
+    const { selfRef = defaults.selfRef ?? false, storeRoot = defaults.storeRoot } = call;
+    const graph = yield* populatedGraphOf(value, this.#settingsFor(call), call.populate, mayQuery);
+    this.naming.nameAll(graph);
+
+    const inTransaction = isInTransaction(this.host) || RunningFlush.isWriting();
+    const rootKey = storeRoot === true ? rootKeyOf(graph, inTransaction) : storeRoot;
+    const stored = selfRef || inTransaction ? NONE : storedNodesOf(graph);
+    const document = documentOf(graph, stored, selfRef);
+    const entries = [...stored].map(entryOf);
+
+    if (rootKey) {
+      entries.push([keptKey(rootKey), JSON.stringify(document)]);
+      yield* store.write(entries);
+      return document;
+    }
+    const written = yield* store.tolerate(store.write(entries), 'A dump was made self-contained.');
+    return written ? document : documentOf(graph, NONE, true);
+  }
+
+  pack(value: unknown, call: DumpCall): string {
+    const graph = runSync(populatedGraphOf(value, this.#settingsFor(call), call.populate, false));
+    // A packed string has no keys, but custom ones that collide are a fault in whichever form they show.
+    if (this.naming.hasCustomKeys(graph)) this.naming.nameAll(graph);
+    return writePacked(graph);
+  }
+
+  /** Stores rows that a load has just read from the database. */
+  *refill(entities: Entity[]): Steps<void> {
+    if (!isInTransaction(this.host)) yield* this.store.tolerate(this.#store(entities), 'The store was not refilled.');
+  }
+
+  *#store(entities: Entity[]): Steps<void> {
+    const graph = graphOf(entities, this.#settingsFor({ maxDepth: 1 }));
+    this.naming.nameAll(graph);
+    yield* this.store.write(graph.roots.filter(isStorable).map(entryOf));
+  }
+
+  #settingsFor(call: DumpCall): GraphSettings {
+    const { codecs = [], limits, includeHidden = true, maxDepth } = this.defaults;
+    return {
+      naming: this.naming,
+      codecs,
+      limits,
+      includeHidden: call.includeHidden ?? includeHidden,
+      maxDepth: call.maxDepth ?? maxDepth,
+    };
+  }
 }
 
-/** The same along `populate` paths, if there are any, after loading what they name. */
-export function* populatedGraphOf(
-  value: unknown,
-  settings: GraphSettings,
-  populate: readonly string[] | undefined,
-  mayQuery: boolean,
-): Steps<Graph> {
-  if (!populate) return graphOf(value, settings);
-  const { roots } = guardStack(settings.limits, () => start(value, settings, 1)).graph;
-  const paths = parsePopulate(populate, [...new Set(roots.map(({ plan }) => plan))]);
-  const entities = roots.map(({ entity }) => entity!);
-  yield* loadMissing(settings.naming, entities, paths, mayQuery);
-  return graphOf(value, settings, paths);
+function documentOf(graph: DataGraph, stored: ReadonlySet<DataNode>, selfRef: boolean): Dump {
+  const document = writeDocument(graph, stored, selfRef);
+  graph.budget.checkDocument(document);
+  return document;
 }
 
-function start(value: unknown, settings: GraphSettings, depth: number): Walk {
-  const walk = new Walk(settings, depth, new Budget(settings.limits));
-  walk.start(value);
-  return walk;
+function entryOf(node: DataNode): [string, string] {
+  return [node.key!, JSON.stringify(writeRecord(node))];
 }

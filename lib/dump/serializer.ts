@@ -1,12 +1,12 @@
 import { writeDocument } from '../formats/document-writer';
-import { writeRecord } from '../formats/record';
-import type { Node } from '../model/graph';
+import { writeRecord } from '../formats/record-writer';
+import type { DataNode } from '../model/graph';
 import { KeyRules } from '../model/keys';
 import { checkOptions, DEFAULT_DEPTH, depthLeft, limitsOf, SERIALIZER_RULES } from '../options';
 import type { Dump, EntityClass, Restored, SerializerOptions } from '../types';
 import { Naming } from './naming';
-import { graphOf } from './pipeline';
 import { storedNodesOf } from './storable';
+import { graphOf } from './to-graph';
 
 /** Makes dumps without a service or a store, for people who keep references themselves. */
 export class Serializer {
@@ -35,7 +35,7 @@ export class Serializer {
       usualDepth: depthLeft(DEFAULT_DEPTH, currentDepth),
     });
     naming.nameAll(graph);
-    const stored = selfRef ? new Set<Node>() : storedNodesOf(graph);
+    const stored = selfRef ? new Set<DataNode>() : storedNodesOf(graph);
     const document = writeDocument(graph, stored, selfRef);
     graph.budget.checkDocument(document);
 

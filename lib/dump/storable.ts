@@ -1,25 +1,25 @@
 import { invalidOptions } from '../errors';
-import { type Graph, Node } from '../model/graph';
+import { type DataGraph, type DataNode, Node } from '../model/graph';
 import { embeddedIn, hasUnsavedWork, linksIn } from '../model/links';
-import { snapshotOf } from '../orm/changes';
-import { managerOf, stateOf } from '../orm/internals';
-import type { Field } from '../orm/mapping';
-import { isFromDump, isUncommitted } from '../orm/provenance';
+import { snapshotOf } from '../orm/entity/snapshots';
+import { managerOf, stateOf } from '../orm/entity/state';
+import { isFromDump, isUncommitted } from '../orm/entity/trust-marks';
+import type { Field } from '../orm/metadata/fields';
 
 /** The nodes that go to the store. Roots stay in their dump. */
-export function storedNodesOf({ nodes, roots }: Graph): Set<Node> {
+export function storedNodesOf({ nodes, roots }: DataGraph): Set<DataNode> {
   const inPlace = new Set(roots);
   return new Set(nodes.filter((node) => !inPlace.has(node) && isStorable(node)));
 }
 
 /** Whether a node is a plain, complete row that its EntityManager read from the database and believes clean. */
-export function isStorable(node: Node): boolean {
+export function isStorable(node: DataNode): boolean {
   if (node.state !== 'loaded' || !node.id || isUnsaved(node) || isFromDump(stateOf(node.entity!))) return false;
   return snapshotOf(stateOf(node.entity!)) !== undefined && isComplete(node.plan.fields, node.values);
 }
 
 /** The key under which `storeRoot: true` keeps a dump, which any reader may then get. */
-export function rootKeyOf({ root, nodes }: Graph, inTransaction: boolean): string {
+export function rootKeyOf({ root, nodes }: DataGraph, inTransaction: boolean): string {
   const advice = 'or pass a key of your own as storeRoot';
   if (!(root instanceof Node) || root.plan.virtual) {
     throw invalidOptions(`storeRoot: true needs one root entity that has a key. Dump a single entity, ${advice}.`);
@@ -30,7 +30,7 @@ export function rootKeyOf({ root, nodes }: Graph, inTransaction: boolean): strin
   throw invalidOptions(message, unsaved.plan.name);
 }
 
-function isUnsaved(node: Node): boolean {
+function isUnsaved(node: DataNode): boolean {
   if (hasUnsavedWork(node)) return true;
   if (node.state === 'bare') return false;
   const own = stateOf(node.entity!);

@@ -1,15 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Node } from '../model/graph';
-import { readField } from '../orm/access';
-import { isCollection, isEdited, isLoaded, itemsOf } from '../orm/collections';
+import type { DataNode } from '../model/graph';
+import { isCollection, isEdited, isLoaded, itemsOf } from '../orm/entity/collections';
+import { readField } from '../orm/entity/properties';
+import { type Entity, isEntity, stateOf } from '../orm/entity/state';
 import { copyOf, isSameCopy } from '../orm/hooks/copies';
 import { editsOf } from '../orm/hooks/load-effects';
-import { type Entity, isEntity, stateOf } from '../orm/internals';
-import { type Field, variantOf } from '../orm/mapping';
+import { type Field, variantOf } from '../orm/metadata/fields';
 import type { Naming } from './naming';
 
 /** Whether two loaded instances of one row are both unedited and say the same, so that one can stand for both. */
-export function areTwins(a: Node, b: Node, naming: Naming): boolean {
+export function areTwins(a: DataNode, b: DataNode, naming: Naming): boolean {
   const { plan } = a;
   const [first, second] = [a.entity!, b.entity!];
   if (plan !== b.plan || [first, second].some((entity) => editsOf(entity, stateOf(entity), plan))) return false;

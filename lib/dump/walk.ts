@@ -1,21 +1,21 @@
-import { Graph, type Members, type Node } from '../model/graph';
+import { type DataGraph, type DataNode, Graph, type Members } from '../model/graph';
 import { Paths } from '../model/paths';
 import type { Plan } from '../model/plan';
-import { isRef, unwrapRef } from '../orm/access';
-import { isCollection, isEdited, isLoaded, itemsOf } from '../orm/collections';
-import { HintReader, populatedFlagOf } from '../orm/hints';
+import { isCollection, isEdited, isLoaded, itemsOf } from '../orm/entity/collections';
+import { HintReader, populatedFlagOf } from '../orm/entity/hints';
+import { isRef, unwrapRef } from '../orm/entity/properties';
+import { type Entity, isEntity, isInitialized, managerOf, stateOf } from '../orm/entity/state';
 import { RunningFlush } from '../orm/hooks/running-flush';
-import { type Entity, isEntity, isInitialized, managerOf, stateOf } from '../orm/internals';
-import type { Field } from '../orm/mapping';
-import { orphansOf } from '../orm/orphans';
+import { orphansOf } from '../orm/manager/orphans';
+import type { Field } from '../orm/metadata/fields';
 import type { Codec } from '../types';
 import type { Budget } from '../values/budget';
 import { Encoder, type Trail } from '../values/encoder';
 import { tag } from '../values/tags';
 import { Capture, type CaptureHost } from './capture';
 import type { Naming } from './naming';
-import { NodeTable } from './nodes';
-import { ChangedPartners } from './partners';
+import { NodeTable } from './node-table';
+import { ChangedPartners } from './one-to-one-partners';
 import { targetsOf } from './twins';
 
 const NO_TWINS: readonly Entity[] = [];
@@ -26,9 +26,9 @@ export interface WalkSettings {
   readonly includeHidden: boolean;
 }
 
-/** The breadth-first walk from a value to its graph. A node's `mark` is its level, once it is to be opened. */
+/** The breadth-first walk from a value to its graph. A node gets its `level` once it is to be opened. */
 export class Walk implements CaptureHost {
-  readonly graph: Graph;
+  readonly graph: DataGraph;
   readonly hints = new HintReader();
   readonly flush = RunningFlush.current();
   /** Whether the depth has left out anything that is loaded. */
@@ -37,9 +37,9 @@ export class Walk implements CaptureHost {
   readonly #capture: Capture;
   readonly #table: NodeTable;
   readonly #partners = new ChangedPartners();
-  readonly #queue: Node[] = [];
+  readonly #queue: DataNode[] = [];
   #opened = 0;
-  #current: Node | undefined;
+  #current: DataNode | undefined;
   /** The fork of the entity before, and its orphans. */
   #em: object | undefined;
   #orphans: ReadonlySet<object> | undefined;
@@ -62,8 +62,8 @@ export class Walk implements CaptureHost {
 
   /** Takes the value itself and finds its entities, without opening them. */
   start(value: unknown): void {
-    const roots = new Set<Node>();
-    const root = (entity: Entity): Node => {
+    const roots = new Set<DataNode>();
+    const root = (entity: Entity): DataNode => {
       const node = this.#table.nodeOf(entity);
       roots.add(node);
       return node;
@@ -79,18 +79,18 @@ export class Walk implements CaptureHost {
   }
 
   /** Opens these nodes on the given level, and all that the depth or pending changes then call for. */
-  open(nodes: readonly Node[], level: number): void {
+  open(nodes: readonly DataNode[], level: number): void {
     for (const node of nodes) this.#enqueue(node, level);
     this.#drain();
   }
 
-  openOne(node: Node, level: number): void {
+  openOne(node: DataNode, level: number): void {
     this.#enqueue(node, level);
     this.#drain();
   }
 
   /** Takes a collection of an opened node, whatever its level. */
-  takeCollection(node: Node, field: Field): Members | undefined {
+  takeCollection(node: DataNode, field: Field): Members | undefined {
     if (node.values[field.index]) return node.values[field.index] as Members;
     const twin = this.#table.twins
       .get(node)
@@ -104,7 +104,7 @@ export class Walk implements CaptureHost {
   }
 
   /** Gives the nodes that stay bare what they need. */
-  finish(): Graph {
+  finish(): DataGraph {
     for (const node of this.graph.nodes) {
       if (node.state !== 'bare') continue;
       this.#capture.targetKeys((this.#current = node));
@@ -120,14 +120,14 @@ export class Walk implements CaptureHost {
     return this.graph;
   }
 
-  link(value: unknown, pending: boolean): Node | undefined {
+  link(value: unknown, pending: boolean): DataNode | undefined {
     const node = this.#table.tryNodeOf(value) ?? (isEntity(value) ? this.#table.nodeOf(value) : undefined);
     return node && this.#reach(node, pending);
   }
 
-  #reach(node: Node, pending: boolean): Node {
-    if (node.mark !== 0) return node;
-    const level = this.#current!.mark + 1;
+  #reach(node: DataNode, pending: boolean): DataNode {
+    if (node.level !== 0) return node;
+    const level = this.#current!.level + 1;
     if (level <= this.maxDepth || pending || node.isNew) this.#enqueue(node, level);
     else this.cut = true;
     return node;
@@ -136,7 +136,7 @@ export class Walk implements CaptureHost {
   omits(field: Field, plan?: Plan): boolean {
     if (this.settings.includeHidden || !field.hidden) return false;
     if (!plan) return true;
-    const isKey = plan.guarded.has(field) || this.settings.naming.rules.fieldsOf(plan)?.includes(field);
+    const isKey = plan.usedInWhere.has(field) || this.settings.naming.rules.fieldsOf(plan)?.includes(field);
     return !isKey && field.name !== plan.meta.root.discriminatorColumn;
   }
 
@@ -144,27 +144,27 @@ export class Walk implements CaptureHost {
     const { newTwins } = this.#table;
     while (this.#opened < this.#queue.length || newTwins.length > 0) {
       if (this.#opened < this.#queue.length) this.#open(this.#queue[this.#opened++]);
-      else for (const [node, twin] of newTwins.splice(0)) if (node.mark !== 0) this.#openTwin(node, twin);
+      else for (const [node, twin] of newTwins.splice(0)) if (node.level !== 0) this.#openTwin(node, twin);
     }
   }
 
   /** Another instance of a row may lead to entities that are loaded, or edited, where the first one's are not. */
-  #openTwin(node: Node, twin: Entity): void {
+  #openTwin(node: DataNode, twin: Entity): void {
     this.#current = node;
     for (const target of targetsOf(twin, node.plan.fields)) this.link(target, false);
-    for (const field of node.mark < this.maxDepth ? node.plan.collections : []) {
+    for (const field of node.level < this.maxDepth ? node.plan.collections : []) {
       this.takeCollection(node, field);
       if (isCollection(twin[field.name])) for (const item of itemsOf(twin[field.name])) this.link(item, false);
     }
   }
 
-  #enqueue(node: Node, level: number): void {
-    if (node.mark !== 0) return;
-    node.mark = level;
+  #enqueue(node: DataNode, level: number): void {
+    if (node.level !== 0) return;
+    node.level = level;
     this.#queue.push(node);
   }
 
-  #open(node: Node): void {
+  #open(node: DataNode): void {
     const entity = node.entity!;
     const state = stateOf(entity);
     const em = managerOf(state);
@@ -181,12 +181,12 @@ export class Walk implements CaptureHost {
     } else {
       this.#capture.assignments(node, state);
       for (const { role, index } of node.plan.primary) {
-        if (role === 'one' && node.values[index]) this.#reach(node.values[index] as Node, false);
+        if (role === 'one' && node.values[index]) this.#reach(node.values[index] as DataNode, false);
       }
     }
 
     // Cascades run through the collections of an entity that is to be inserted or removed.
-    const whole = node.isNew || node.orphan || node.mark < this.maxDepth;
+    const whole = node.isNew || node.orphan || node.level < this.maxDepth;
     for (const field of node.plan.collections) {
       if (whole || (isCollection(entity[field.name]) && isEdited(entity[field.name]))) this.takeCollection(node, field);
       else this.cut = true;

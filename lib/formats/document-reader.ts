@@ -1,15 +1,15 @@
 import { quote } from '../errors';
-import { Node } from '../model/graph';
+import { type DataNode, Node } from '../model/graph';
 import { idIn } from '../model/keys';
 import type { Plan } from '../model/plan';
 import { isObject, isStrings } from '../options';
-import type { Hint } from '../orm/hints';
+import type { Hint } from '../orm/entity/hints';
 import { tagOf } from '../values/tags';
-import { translate } from './legacy';
+import type { CellReader } from './cell-reader';
+import { translate } from './dump-sqlmodel';
 import { readHints } from './hint-list';
 import { readNote } from './notes';
 import { mapPayload } from './payload';
-import type { Reading } from './reading';
 
 type Data = Record<string, unknown>;
 
@@ -19,27 +19,27 @@ const ROW_NOTES = new Set(['__key', '__id']);
 
 /** Reads a document or a record into a graph. Models wait in a queue, so that nesting takes no stack. */
 export class DocumentReader {
-  readonly #byKey = new Map<string, Node>();
-  readonly #defined = new Map<Node, Data>();
+  readonly #byKey = new Map<string, DataNode>();
+  readonly #defined = new Map<DataNode, Data>();
   #hints: readonly Hint[] = [];
   #salvaged: Set<unknown> | undefined;
 
-  constructor(private readonly reading: Reading) {
-    reading.salvage = (data) => this.#salvage(data);
+  constructor(private readonly cells: CellReader) {
+    cells.salvage = (data) => this.#salvage(data);
   }
 
   read(input: Data | unknown[]): void {
-    const { reading } = this;
-    const { graph } = reading;
+    const { cells } = this;
+    const { graph } = cells;
     const document = Array.isArray(input) ? {} : input;
-    if (document.__hints !== undefined) this.#hints = readHints(document.__hints, reading);
+    if (document.__hints !== undefined) this.#hints = readHints(document.__hints, cells);
 
     graph.root = mapPayload(document.__type === 'payload' ? document.__val : input, graph.budget, (data, trail) => {
       const type = tagOf(data);
       if (type !== 'model' && type !== 'relationship') return undefined;
-      reading.trail.push(...trail);
+      cells.trail.push(...trail);
       const node = type === 'model' ? this.#model(data as Data) : this.#link(data);
-      reading.trail.length = 0;
+      cells.trail.length = 0;
       if (node) graph.roots.push(node);
       return node ?? null;
     });
@@ -49,10 +49,10 @@ export class DocumentReader {
     for (const [node, data] of this.#defined) {
       this.#fill(node, data, data === input ? ROOT_NOTES : node.state === 'stored' ? ROW_NOTES : MODEL_NOTES);
     }
-    reading.node = undefined;
+    cells.node = undefined;
     if (document.__selfRef !== true) return;
     for (const node of graph.nodes) {
-      if (node.state === 'wanted') reading.issues.add(node, [], `refers to ${quote(node.key!)}, which the dump lacks`);
+      if (node.state === 'wanted') cells.issues.add(node, [], `refers to ${quote(node.key!)}, which the dump lacks`);
     }
   }
 
@@ -60,43 +60,43 @@ export class DocumentReader {
   #listed(document: Data, name: string): [Data, Plan][] {
     const list = document[name];
     if (list === undefined) return [];
-    if (!Array.isArray(list)) return this.reading.reject('is not an array', name) ?? [];
+    if (!Array.isArray(list)) return this.cells.reject('is not an array', name) ?? [];
     return Array.from(list).flatMap((item, index): [Data, Plan][] => {
       if (!isObject(item) || typeof item.__class !== 'string') {
-        return this.reading.reject('names no class', name, index) ?? [];
+        return this.cells.reject('names no class', name, index) ?? [];
       }
-      const plan = this.reading.settings.planNamed(item.__class);
+      const plan = this.cells.settings.planNamed(item.__class);
       if (!plan) this.#salvage(item);
       return plan ? [[item, plan]] : [];
     });
   }
 
   #group({ __columns: names, __rows: rows }: Data, plan: Plan): void {
-    const { reading } = this;
-    if (!isStrings(names) || !Array.isArray(rows)) return reading.reject('is damaged', '__stored', plan.name);
-    const columns = names.flatMap((name) => reading.fieldOf(plan, name, undefined) ?? []);
-    reading.trail.push('__stored', plan.name);
+    const { cells } = this;
+    if (!isStrings(names) || !Array.isArray(rows)) return cells.reject('is damaged', '__stored', plan.name);
+    const columns = names.flatMap((name) => cells.fieldOf(plan, name, undefined) ?? []);
+    cells.trail.push('__stored', plan.name);
     for (const row of rows as unknown[]) {
-      if (!isObject(row) || row.__key === undefined) reading.reject('has a row without a key');
+      if (!isObject(row) || row.__key === undefined) cells.reject('has a row without a key');
       const node = isObject(row) && row.__key !== undefined ? this.#define(plan, row.__key, row) : undefined;
       if (!node) continue;
       node.state = 'stored';
       node.columns = columns.filter((field) => field.inRow);
       this.#identify(node, row as Data);
     }
-    reading.trail.length = 0;
+    cells.trail.length = 0;
   }
 
-  #model(model: Data, key: unknown = model.__key): Node | undefined {
-    const plan = this.reading.planOf(model.__class);
+  #model(model: Data, key: unknown = model.__key): DataNode | undefined {
+    const plan = this.cells.planOf(model.__class);
     return plan && this.#define(plan, key, model);
   }
 
-  #define(plan: Plan, key: unknown, data: Data): Node | undefined {
-    const node = key === undefined ? this.reading.graph.add(new Node(plan, 'loaded')) : this.#nodeAt(key, plan);
+  #define(plan: Plan, key: unknown, data: Data): DataNode | undefined {
+    const node = key === undefined ? this.cells.graph.add(new Node(plan, 'loaded')) : this.#nodeAt(key, plan);
     if (!node) return undefined;
     if (this.#defined.has(node)) {
-      if (!this.reading.graph.legacy) this.reading.reject(`defines ${quote(node.key!)} a second time`);
+      if (!this.cells.graph.legacy) this.cells.reject(`defines ${quote(node.key!)} a second time`);
       return node;
     }
     node.state = 'loaded';
@@ -105,60 +105,58 @@ export class DocumentReader {
     return node;
   }
 
-  #nodeAt(key: unknown, plan: Plan): Node | undefined {
-    if (typeof key !== 'string' || key === '') return this.reading.reject('has a key that is not a string');
+  #nodeAt(key: unknown, plan: Plan): DataNode | undefined {
+    if (typeof key !== 'string' || key === '') return this.cells.reject('has a key that is not a string');
     let node = this.#byKey.get(key);
     if (!node) {
-      this.#byKey.set(key, (node = this.reading.graph.add(new Node(plan, 'wanted'))));
+      this.#byKey.set(key, (node = this.cells.graph.add(new Node(plan, 'wanted'))));
       node.key = key;
     } else if (node.plan !== plan && !node.plan.isKindOf(plan.meta)) {
       if (this.#defined.has(node) || !plan.isKindOf(node.plan.meta)) {
-        return this.reading.reject(`is of class ${plan.name}, but ${quote(key)} is of class ${node.plan.name}`);
+        return this.cells.reject(`is of class ${plan.name}, but ${quote(key)} is of class ${node.plan.name}`);
       }
       node.plan = plan;
     }
     return node;
   }
 
-  readonly #link = (data: unknown): Node | undefined => {
-    const { reading } = this;
-    if (!isObject(data) || data.__type !== 'relationship') return reading.reject('is not a relationship');
-    const plan = reading.planOf(data.__class);
+  readonly #link = (data: unknown): DataNode | undefined => {
+    const { cells } = this;
+    if (!isObject(data) || data.__type !== 'relationship') return cells.reject('is not a relationship');
+    const plan = cells.planOf(data.__class);
     const node = plan && this.#nodeAt(data.__ref, plan);
     if (!node) return undefined;
     if (data.__val !== undefined) {
-      return tagOf(data.__val) === 'model'
-        ? this.#model(data.__val as Data, node.key)
-        : reading.reject('holds no model');
+      return tagOf(data.__val) === 'model' ? this.#model(data.__val as Data, node.key) : cells.reject('holds no model');
     }
     if (node.state !== 'wanted' || node.id) return node;
     for (const name of ['__bare', '__schema']) {
-      if (data[name] !== undefined && !readNote(node, name, data[name], [])) reading.reject('is damaged', name);
+      if (data[name] !== undefined && !readNote(node, name, data[name], [])) cells.reject('is damaged', name);
     }
     this.#identify(node, data);
     return node;
   };
 
-  #identify(node: Node, { __id: id }: Data): void {
+  #identify(node: DataNode, { __id: id }: Data): void {
     const { plan } = node;
     if (Array.isArray(id) && id.length === plan.idTypes.length) node.id = Array.from(id);
-    else if (id !== undefined) this.reading.reject('is not a primary key of its class', '__id');
+    else if (id !== undefined) this.cells.reject('is not a primary key of its class', '__id');
     // Only our own writer vouches that a key without an id beside it shows the primary key.
-    else if (!this.reading.graph.legacy || !this.reading.settings.rules.isCustom(plan)) node.id = idIn(node.key!, plan);
+    else if (!this.cells.graph.legacy || !this.cells.settings.rules.isCustom(plan)) node.id = idIn(node.key!, plan);
   }
 
-  #fill(node: Node, model: Data, ownNotes: ReadonlySet<string>): void {
-    const { reading } = this;
+  #fill(node: DataNode, model: Data, ownNotes: ReadonlySet<string>): void {
+    const { cells } = this;
     const { plan, values } = node;
-    const data = reading.graph.legacy ? translate(model, plan) : model;
-    reading.node = node;
+    const data = cells.graph.legacy ? translate(model, plan) : model;
+    cells.node = node;
     for (const name of Object.keys(data)) {
       let field = plan.byName.get(name);
       if (!field || name.startsWith('__')) {
         if (ownNotes.has(name) || readNote(node, name, data[name], this.#hints)) continue;
-        field = reading.fieldOf(plan, name, data[name]);
+        field = cells.fieldOf(plan, name, data[name]);
       }
-      if (field) values[field.index] = reading.cell(field, data[name], this.#link);
+      if (field) values[field.index] = cells.cell(field, data[name], this.#link);
     }
   }
 
@@ -170,7 +168,7 @@ export class DocumentReader {
       if (typeof data !== 'object' || data === null || seen.has(data)) continue;
       seen.add(data);
       const { __type: type, __class: name, __val: model } = data as Data;
-      const known = type === 'relationship' && typeof name === 'string' && this.reading.settings.planNamed(name);
+      const known = type === 'relationship' && typeof name === 'string' && this.cells.settings.planNamed(name);
       if (known && model !== undefined) this.#link(data);
       else for (const item of Object.values(data)) queue.push(item);
     }

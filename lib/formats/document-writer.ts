@@ -1,8 +1,8 @@
-import { type Graph, Node } from '../model/graph';
+import { type DataGraph, type DataNode, Node } from '../model/graph';
 import { showsId } from '../model/keys';
-import type { Field } from '../orm/mapping';
+import type { Field } from '../orm/metadata/fields';
 import type { Dump } from '../types';
-import { cellName, writeCell } from './cells';
+import { cellName, writeCell } from './cell-writer';
 import { HintList } from './hint-list';
 import { writeNotes } from './notes';
 import { mapPayload } from './payload';
@@ -14,12 +14,12 @@ type Data = Record<string, unknown>;
 const MOST_LEVELS = 32;
 
 /** Writes a graph whose nodes have keys. The columns of the `stored` nodes are left to their records. */
-export function writeDocument(graph: Graph, stored: ReadonlySet<Node>, selfRef: boolean): Dump {
+export function writeDocument(graph: DataGraph, stored: ReadonlySet<DataNode>, selfRef: boolean): Dump {
   return new DocumentWriter(graph, stored).write(selfRef);
 }
 
 /** A relationship that holds what it takes to find its target. */
-export function relationshipTo(node: Node): Data {
+export function relationshipTo(node: DataNode): Data {
   const data: Data = { __type: 'relationship', __class: node.plan.name, __ref: node.key };
   if (!showsId(node)) data.__id = [...node.id!];
   if (node.schema !== undefined) data.__schema = node.schema;
@@ -28,9 +28,9 @@ export function relationshipTo(node: Node): Data {
 
 class DocumentWriter {
   readonly #hints = new HintList();
-  /** The models in the order begun, with their nodes and levels. A node's `mark` is its place here, or -1. */
+  /** The models in the order begun, with their nodes and levels. A node's `position` is its place here, or -1. */
   readonly #models: Data[] = [];
-  readonly #nodes: Node[] = [];
+  readonly #nodes: DataNode[] = [];
   readonly #levels: number[] = [];
   #filled = 0;
   /** The first models are those of the roots, which stand in place. */
@@ -39,13 +39,13 @@ class DocumentWriter {
   #level = 0;
 
   constructor(
-    private readonly graph: Graph,
-    private readonly stored: ReadonlySet<Node>,
+    private readonly graph: DataGraph,
+    private readonly stored: ReadonlySet<DataNode>,
   ) {}
 
   write(selfRef: boolean): Dump {
     const { root, budget, nodes } = this.graph;
-    for (const node of nodes) node.mark = -1;
+    for (const node of nodes) node.position = -1;
     const value = mapPayload(root, budget, (item) => (item instanceof Node ? this.#root(item) : undefined));
     const document: Data = root instanceof Node ? (value as Data) : { __type: 'payload' };
     document.__v = VERSION;
@@ -56,7 +56,7 @@ class DocumentWriter {
     const manifest = this.#manifest();
     // Nothing need lead to an orphan, or to the former owner of a one-to-one relation.
     for (const node of nodes) {
-      if (node.mark >= 0 || this.stored.has(node) || isMereKey(node)) continue;
+      if (node.position >= 0 || this.stored.has(node) || isMereKey(node)) continue;
       this.#overflow(node);
       this.#drain();
     }
@@ -66,16 +66,16 @@ class DocumentWriter {
     return document as Dump;
   }
 
-  #root(node: Node): Data {
-    if (node.mark >= 0) return this.#link(node);
+  #root(node: DataNode): Data {
+    if (node.position >= 0) return this.#link(node);
     this.#inPlace++;
     return this.#begin(node, 1);
   }
 
-  readonly #link = (node: Node): Data => {
-    const { plan, key, mark } = node;
-    if (mark >= 0) {
-      if (mark < this.#inPlace) this.#models[mark].__key = key;
+  readonly #link = (node: DataNode): Data => {
+    const { plan, key, position } = node;
+    if (position >= 0) {
+      if (position < this.#inPlace) this.#models[position].__key = key;
     } else if (isMereKey(node)) {
       return Object.assign(relationshipTo(node), { __bare: true });
     } else if (!this.stored.has(node)) {
@@ -86,15 +86,15 @@ class DocumentWriter {
     return { __type: 'relationship', __class: plan.name, __ref: key };
   };
 
-  #begin(node: Node, level: number): Data {
+  #begin(node: DataNode, level: number): Data {
     const model: Data = { __type: 'model', __class: node.plan.name };
-    node.mark = this.#models.push(model) - 1;
+    node.position = this.#models.push(model) - 1;
     this.#nodes.push(node);
     this.#levels.push(level);
     return model;
   }
 
-  #overflow(node: Node): void {
+  #overflow(node: DataNode): void {
     this.#more.push(Object.assign(this.#begin(node, 1), { __key: node.key }));
   }
 
@@ -108,7 +108,7 @@ class DocumentWriter {
     }
   }
 
-  #fill(data: Data, node: Node, fields: readonly Field[]): void {
+  #fill(data: Data, node: DataNode, fields: readonly Field[]): void {
     for (const field of fields) {
       const value = node.values[field.index];
       if (value !== undefined) data[cellName(field)] = writeCell(field, value, this.#link);
@@ -122,14 +122,14 @@ class DocumentWriter {
     this.#level = 1;
     for (const node of this.stored) {
       const { plan, values } = node;
-      const columns = plan.columns.filter(({ index }) => values[index] !== undefined);
-      const signature = `${columns.length < plan.columns.length ? columns.map(({ index }) => index).join() : '*'} ${plan.name}`;
+      const columns = plan.takenFromRecord.filter(({ index }) => values[index] !== undefined);
+      const signature = `${columns.length < plan.takenFromRecord.length ? columns.map(({ index }) => index).join() : '*'} ${plan.name}`;
       if (!groups.has(signature)) {
         groups.set(signature, { __class: plan.name, __columns: columns.map(cellName), __rows: [] });
       }
       const row: Data = { __key: node.key };
       if (!showsId(node)) row.__id = [...node.id!];
-      this.#fill(row, node, plan.seenByDump);
+      this.#fill(row, node, plan.keptInDump);
       groups.get(signature)!.__rows.push(row);
     }
     this.#drain();
@@ -138,7 +138,7 @@ class DocumentWriter {
 }
 
 /** Whether a relationship can say all that there is to say about a node. */
-function isMereKey({ state, id, was, orphan, hint, plan, values }: Node): boolean {
+function isMereKey({ state, id, was, orphan, hint, plan, values }: DataNode): boolean {
   if (state !== 'bare' || !id || was || orphan || hint) return false;
   return plan.fields.every((field) => field.primary || values[field.index] === undefined);
 }

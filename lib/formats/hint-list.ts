@@ -1,6 +1,6 @@
 import { isObject, isStrings } from '../options';
-import type { Hint, HintPath } from '../orm/hints';
-import type { Reading } from './reading';
+import type { Hint, HintPath } from '../orm/entity/hints';
+import type { CellReader } from './cell-reader';
 
 /** Far more than any query asks for. Shared lists could otherwise stand for a tree of any size. */
 const MOST = { paths: 100_000, levels: 1000 };
@@ -41,15 +41,15 @@ interface Measured extends Hint {
 }
 
 /** Hints are rebuilt, so that the entities share nothing with the input. */
-export function readHints(data: unknown, reading: Reading): Hint[] {
+export function readHints(data: unknown, cells: CellReader): Hint[] {
   const hints: Measured[] = [];
   if (data === undefined) return hints;
   for (const item of Array.isArray(data) ? (data as unknown[]) : [undefined]) {
     const hint = readHint(item, hints);
     if (!hint || hint.paths > MOST.paths || hint.levels > MOST.levels) {
-      return reading.reject('is damaged', '__hints') ?? hints;
+      return cells.reject('is damaged', '__hints') ?? hints;
     }
-    reading.graph.budget.visit(hint.populate.length);
+    cells.graph.budget.visit(hint.populate.length);
     hints.push(hint);
   }
   return hints;

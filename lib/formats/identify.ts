@@ -1,17 +1,17 @@
-import { Node } from '../model/graph';
+import { type DataNode, Node } from '../model/graph';
 import { type Id, parseId } from '../model/ids';
 import { formatKey, partsIn } from '../model/keys';
 import type { Plan } from '../model/plan';
-import type { Field } from '../orm/mapping';
-import { unite } from './legacy';
-import type { Reading } from './reading';
+import type { Field } from '../orm/metadata/fields';
+import type { CellReader } from './cell-reader';
+import { unite } from './dump-sqlmodel';
 
 /** Gives each node that was read both its id and its key fields, from whichever of them it came with. */
-export function identifyAll(reading: Reading): void {
-  const { graph, issues } = reading;
-  const twins = new Map<Node, Node>();
-  const keysOnly: Node[] = [];
-  const claim = (node: Node): void => {
+export function identifyAll(cells: CellReader): void {
+  const { graph, issues } = cells;
+  const twins = new Map<DataNode, DataNode>();
+  const keysOnly: DataNode[] = [];
+  const claim = (node: DataNode): void => {
     const known = graph.claim(node);
     if (known === node) return;
     if (graph.legacy && known.plan.isKindOf(node.plan.meta)) twins.set(node, known);
@@ -34,13 +34,13 @@ export function identifyAll(reading: Reading): void {
     }
   }
   keysOnly.forEach(claim);
-  for (const node of keysOnly) spread(reading, node, node.plan.primary, node.id!);
+  for (const node of keysOnly) spread(cells, node, node.plan.primary, node.id!);
   if (!graph.legacy) return;
-  matchCustomKeys(reading, twins);
+  matchCustomKeys(cells, twins);
   unite(graph, twins);
 }
 
-function partsOf(node: Node, fields: readonly Field[]): Id | undefined {
+function partsOf(node: DataNode, fields: readonly Field[]): Id | undefined {
   if (fields.length === 1 && fields[0].role === 'value') {
     const value = node.values[fields[0].index];
     return value == null ? undefined : [value];
@@ -62,7 +62,7 @@ function partsOf(node: Node, fields: readonly Field[]): Id | undefined {
 }
 
 /** Sets fields from flat key parts, with a bare reference for each relation among them. */
-function spread(reading: Reading, node: Node, fields: readonly Field[], parts: Id): void {
+function spread(cells: CellReader, node: DataNode, fields: readonly Field[], parts: Id): void {
   let next = 0;
   for (const field of fields) {
     if (field.role !== 'one') {
@@ -72,15 +72,15 @@ function spread(reading: Reading, node: Node, fields: readonly Field[], parts: I
     const target = new Node(targetOf(node.plan, field), 'bare');
     target.id = parts.slice(next, (next += target.plan.idTypes.length));
     target.schema = target.plan.fixedSchema ?? node.schema;
-    const known = (node.values[field.index] = reading.graph.claim(target));
-    if (known === target) spread(reading, reading.graph.add(target), target.plan.primary, target.id);
+    const known = (node.values[field.index] = cells.graph.claim(target));
+    if (known === target) spread(cells, cells.graph.add(target), target.plan.primary, target.id);
   }
 }
 
 /** A reference of dump-sqlmodel may have only a custom key. It then means a root, or the row with those values. */
-function matchCustomKeys(reading: Reading, twins: Map<Node, Node>): void {
-  const { graph, settings } = reading;
-  const roots = new Map<string, Node>();
+function matchCustomKeys(cells: CellReader, twins: Map<DataNode, DataNode>): void {
+  const { graph, settings } = cells;
+  const roots = new Map<string, DataNode>();
   for (const root of graph.roots) {
     const parts = partsOf(root, settings.rules.fieldsOf(root.plan) ?? root.plan.primary);
     if (parts) roots.set(formatKey(root.plan, undefined, parts), twins.get(root) ?? root);
@@ -92,7 +92,7 @@ function matchCustomKeys(reading: Reading, twins: Map<Node, Node>): void {
     const text = partsIn(key!, plan);
     const parts = text === undefined ? undefined : parseId(text, types);
     if (roots.has(key!)) twins.set(node, roots.get(key!)!);
-    else if (parts) spread(reading, node, fields, parts);
+    else if (parts) spread(cells, node, fields, parts);
   }
 }
 

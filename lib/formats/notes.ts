@@ -1,10 +1,10 @@
-import type { Node } from '../model/graph';
+import type { DataNode } from '../model/graph';
 import { isObject } from '../options';
-import type { Hint } from '../orm/hints';
+import type { Hint } from '../orm/entity/hints';
 import type { HintList } from './hint-list';
 
 /** Writes what there is to say about an entity besides its values and edits. */
-export function writeNotes(node: Node, data: Record<string, unknown>, hints: HintList): void {
+export function writeNotes(node: DataNode, data: Record<string, unknown>, hints: HintList): void {
   if (node.state === 'bare') data.__bare = true;
   if (node.schema !== undefined) data.__schema = node.schema;
   if (node.isNew) data.__new = true;
@@ -14,7 +14,7 @@ export function writeNotes(node: Node, data: Record<string, unknown>, hints: Hin
 }
 
 /** Reads one note into the node. `false` if there is no such note, or it can't have that value. */
-export function readNote(node: Node, name: string, value: unknown, hints: readonly Hint[]): boolean {
+export function readNote(node: DataNode, name: string, value: unknown, hints: readonly Hint[]): boolean {
   if (name === '__hint' && typeof value === 'number' && hints[value]) node.hint = hints[value];
   else if (name === '__bare' && value === true) node.state = 'bare';
   else if (name === '__schema' && typeof value === 'string' && value !== '') node.schema = value;

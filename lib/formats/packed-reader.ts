@@ -1,14 +1,14 @@
 import { unreadableDump } from '../errors';
-import { Node } from '../model/graph';
+import { type DataNode, Node } from '../model/graph';
 import type { Plan } from '../model/plan';
 import { isObject, isStrings } from '../options';
-import type { Hint } from '../orm/hints';
-import type { Field } from '../orm/mapping';
+import type { Hint } from '../orm/entity/hints';
+import type { Field } from '../orm/metadata/fields';
 import { tag, type Tagged, tagOf } from '../values/tags';
+import type { CellReader } from './cell-reader';
 import { readHints } from './hint-list';
 import { readNote } from './notes';
 import { mapPayload } from './payload';
-import type { Reading } from './reading';
 
 interface Table {
   readonly class: string;
@@ -36,34 +36,34 @@ function tablesIn(data: unknown): Table[] {
 /** Reads the parsed text of a packed string into a graph. */
 export class PackedReader {
   /** By row number. A class that is gone leaves its name, which matters only if something still refers to it. */
-  readonly #rows: (Node | string)[] = [];
+  readonly #rows: (DataNode | string)[] = [];
 
-  constructor(private readonly reading: Reading) {}
+  constructor(private readonly cells: CellReader) {}
 
   read({ __tables: tableData, __hints: hintData, __val: root }: Record<string, unknown>): void {
-    const { reading } = this;
-    const { graph } = reading;
+    const { cells } = this;
+    const { graph } = cells;
     const tables = tablesIn(tableData);
     graph.budget.checkEntities(tables.reduce((sum, table) => sum + table.rows.length, 0));
 
-    const hints = readHints(hintData, reading);
+    const hints = readHints(hintData, cells);
     const nodes = tables.map((table) => this.#create(table, hints));
     graph.root = mapPayload(root, graph.budget, (data, trail) => {
       if (tagOf(data) !== 'entity') return undefined;
-      reading.trail.push(...trail);
+      cells.trail.push(...trail);
       const node = this.#taggedLink(data);
-      reading.trail.length = 0;
+      cells.trail.length = 0;
       if (node) graph.roots.push(node);
       return node ?? null;
     });
     nodes.forEach((list, index) => list.length > 0 && this.#fill(tables[index], list));
-    reading.node = undefined;
+    cells.node = undefined;
   }
 
-  #create(table: Table, hints: readonly Hint[]): Node[] {
-    const { settings, graph, issues } = this.reading;
+  #create(table: Table, hints: readonly Hint[]): DataNode[] {
+    const { settings, graph, issues } = this.cells;
     const plan = settings.planNamed(table.class);
-    const nodes: Node[] = [];
+    const nodes: DataNode[] = [];
     for (let index = 0; index < table.rows.length; index++) {
       const node = plan && graph.add(new Node(plan, 'loaded'));
       this.#rows.push(node ?? table.class);
@@ -79,21 +79,21 @@ export class PackedReader {
     return nodes;
   }
 
-  #fill(table: Table, nodes: readonly Node[]): void {
-    const { reading } = this;
-    reading.node = nodes[0];
+  #fill(table: Table, nodes: readonly DataNode[]): void {
+    const { cells } = this;
+    cells.node = nodes[0];
     const fields = this.#fieldsOf(table, nodes[0].plan);
     const dates = fields.map((_, column) => table.dates.includes(column));
 
     nodes.forEach((node, index) => {
       const row = table.rows[index];
-      reading.node = node;
-      if (!Array.isArray(row) || row.length !== fields.length) return reading.reject('is a damaged row');
+      cells.node = node;
+      if (!Array.isArray(row) || row.length !== fields.length) return cells.reject('is a damaged row');
       for (let column = 0; column < fields.length; column++) {
         const field = fields[column];
         if (!field) continue;
         let data: unknown = row[column];
-        if (field.role !== 'value') data = reading.cell(field, data, field.relation ? this.#link : this.#taggedLink);
+        if (field.role !== 'value') data = cells.cell(field, data, field.relation ? this.#link : this.#taggedLink);
         else if (dates[column] && typeof data === 'number') data = tag('datetime', data);
         node.values[field.index] = data;
       }
@@ -103,21 +103,21 @@ export class PackedReader {
   /** A row number must not pass for a column's value after a deploy, nor the other way round. */
   #fieldsOf({ columns: names, links }: Table, plan: Plan): (Field | undefined)[] {
     return names.map((name, column) => {
-      const field = this.reading.fieldOf(plan, name, undefined);
+      const field = this.cells.fieldOf(plan, name, undefined);
       if (!field || Boolean(field.relation) === links.includes(column)) return field;
-      return this.reading.reject(field.relation ? 'is not a relation' : 'is a relation, not a value', field.name);
+      return this.cells.reject(field.relation ? 'is not a relation' : 'is a relation, not a value', field.name);
     });
   }
 
-  readonly #link = (row: unknown): Node | undefined => {
-    const { reading } = this;
+  readonly #link = (row: unknown): DataNode | undefined => {
+    const { cells } = this;
     const node = typeof row === 'number' ? this.#rows[row] : undefined;
     if (typeof node === 'object') return node;
     return node === undefined
-      ? reading.reject('refers to a row that the dump lacks')
-      : reading.issues.addUnknownClass(reading.node, reading.trail, node);
+      ? cells.reject('refers to a row that the dump lacks')
+      : cells.issues.addUnknownClass(cells.node, cells.trail, node);
   };
 
-  readonly #taggedLink = (data: unknown): Node | undefined =>
+  readonly #taggedLink = (data: unknown): DataNode | undefined =>
     this.#link(tagOf(data) === 'entity' ? (data as Tagged).__val : undefined);
 }

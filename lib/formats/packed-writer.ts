@@ -1,8 +1,8 @@
-import { type Graph, Node } from '../model/graph';
+import { type DataGraph, type DataNode, Node } from '../model/graph';
 import type { Plan } from '../model/plan';
-import type { Field } from '../orm/mapping';
+import type { Field } from '../orm/metadata/fields';
 import { tag, type Tagged } from '../values/tags';
-import { cellName, writeCell } from './cells';
+import { cellName, writeCell } from './cell-writer';
 import { HintList } from './hint-list';
 import { writeNotes } from './notes';
 import { mapPayload } from './payload';
@@ -11,19 +11,19 @@ import { VERSION } from './version';
 /** Entities of one class that have the same fields and notes. */
 interface Table {
   readonly fields: readonly Field[];
-  readonly nodes: Node[];
+  readonly nodes: DataNode[];
 }
 
 // Rows are numbered through all tables. The number is bare only where the table says that a column holds links.
-const rowOf = (node: Node): number => node.mark;
-const taggedRowOf = (node: Node): Tagged => tag('entity', node.mark);
+const rowOf = (node: DataNode): number => node.position;
+const taggedRowOf = (node: DataNode): Tagged => tag('entity', node.position);
 
 /** Uses the graph up. */
-export function writePacked({ nodes, root, budget }: Graph): string {
+export function writePacked({ nodes, root, budget }: DataGraph): string {
   const hints = new HintList();
   const tables = tablesOf(nodes, hints);
   let count = 0;
-  for (const table of tables) for (const node of table.nodes) node.mark = count++;
+  for (const table of tables) for (const node of table.nodes) node.position = count++;
 
   const packed: Record<string, unknown> = {
     __type: 'packed',
@@ -37,11 +37,11 @@ export function writePacked({ nodes, root, budget }: Graph): string {
   return text;
 }
 
-function tablesOf(nodes: readonly Node[], hints: HintList): Table[] {
+function tablesOf(nodes: readonly DataNode[], hints: HintList): Table[] {
   const tables: Table[] = [];
   const latest = new Map<Plan, Table>();
   let bySignature: Map<string, Table> | undefined;
-  const start = (node: Node): Table => {
+  const start = (node: DataNode): Table => {
     const { plan, values } = node;
     const fields = values.includes(undefined)
       ? plan.fields.filter(({ index }) => values[index] !== undefined)
@@ -66,13 +66,13 @@ function tablesOf(nodes: readonly Node[], hints: HintList): Table[] {
   return tables;
 }
 
-function signatureOf(node: Node, hints: HintList): string {
+function signatureOf(node: DataNode, hints: HintList): string {
   const notes = { class: node.plan.name, edited: node.was && true };
   writeNotes(node, notes, hints);
   return node.values.map((value) => Number(value !== undefined)).join('') + JSON.stringify(notes);
 }
 
-function isAlike(a: Node, b: Node): boolean {
+function isAlike(a: DataNode, b: DataNode): boolean {
   if (a.state !== b.state || a.hint !== b.hint || a.schema !== b.schema || a.populated !== b.populated) return false;
   if (a.isNew !== b.isNew || a.orphan !== b.orphan || !a.was !== !b.was) return false;
   for (let index = 0; index < a.values.length; index++) {

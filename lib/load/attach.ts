@@ -1,28 +1,28 @@
 import { invalidDump } from '../errors';
-import { type Graph, isRow, type Node } from '../model/graph';
+import { type CheckedGraph, type CheckedNode, isRow } from '../model/graph';
 import { Paths } from '../model/paths';
-import { HintWriter, setPopulatedFlag } from '../orm/hints';
-import { setSchema } from '../orm/identity';
-import { manage, noteCompositeKey } from '../orm/instances';
-import { type Entity, isInitialized, stateOf } from '../orm/internals';
-import { cancelOrphan, scheduleOrphan } from '../orm/orphans';
-import { markFromDump } from '../orm/provenance';
+import { HintWriter, setPopulatedFlag } from '../orm/entity/hints';
+import { manage, noteCompositeKey } from '../orm/entity/instances';
+import { type Entity, isInitialized, stateOf } from '../orm/entity/state';
+import { markFromDump } from '../orm/entity/trust-marks';
+import { setSchema } from '../orm/manager/identity-map';
+import { cancelOrphan, scheduleOrphan } from '../orm/manager/orphans';
 import { Builder } from './build';
-import { Drafts } from './drafts';
-import { type Fork, keyOf } from './fork';
+import { type Fork, primaryKeyOf } from './fork';
 import { Merge, type MergeMode } from './merge';
 import { linkBack, Reconciler } from './reconcile';
+import { WorkingCollections } from './working-collections';
 
 /** Graph → entities. All that can fail comes before the first change to the fork, and nothing in it waits. */
 export class Attachment {
   /** The nodes that the fork has no instance for. */
-  readonly #fresh: Node[] = [];
+  readonly #fresh: CheckedNode[] = [];
   /** By held instance. One of another class than its node's gets nothing from the dump. */
   readonly #merges = new Map<Entity, Merge | undefined>();
   readonly #builder: Builder;
 
   constructor(
-    private readonly graph: Graph,
+    private readonly graph: CheckedGraph,
     private readonly fork: Fork,
     private readonly mode: MergeMode,
   ) {
@@ -38,7 +38,7 @@ export class Attachment {
   }
 
   /** The nodes whose entities this load makes or initializes. */
-  get arrivals(): Node[] {
+  get arrivals(): CheckedNode[] {
     if (this.#merges.size === 0) return this.#fresh;
     return this.#fresh.concat([...this.#merges.values()].flatMap((merge) => (merge?.initializes ? merge.node : [])));
   }
@@ -56,7 +56,9 @@ export class Attachment {
     const merges = [...this.#merges.values()].filter((merge) => merge !== undefined);
     this.#build();
 
-    for (const node of this.#fresh) if (isRow(node)) this.fork.sliceOf(node).add(node.entity!, node.id && keyOf(node));
+    for (const node of this.#fresh) {
+      if (isRow(node)) this.fork.sliceOf(node).add(node.entity!, node.id && primaryKeyOf(node));
+    }
     if (this.#merges.size > 0) this.#merge(merges);
     const hints = new HintWriter();
     for (const node of this.#fresh) this.#finish(node, hints);
@@ -65,7 +67,7 @@ export class Attachment {
 
   #build(): void {
     const { fork } = this;
-    let current: Node | undefined;
+    let current: CheckedNode | undefined;
     try {
       for (current of this.#fresh) {
         const state = stateOf(this.#builder.create(current)!);
@@ -89,21 +91,21 @@ export class Attachment {
       // A reference that was known by a target key now has its primary key too.
       if (merge.node.plan.targetKeys.length > 0) this.fork.sliceOf(merge.node).add(merge.node.entity!, undefined);
     }
-    const drafts = new Drafts();
-    for (const merge of merges) merge.writeCollections(drafts, this.fork.em);
-    const reconciler = new Reconciler(this.fork.catalog, drafts, this.#merges);
+    const collections = new WorkingCollections();
+    for (const merge of merges) merge.writeCollections(collections, this.fork.em);
+    const reconciler = new Reconciler(this.fork.catalog, collections, this.#merges);
     for (const node of this.#fresh.concat(merges.map(({ node }) => node))) reconciler.reconcile(node);
     reconciler.addHeldChildren(this.fork.em, this.graph.nodes);
-    drafts.commit();
+    collections.commit();
   }
 
-  #finish(node: Node, hints: HintWriter, merge?: Merge): void {
+  #finish(node: CheckedNode, hints: HintWriter, merge?: Merge): void {
     const entity = node.entity!;
     const state = stateOf(entity);
     if (node.hint) hints.write(entity, node.plan, node.hint);
     else if (node.state !== 'bare' && !node.isNew) hints.showAll(state);
     for (const { prop, index } of node.plan.oneToOnes) {
-      const owner = prop.owner ? undefined : (node.values[index] as Node | null | undefined);
+      const owner = prop.owner ? undefined : (node.values[index] as CheckedNode | null | undefined);
       if (owner?.state === 'bare' && !isInitialized(stateOf(owner.entity!))) noteCompositeKey(stateOf(owner.entity!));
     }
     if (node.populated !== undefined) setPopulatedFlag(state, node.populated);
@@ -116,7 +118,7 @@ export class Attachment {
 }
 
 /** A row can have changed its class since the dump. A reference may still be typed as a base. */
-function canTake(held: Entity, { plan }: Node): boolean {
+function canTake(held: Entity, { plan }: CheckedNode): boolean {
   const state = stateOf(held);
   return (
     held instanceof plan.meta.class || (!isInitialized(state) && plan.meta.class.prototype instanceof held.constructor)

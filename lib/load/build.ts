@@ -1,25 +1,25 @@
-import { type Embedded, type Members, Node } from '../model/graph';
+import { type CheckedNode, type Embedded, type Members, Node } from '../model/graph';
 import { embeddedIn, isPlainMembers } from '../model/links';
-import { initField, wrapField } from '../orm/access';
-import { type CollectionState, createLoaded, createUnloaded, writeCollection } from '../orm/collections';
-import { construct, createBlank, needsConstructor } from '../orm/instances';
-import { type Entity, type EntityState, markLoaded, stateOf } from '../orm/internals';
-import type { Field, Shape } from '../orm/mapping';
-import { keyOf } from './fork';
+import { type CollectionState, createLoaded, createUnloaded, writeCollection } from '../orm/entity/collections';
+import { construct, createBlank, needsConstructor } from '../orm/entity/instances';
+import { initField, wrapField } from '../orm/entity/properties';
+import { type Entity, type EntityState, markLoaded, stateOf } from '../orm/entity/state';
+import type { Field, Shape } from '../orm/metadata/fields';
+import { primaryKeyOf } from './fork';
 
 /** Constructors that wait for their arguments' constructors. Past this, an argument is left out, as in a cycle. */
 const MOST_NESTED_CONSTRUCTORS = 64;
 
 /** Makes instances and their values from checked nodes. Nothing here touches the fork. */
 export class Builder {
-  readonly #constructing = new Set<Node>();
+  readonly #constructing = new Set<CheckedNode>();
 
   constructor(private readonly forceUndefined: boolean) {}
 
   /** Gives a node an empty instance, unless it has one. */
-  create(node: Node): Entity | undefined {
+  create(node: CheckedNode): Entity | undefined {
     if (node.entity) return node.entity;
-    if (!node.plan.constructed) return (node.entity = createBlank(node.plan.meta));
+    if (!node.plan.needsConstructor) return (node.entity = createBlank(node.plan.meta));
     if (this.#constructing.has(node) || this.#constructing.size > MOST_NESTED_CONSTRUCTORS) return undefined;
     this.#constructing.add(node);
     node.entity = this.#construct(node.plan, node.values);
@@ -28,7 +28,7 @@ export class Builder {
   }
 
   /** Sets all values of a new instance. Every node that it links to must have its instance. */
-  fill(node: Node): void {
+  fill(node: CheckedNode): void {
     const { plan, values } = node;
     const entity = node.entity!;
     const state = stateOf(entity);
@@ -52,7 +52,7 @@ export class Builder {
   #plain(field: Field, value: unknown): unknown {
     if (value == null) return this.forceUndefined ? undefined : value;
     if (field.role === 'value') return value;
-    if (field.role === 'one') return this.create(value as Node);
+    if (field.role === 'one') return this.create(value as CheckedNode);
     return field.array
       ? (value as (Embedded | null)[]).map((item) => (item ? this.#embed(item) : this.#plain(field, null)))
       : this.#embed(value as Embedded);
@@ -93,11 +93,11 @@ export class Builder {
   }
 
   /** A collection's item as a query gives it to a constructor: plain data, with keys for its own relations. */
-  #dataOf({ plan, values }: Node): Entity {
+  #dataOf({ plan, values }: CheckedNode): Entity {
     const data: Entity = {};
-    for (const field of plan.own) {
+    for (const field of plan.singleValued) {
       const value = values[field.index];
-      const key = value instanceof Node ? keyOf(value) : undefined;
+      const key = value instanceof Node ? primaryKeyOf(value) : undefined;
       if (key) data[field.name] = key.length === 1 ? key[0] : key;
       else if (value !== undefined && !(value && field.hasLinks)) data[field.name] = this.#plain(field, value);
     }
@@ -113,14 +113,14 @@ export function noteLoaded(state: EntityState, field: Field, value: unknown): vo
   markLoaded(state, absent.size > 0 ? field.loadedKeys.filter((key) => !absent.has(key)) : field.loadedKeys);
 }
 
-function collectionOf({ entity, values, isNew }: Node, field: Field): unknown {
+function collectionOf({ entity, values, isNew }: CheckedNode, field: Field): unknown {
   const members = values[field.index] as Members | undefined;
   if (!members) return isNew ? createLoaded(entity!, field, []) : createUnloaded(entity!, field);
   if (isPlainMembers(members)) return createLoaded(entity!, field, entitiesOf(members.items));
   return writeCollection(entity!, field, collectionStateOf(members));
 }
 
-function entitiesOf(nodes: Node[]): Entity[] {
+function entitiesOf(nodes: CheckedNode[]): Entity[] {
   return nodes.map(({ entity }) => entity!);
 }
 

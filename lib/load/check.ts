@@ -1,14 +1,13 @@
 import { unreadableDump } from '../errors';
-import { parseInput } from '../formats/input';
-import { readGraph } from '../formats/read';
-import type { Reading, ReadSettings } from '../formats/reading';
-import { type Embedded, type Graph, type Members, Node } from '../model/graph';
+import type { ReadSettings } from '../formats/cell-reader';
+import type { Input } from '../formats/read-graph';
+import { type CheckedGraph, type DataGraph, type DataNode, type Embedded, type Members, Node } from '../model/graph';
 import type { Issues } from '../model/issues';
 import { Paths } from '../model/paths';
-import type { Snapshot } from '../orm/internals';
-import { type Field, isOwnForm } from '../orm/mapping';
-import type { Codec, Limits } from '../types';
-import { Budget, guardStack } from '../values/budget';
+import type { Snapshot } from '../orm/entity/state';
+import { type Field, isOwnForm } from '../orm/metadata/fields';
+import type { Codec } from '../types';
+import { guardStack } from '../values/budget';
 import { Decoder, type DecoderHost } from '../values/decoder';
 import type { Trail } from '../values/encoder';
 import { describeType, fits, isKeyScalar } from '../values/kinds';
@@ -17,39 +16,35 @@ import { restoreRoot } from './root';
 
 export interface CheckSettings extends ReadSettings {
   readonly codecs: readonly Codec[];
-  readonly limits: Limits;
 }
 
-/** Reads input into a graph that fits the metadata and holds real values, or refuses it. Touches no fork. */
-export function readInput(input: unknown, settings: CheckSettings): Graph {
-  const budget = new Budget(settings.limits);
-  return guardStack(settings.limits, () => {
-    const data = parseInput(input, budget);
-    const reading = readGraph(data, settings, budget);
-    new Check(reading, settings.codecs).run();
-    reading.issues.throwIfAny();
+/** Gives a graph that fits the metadata its real values, in place, or refuses it. Touches no fork. */
+export function check({ graph, issues, document }: Input, { codecs, limits }: CheckSettings): CheckedGraph {
+  guardStack(limits, () => {
+    new Check(graph, issues, codecs).run();
+    issues.throwIfAny();
     try {
-      if (data === input) budget.checkDocument(data);
+      if (document) graph.budget.checkDocument(document);
     } catch (error) {
       throw error instanceof TypeError ? unreadableDump('is not JSON data', error) : error;
     }
-    return reading.graph;
   });
+  return graph as unknown as CheckedGraph;
 }
 
 class Check implements DecoderHost {
-  readonly #graph: Graph;
+  readonly #graph: DataGraph;
   readonly #issues: Issues;
   readonly #values: Decoder;
   /** Codecs have no say in keys. */
   readonly #keys: Decoder;
   readonly #codecs: string[];
   readonly #trail: Trail = [];
-  #node: Node | undefined;
+  #node: DataNode | undefined;
   #reported = 0;
   #lists = 0;
 
-  constructor({ graph, issues }: Reading, codecs: readonly Codec[]) {
+  constructor(graph: DataGraph, issues: Issues, codecs: readonly Codec[]) {
     this.#graph = graph;
     this.#issues = issues;
     this.#codecs = codecs.map(({ name }) => name);
@@ -62,7 +57,7 @@ class Check implements DecoderHost {
       const { plan, values } = node;
       this.#node = node;
       if (node.state === 'loaded' && plan.meta.abstract) this.report([], 'is of an abstract class');
-      this.#fields(plan.fields, values, plan.guarded);
+      this.#fields(plan.fields, values, plan.usedInWhere);
       if (node.was) node.was = this.#edits(node, node.was);
     }
     this.#node = undefined;
@@ -78,7 +73,7 @@ class Check implements DecoderHost {
     return new Paths(this.#graph).to(this.#node, [...this.#trail, ...trail]);
   }
 
-  #fields(fields: readonly Field[], values: unknown[], guarded?: ReadonlySet<Field>): void {
+  #fields(fields: readonly Field[], values: unknown[], usedInWhere?: ReadonlySet<Field>): void {
     for (const field of fields) {
       const data = values[field.index];
       if (data === undefined) continue;
@@ -89,7 +84,7 @@ class Check implements DecoderHost {
       if (data instanceof Node && field.role === 'one' && data.plan.fits(field)) continue;
 
       this.#trail.push(field.name);
-      if (field.role === 'value') values[field.index] = this.#column(field, data, guarded?.has(field) ?? false);
+      if (field.role === 'value') values[field.index] = this.#column(field, data, usedInWhere?.has(field) ?? false);
       else if (field.role === 'many') this.#members(field, data as Members);
       else if (data instanceof Node) this.#misfit(field, data, []);
       else this.#embedded(field, data);
@@ -97,9 +92,9 @@ class Check implements DecoderHost {
     }
   }
 
-  #column(field: Field, data: unknown, guarded: boolean): unknown {
+  #column(field: Field, data: unknown, usedInWhere: boolean): unknown {
     const { type } = field;
-    if (tagOf(data) === UNCONVERTED && type.kind === 'custom' && !guarded && !this.#codecs.includes(UNCONVERTED)) {
+    if (tagOf(data) === UNCONVERTED && type.kind === 'custom' && !usedInWhere && !this.#codecs.includes(UNCONVERTED)) {
       return this.#values.decode((data as Tagged).__val);
     }
     const asIs = tagOf(data) === AS_IS;
@@ -109,7 +104,7 @@ class Check implements DecoderHost {
     if (this.#reported > before) return undefined;
 
     if (!asIs && (value === null || !fits(type, value))) return this.report([], `is not ${describeType(type)}`);
-    const queried = isRowKey || (guarded && value !== null && (asIs || type.kind !== 'custom'));
+    const queried = isRowKey || (usedInWhere && value !== null && (asIs || type.kind !== 'custom'));
     if (queried && !isKeyScalar(value)) return this.report([], 'is not a scalar, as a key or version must be');
     try {
       return value != null && type.conversion ? type.conversion.fromPortable(value) : value;
@@ -120,16 +115,16 @@ class Check implements DecoderHost {
 
   #members(field: Field, { items, was }: Members): void {
     for (const list of was ? [items, was] : [items]) {
-      const stamp = --this.#lists;
+      const number = ++this.#lists;
       list.forEach((item, index) => {
         if (!item.plan.fits(field)) this.#misfit(field, item, [index]);
-        else if (item.mark === stamp) this.report([index], 'is in this collection twice');
-        item.mark = stamp;
+        else if (item.lastList === number) this.report([index], 'is in this collection twice');
+        item.lastList = number;
       });
     }
   }
 
-  #misfit({ targets }: Field, { plan }: Node, trail: Trail): void {
+  #misfit({ targets }: Field, { plan }: DataNode, trail: Trail): void {
     const expected = targets.map((target) => plan.planOf(target).name).join(' or ');
     this.report(trail, `refers to an entity of class ${plan.name}, not ${expected}`);
   }
@@ -143,13 +138,13 @@ class Check implements DecoderHost {
   }
 
   /** The ORM puts the saved values of keys and concurrency checks into the `where` of its update. */
-  #edits({ plan }: Node, data: Snapshot): Snapshot {
+  #edits({ plan }: DataNode, data: Snapshot): Snapshot {
     const was: Snapshot = {};
-    for (const key of Object.keys(data).filter((key) => plan.snapshotKeys.has(key))) {
+    for (const key of Object.keys(data).filter((key) => plan.editKeys.has(key))) {
       this.#trail.push('__was', key);
       was[key] = this.#values.decode(data[key]);
-      const guarded = plan.guarded.has(plan.byName.get(key)!);
-      if (guarded && ![was[key]].flat(Infinity).every((part) => part == null || isKeyScalar(part))) {
+      const usedInWhere = plan.usedInWhere.has(plan.byName.get(key)!);
+      if (usedInWhere && ![was[key]].flat(Infinity).every((part) => part == null || isKeyScalar(part))) {
         this.report([], 'is not a scalar, as a key or version must be');
       }
       this.#trail.length = 0;

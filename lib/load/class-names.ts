@@ -1,6 +1,6 @@
 import { DumpError } from '../errors';
-import { parseInput } from '../formats/input';
-import { classNamesIn } from '../formats/read';
+import { parseInput } from '../formats/parse-text';
+import { classNamesIn } from '../formats/read-graph';
 import type { Catalog } from '../model/catalog';
 import { classOf } from '../model/keys';
 import type { Plan } from '../model/plan';

@@ -9,13 +9,12 @@ import {
   DESERIALIZER_RULES,
   limitsOf,
 } from '../options';
-import { forkFor, hostOf } from '../orm/context';
+import { forkFor, hostOf } from '../orm/manager/context';
 import { isPromise, runAsync, runSync, type Steps, wait } from '../steps';
 import type { AsyncDeserializerOptions, DeserializerOptions, DumpInput } from '../types';
-import { readInput } from './check';
 import { ClassNames } from './class-names';
-import { loadGraph, type LoadSettings } from './pipeline';
-import { warnOfSkipped } from './skipped';
+import { load, type LoadSettings } from './pipeline';
+import { warnOfSkipped } from './skipped-properties';
 
 /** Loads dumps without a service or a store, for people who keep references themselves. Never queries. */
 export class Deserializer {
@@ -75,6 +74,6 @@ function loaderFor(options: AsyncDeserializerOptions, sync: boolean): Load {
       },
     };
     yield* classes.learn([data]);
-    return yield* loadGraph(readInput(data, settings), settings);
+    return yield* load(data, settings);
   };
 }

@@ -1,13 +1,13 @@
 import type { EntityManager } from '@mikro-orm/core';
 import { DumpError, quote } from '../errors';
 import { Catalog } from '../model/catalog';
-import { type Graph, Node } from '../model/graph';
+import { type CheckedGraph, type CheckedNode, Node } from '../model/graph';
 import { Paths } from '../model/paths';
 import type { Plan } from '../model/plan';
-import { explicitSchema, IdentitySlice } from '../orm/identity';
-import { type Entity, isInitialized, stateOf } from '../orm/internals';
-import type { Field } from '../orm/mapping';
-import { type Where, whereKey } from '../orm/queries';
+import { type Entity, isInitialized, stateOf } from '../orm/entity/state';
+import { explicitSchema, IdentitySlice } from '../orm/manager/identity-map';
+import { type Where, whereKey } from '../orm/manager/queries';
+import type { Field } from '../orm/metadata/fields';
 
 /** The fork that one load goes into, as nodes see it. */
 export class Fork {
@@ -18,7 +18,7 @@ export class Fork {
     this.catalog = Catalog.of(em.config);
   }
 
-  sliceOf({ plan, schema }: Node): IdentitySlice {
+  sliceOf({ plan, schema }: CheckedNode): IdentitySlice {
     let bySchema = this.#slices.get(plan);
     if (!bySchema) this.#slices.set(plan, (bySchema = new Map<string | undefined, IdentitySlice>()));
     let slice = bySchema.get(schema);
@@ -27,11 +27,11 @@ export class Fork {
   }
 
   /** The instance that the fork holds for a node's row. */
-  held(node: Node): Entity | undefined {
+  held(node: CheckedNode): Entity | undefined {
     if (node.isNew || node.plan.virtual) return undefined;
     const slice = this.sliceOf(node);
     if (slice.isEmpty) return undefined;
-    const byId = node.id && slice.find(keyOf(node));
+    const byId = node.id && slice.find(primaryKeyOf(node));
     if (byId) return byId;
     for (const { name, index } of node.plan.targetKeys) {
       const entity = node.values[index] == null ? undefined : slice.findByTargetKey(name, node.values[index]);
@@ -41,7 +41,7 @@ export class Fork {
   }
 
   /** Keeps one tenant's rows out of another's fork. A mere key that names no schema is taken to be the fork's. */
-  checkSchemas(graph: Graph): void {
+  checkSchemas(graph: CheckedGraph): void {
     const { schema, config } = this.em;
     if (schema === undefined) return;
     const own = explicitSchema(schema, config);
@@ -59,17 +59,19 @@ export class Fork {
 }
 
 /** The flat primary key of a checked node, as its entity's properties hold it. */
-export function keyOf({ plan: { primary }, values }: Node): unknown[] {
+export function primaryKeyOf({ plan: { primary }, values }: CheckedNode): unknown[] {
   if (primary.length === 1 && primary[0].role === 'value') return [values[primary[0].index]];
-  return primary.flatMap(({ index }) => (values[index] instanceof Node ? keyOf(values[index]) : [values[index]]));
+  return primary.flatMap(({ index }) =>
+    values[index] instanceof Node ? primaryKeyOf(values[index]) : [values[index]],
+  );
 }
 
 /** The condition that finds a node's row: its primary key, else the parts of its custom key, else nothing. */
-export function whereOf(node: Node): Where {
-  if (node.id) return whereKey(node.plan.meta, keyOf(node));
+export function whereOf(node: CheckedNode): Where {
+  if (node.id) return whereKey(node.plan.meta, primaryKeyOf(node));
   const valueOf = ({ index }: Field): unknown => {
     const value = node.values[index];
-    const key = value instanceof Node ? keyOf(value) : [value];
+    const key = value instanceof Node ? primaryKeyOf(value) : [value];
     return key.length === 1 ? key[0] : key;
   };
   const fields = node.plan.fields.filter(({ index }) => node.values[index] !== undefined);

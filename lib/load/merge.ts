@@ -1,16 +1,16 @@
 import type { EntityManager } from '@mikro-orm/core';
-import { Embedded, type Members, type Node } from '../model/graph';
+import { type CheckedNode, Embedded, type Members } from '../model/graph';
 import { isEditedMembers } from '../model/links';
-import { isLoadedNull, lacks, putField, readField } from '../orm/access';
-import { markEdited, touches } from '../orm/changes';
-import { createUnloaded, isCollection } from '../orm/collections';
+import { createUnloaded, isCollection } from '../orm/entity/collections';
+import { initialize } from '../orm/entity/instances';
+import { isLoadedNull, lacks, putField, readField } from '../orm/entity/properties';
+import { markEdited, touches } from '../orm/entity/snapshots';
+import { type Entity, isInitialized, type Snapshot, stateOf } from '../orm/entity/state';
 import { editsOf } from '../orm/hooks/load-effects';
-import { initialize } from '../orm/instances';
-import { type Entity, isInitialized, type Snapshot, stateOf } from '../orm/internals';
-import { type Field, variantOf } from '../orm/mapping';
-import { cancelOrphan } from '../orm/orphans';
+import { cancelOrphan } from '../orm/manager/orphans';
+import { type Field, variantOf } from '../orm/metadata/fields';
 import { type Builder, collectionStateOf, noteLoaded } from './build';
-import { Draft, type Drafts } from './drafts';
+import { WorkingCollection, type WorkingCollections } from './working-collections';
 
 /** `fill` adds what the fork lacks, `refresh` overwrites, and `edit` adds unsaved work to rows that came just before. */
 export type MergeMode = 'fill' | 'refresh' | 'edit';
@@ -32,7 +32,7 @@ export class Merge {
   readonly #settled: string[] = [];
 
   constructor(
-    readonly node: Node,
+    readonly node: CheckedNode,
     private readonly mode: MergeMode,
   ) {
     const refresh = mode === 'refresh';
@@ -46,7 +46,7 @@ export class Merge {
 
   /** Whether the fork has given the entity a new owner, which the dump's orphan removal must not undo. */
   get isMovedByFork(): boolean {
-    return this.node.plan.singles.some((field) => field.inverse !== undefined && touches(this.#forkEdits, field));
+    return this.node.plan.besideKey.some((field) => field.inverse !== undefined && touches(this.#forkEdits, field));
   }
 
   /** Edits that were made to one version of a row don't apply to another. */
@@ -54,7 +54,7 @@ export class Merge {
     const { plan, values, was } = this.node;
     if (this.#overwrites || this.mode === 'edit') return;
     const applies =
-      plan.singles.some((field) => touches(was, field) && !touches(this.#forkEdits, field)) ||
+      plan.besideKey.some((field) => touches(was, field) && !touches(this.#forkEdits, field)) ||
       plan.collections.some(({ prop, index }) => prop.owner && isEditedMembers(values[index]));
     if (applies) plan.snapshots.checkLock(this.#entity, plan.version && values[plan.version.index], was);
   }
@@ -106,18 +106,18 @@ export class Merge {
     const { plan, was } = this.node;
     const state = stateOf(this.#entity);
     if (this.#settled.length > 0 || this.initializes) {
-      const getters = plan.own.some((field) => touches(this.#forkEdits, field)) ? [] : plan.storedGetters;
+      const getters = plan.singleValued.some((field) => touches(this.#forkEdits, field)) ? [] : plan.storedGetters;
       plan.snapshots.settleKeys(this.#entity, state, [...this.#settled, ...getters.map(({ name }) => name)], was);
     }
     if (was) markEdited(state);
   }
 
-  writeCollections(drafts: Drafts, em: EntityManager): void {
+  writeCollections(collections: WorkingCollections, em: EntityManager): void {
     for (const field of this.node.plan.collections) {
       const members = this.node.values[field.index] as Members | undefined;
       if (!members) continue;
-      const ours = drafts.of(this.#entity, field);
-      const theirs = new Draft(collectionStateOf(members));
+      const ours = collections.of(this.#entity, field);
+      const theirs = new WorkingCollection(collectionStateOf(members));
       const refreshes = this.mode === 'refresh' && !theirs.isUnloaded;
 
       if (refreshes || (!ours.wipes && (ours.isUnloaded || theirs.wipes))) {

@@ -1,33 +1,35 @@
 import type { EntityManager } from '@mikro-orm/core';
 import type { Catalog } from '../model/catalog';
-import type { Graph, Members, Node } from '../model/graph';
-import { putField, readField, wrapField } from '../orm/access';
-import { touches } from '../orm/changes';
-import { heldEntitiesOf } from '../orm/identity';
-import { type Entity, isEntity, isInitialized, stateOf } from '../orm/internals';
-import type { Field } from '../orm/mapping';
-import { isDoomed } from '../orm/orphans';
+import type { CheckedGraph, CheckedNode, Members } from '../model/graph';
+import { putField, readField, wrapField } from '../orm/entity/properties';
+import { touches } from '../orm/entity/snapshots';
+import { type Entity, isEntity, isInitialized, stateOf } from '../orm/entity/state';
+import { heldEntitiesOf } from '../orm/manager/identity-map';
+import { isDoomed } from '../orm/manager/orphans';
+import type { Field } from '../orm/metadata/fields';
 import { collectionStateOf } from './build';
-import { Draft, type Drafts } from './drafts';
-import { keyOf } from './fork';
+import { primaryKeyOf } from './fork';
 import type { Merge } from './merge';
+import { WorkingCollection, type WorkingCollections } from './working-collections';
 
 /** Gives each bare reference in a one-to-many or one-to-one relation the link back to its holder, as a query does. */
-export function linkBack({ nodes }: Graph): void {
+export function linkBack({ nodes }: CheckedGraph): void {
   if (nodes.every(({ state }) => state !== 'bare')) return;
-  const link = (target: Node, field: Field, holder: Node): void => {
+  const link = (target: CheckedNode, field: Field, holder: CheckedNode): void => {
     const owning = target.state === 'bare' && !target.entity ? target.plan.inverseOf(field) : undefined;
     if (!owning || target.values[owning.index] !== undefined) return;
     if (owning.role === 'one') target.values[owning.index] = holder;
     else if (owning.prop.mapToPk && field.role === 'one' && holder.id?.length === 1) {
-      target.values[owning.index] = keyOf(holder)[0];
+      target.values[owning.index] = primaryKeyOf(holder)[0];
     }
   };
   for (const node of nodes) {
-    for (const field of node.plan.mirrored) {
+    for (const field of node.plan.withToOneInverse) {
       const value = node.values[field.index];
       if (value == null) continue;
-      for (const target of field.role === 'one' ? [value as Node] : (value as Members).items) link(target, field, node);
+      for (const target of field.role === 'one' ? [value as CheckedNode] : (value as Members).items) {
+        link(target, field, node);
+      }
     }
   }
 }
@@ -39,23 +41,23 @@ export function linkBack({ nodes }: Graph): void {
 export class Reconciler {
   constructor(
     private readonly catalog: Catalog,
-    private readonly drafts: Drafts,
+    private readonly collections: WorkingCollections,
     private readonly merges: ReadonlyMap<Entity, Merge | undefined>,
   ) {}
 
-  reconcile(node: Node): void {
+  reconcile(node: CheckedNode): void {
     const merge = this.merges.get(node.entity!);
     for (const field of node.plan.fields) {
       const value = node.values[field.index];
       if (field.inverse === undefined || (value === undefined && !merge?.written.has(field))) continue;
       if (field.relation === 'm:n') this.#mirror(node, field, value as Members);
       else if (field.relation === '1:m') this.#dropMoved(node, field, value as Members);
-      else if (field.prop.owner) this.#follow(node, field, (value as Node | null)?.entity);
+      else if (field.prop.owner) this.#follow(node, field, (value as CheckedNode | null)?.entity);
     }
   }
 
   /** Adds the fork's own children to the one-to-many collections that the dump has filled without them. */
-  addHeldChildren(em: EntityManager, dumped: readonly Node[]): void {
+  addHeldChildren(em: EntityManager, dumped: readonly CheckedNode[]): void {
     const parents = new Map<Field, Set<unknown>>();
     for (const [entity, merge] of this.merges) {
       for (const field of merge?.filled ?? []) {
@@ -76,7 +78,7 @@ export class Reconciler {
   }
 
   /** Tells the targets that an owning to-one relation had, was dumped with, and has now. */
-  #follow({ entity, was, isNew }: Node, field: Field, dumped: Entity | undefined): void {
+  #follow({ entity, was, isNew }: CheckedNode, field: Field, dumped: Entity | undefined): void {
     const merge = this.merges.get(entity!);
     const final = readField(entity!, field);
     const written = !this.merges.has(entity!) || merge?.written.has(field) === true;
@@ -95,8 +97,8 @@ export class Reconciler {
   #tell(target: Entity, owning: Field, owner: Entity, present: boolean, pending: boolean): void {
     const inverse = this.#inverseOn(target, owning);
     if (inverse?.role === 'many') {
-      const draft = this.drafts.of(target, inverse);
-      if (!present || draft.isWhole) draft.set(owner, present, pending);
+      const working = this.collections.of(target, inverse);
+      if (!present || working.isWhole) working.set(owner, present, pending);
     } else if (inverse?.role === 'one') {
       const held = readField(target, inverse);
       const contested = isEntity(held) && readField(held, owning) === target;
@@ -107,21 +109,21 @@ export class Reconciler {
     }
   }
 
-  #dropMoved({ entity }: Node, field: Field, { items }: Members): void {
+  #dropMoved({ entity }: CheckedNode, field: Field, { items }: Members): void {
     for (const { entity: item } of items) {
       const owning = this.merges.has(item!) ? this.#inverseOn(item!, field) : undefined;
       const parent = owning?.role === 'one' ? readField(item!, owning) : undefined;
-      if (parent !== undefined && parent !== entity) this.drafts.of(entity!, field).set(item!, false, false);
+      if (parent !== undefined && parent !== entity) this.collections.of(entity!, field).set(item!, false, false);
     }
   }
 
   /** Carries pending edits of a many-to-many relation to the side that doesn't show them yet. */
-  #mirror({ entity }: Node, field: Field, members: Members): void {
-    const theirs = new Draft(collectionStateOf(members));
+  #mirror({ entity }: CheckedNode, field: Field, members: Members): void {
+    const theirs = new WorkingCollection(collectionStateOf(members));
     for (const item of new Set([...theirs.items, ...theirs.saved])) {
       const inverse = this.merges.has(item) ? this.#inverseOn(item, field) : undefined;
       if (!inverse) continue;
-      const [near, far] = [this.drafts.of(entity!, field), this.drafts.of(item, inverse)];
+      const [near, far] = [this.collections.of(entity!, field), this.collections.of(item, inverse)];
       if (far.isEditedAt(entity!)) near.set(item, far.items.has(entity!), true);
       else if (near.isEditedAt(item) && far.isWhole) far.set(entity!, near.items.has(item), true);
     }

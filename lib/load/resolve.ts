@@ -1,18 +1,18 @@
 import { DumpError, invalidOptions, quote } from '../errors';
-import type { Graph, Node } from '../model/graph';
+import type { CheckedGraph, CheckedNode, Node } from '../model/graph';
 import { linksIn } from '../model/links';
 import { Paths } from '../model/paths';
-import { isRef, lacks, unwrapRef } from '../orm/access';
-import { holds } from '../orm/identity';
-import { type Entity, isEntity, isInitialized, managerOf, stateOf } from '../orm/internals';
+import { isRef, lacks, unwrapRef } from '../orm/entity/properties';
+import { type Entity, isEntity, isInitialized, managerOf, stateOf } from '../orm/entity/state';
+import { holds } from '../orm/manager/identity-map';
 import { type Steps, wait } from '../steps';
 import type { RefAlternativeContext, ResolveOptions } from '../types';
 import type { CheckSettings } from './check';
-import { fetchRows } from './fetch';
+import { makeBare, markLevels, settleUnresolved } from './depth';
 import { type Fork, whereOf } from './fork';
-import { makeBare, markLevels, settleUnresolved } from './levels';
-import { outdatedIn } from './outdated';
-import { Records } from './records';
+import { fetchRows } from './from-database';
+import { Records } from './from-store';
+import { outdatedIn } from './own-writes';
 
 export interface ResolveSettings extends CheckSettings, ResolveOptions {
   readonly refresh: boolean;
@@ -25,18 +25,18 @@ export interface ResolveSettings extends CheckSettings, ResolveOptions {
 }
 
 /** Finds all that a graph refers to: in the fork, the store, `refAlternative` and the database, in that order. */
-export function* resolve(graph: Graph, fork: Fork, settings: ResolveSettings): Steps<void> {
+export function* resolve(graph: CheckedGraph, fork: Fork, settings: ResolveSettings): Steps<void> {
   const open = graph.nodes.filter(({ state }) => state === 'stored' || state === 'wanted');
   if (open.length > 0) yield* new Resolver(graph, fork, settings).run(open);
 }
 
 class Resolver {
   readonly #records: Records;
-  readonly #isOutdated: (node: Node) => boolean;
+  readonly #isOutdated: (node: CheckedNode) => boolean;
   #storeWorks = true;
 
   constructor(
-    private readonly graph: Graph,
+    private readonly graph: CheckedGraph,
     private readonly fork: Fork,
     private readonly settings: ResolveSettings,
   ) {
@@ -48,7 +48,7 @@ class Resolver {
     const { graph, fork, settings } = this;
     const follows = open.some(({ state }) => state === 'wanted');
     if (follows) markLevels(graph, () => true);
-    let round = open.filter(({ state, mark }) => state === 'stored' || mark <= settings.followDepth);
+    let round = open.filter(({ state, level }) => state === 'stored' || level <= settings.followDepth);
 
     while (round.length > 0) {
       const followed = round.filter(({ state }) => state === 'wanted');
@@ -64,10 +64,10 @@ class Resolver {
     settleUnresolved(graph);
   }
 
-  #takeHeld(node: Node): boolean {
+  #takeHeld(node: CheckedNode): boolean {
     const held = this.fork.held(node);
     if (!held || !isInitialized(stateOf(held))) return false;
-    const inRow = node.plan.seenByDump.filter((field) => field.inRow && node.values[field.index] !== undefined);
+    const inRow = node.plan.keptInDump.filter((field) => field.inRow && node.values[field.index] !== undefined);
     if ([...(node.columns ?? []), ...inRow].some((field) => lacks(held, field))) return false;
     node.entity = held;
     return true;
@@ -111,7 +111,7 @@ class Resolver {
     return nodes.filter(({ entity }) => !entity);
   }
 
-  #giveUp(node: Node): void {
+  #giveUp(node: CheckedNode): void {
     const { onMissing, fetchMissing } = this.settings;
     if (onMissing !== 'ignore' || (!node.id && this.graph.roots.includes(node))) {
       const where =
@@ -125,14 +125,14 @@ class Resolver {
   }
 
   /** The references that the records of these nodes have brought, as far as the depth goes. */
-  #behind(nodes: Node[]): Node[] {
-    const next = new Set<Node>();
+  #behind(nodes: CheckedNode[]): CheckedNode[] {
+    const next = new Set<CheckedNode>();
     const queue = nodes.filter(({ state }) => state === 'loaded');
-    for (const { plan, values, mark } of queue) {
+    for (const { plan, values, level } of queue) {
       for (const target of plan.fields.flatMap((field) => linksIn(field, values[field.index]))) {
-        if (target.mark === 0 && target.state === 'loaded') queue.push(target);
-        if (target.mark === 0 || target.mark > mark + 1) target.mark = mark + 1;
-        if (target.state === 'wanted' && target.mark <= this.settings.followDepth) next.add(target);
+        if (target.level === 0 && target.state === 'loaded') queue.push(target);
+        if (target.level === 0 || target.level > level + 1) target.level = level + 1;
+        if (target.state === 'wanted' && target.level <= this.settings.followDepth) next.add(target);
       }
     }
     return [...next];

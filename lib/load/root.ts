@@ -1,5 +1,9 @@
-import { Node } from '../model/graph';
-import type { Decoder } from '../values/decoder';
+import { unreadableDump } from '../errors';
+import { type CheckedGraph, Node } from '../model/graph';
+import { toRef } from '../orm/entity/properties';
+import type { Codec, Limits } from '../types';
+import { Budget } from '../values/budget';
+import { Decoder, type DecoderHost } from '../values/decoder';
 import { type Tagged, tagOf } from '../values/tags';
 
 /** Decodes the dumped value itself. `restore` gives what stands for an entity, or for a `Ref` to it. */
@@ -10,4 +14,22 @@ export function restoreRoot(root: unknown, decoder: Decoder, restore: (node: Nod
     const target = (data as Tagged).__val;
     return target instanceof Node ? restore(target, true) : (decoder.reject('is a Ref to no entity') ?? null);
   });
+}
+
+/** The value has been decoded once by the check, so only a codec that changes its mind can fail here. */
+const CHECKED: DecoderHost = {
+  report(_trail, message, cause) {
+    throw unreadableDump(`has a value that ${message}`, cause);
+  },
+  locate: () => 'value',
+};
+
+/** The dumped value, with the entities of an attached graph in it. */
+export function rootOf(
+  { root, legacy }: CheckedGraph,
+  { codecs, limits }: { codecs: readonly Codec[]; limits: Limits },
+): unknown {
+  if (root instanceof Node) return root.entity;
+  const decoder = new Decoder(codecs, new Budget(limits), CHECKED, legacy);
+  return restoreRoot(root, decoder, ({ entity }, asRef) => (asRef ? toRef(entity!) : entity!));
 }

@@ -1,20 +1,20 @@
-import { Embedded, type Graph, Node } from '../model/graph';
+import { type CheckedGraph, type CheckedNode, Embedded, Node } from '../model/graph';
 import { encodePart } from '../model/ids';
 import type { Plan } from '../model/plan';
 import { isObject } from '../options';
-import type { Snapshot } from '../orm/internals';
-import { type Field, variantOf } from '../orm/mapping';
+import type { Snapshot } from '../orm/entity/state';
+import { type Field, variantOf } from '../orm/metadata/fields';
 import { isKeyScalar } from '../values/kinds';
 
 /** Reads the values that a node's edits replaced back from the form that they have in the ORM's snapshot. */
 export class SavedValues {
   /** The references that it has made, for former targets that the graph lacks. */
-  readonly added: Node[] = [];
+  readonly added: CheckedNode[] = [];
 
-  constructor(private readonly graph: Graph) {}
+  constructor(private readonly graph: CheckedGraph) {}
 
   /** A field's value as a checked node would hold it. Throws if the saved form doesn't tell. */
-  of(owner: Node, field: Field, edited: unknown, was: Snapshot): unknown {
+  of(owner: CheckedNode, field: Field, edited: unknown, was: Snapshot): unknown {
     if (!field.inline) return this.#read(owner, field, edited, was[field.snapshotKeys[0]]);
     const touched = field.snapshotKeys.filter((key) => Object.hasOwn(was, key));
     const whole = !(edited instanceof Embedded) || touched.length === field.snapshotKeys.length;
@@ -32,7 +32,7 @@ export class SavedValues {
     return saved;
   }
 
-  #read(owner: Node, field: Field, edited: unknown, saved: unknown): unknown {
+  #read(owner: CheckedNode, field: Field, edited: unknown, saved: unknown): unknown {
     if (saved == null) return saved;
     if (field.role === 'value') return field.type.fromSaved(saved, edited);
     if (field.role === 'one') return this.#target(owner, field, saved);
@@ -48,7 +48,7 @@ export class SavedValues {
     return field.array ? (data as unknown[]).map(embed) : embed(data);
   }
 
-  #target(owner: Node, { prop, targets }: Field, saved: unknown): Node {
+  #target(owner: CheckedNode, { prop, targets }: Field, saved: unknown): CheckedNode {
     const link = prop.polymorphic && isObject(saved) ? saved : undefined;
     const linked: unknown = link && prop.discriminatorMap![link.discriminator as string];
     const plan = owner.plan.planOf(link ? targets.find((meta) => meta.class === linked)! : targets[0]);
@@ -68,7 +68,7 @@ export class SavedValues {
   }
 
   /** Takes the parts that it needs off the front of `parts`. */
-  #reference(plan: Plan, owner: Node, parts: unknown[]): Node {
+  #reference(plan: Plan, owner: CheckedNode, parts: unknown[]): CheckedNode {
     const node = bareNode(plan, owner);
     node.id = plan.primary.flatMap(({ role, index, targets, type }) => {
       if (role === 'one') return (node.values[index] = this.#reference(plan.planOf(targets[0]), owner, parts)).id!;
@@ -81,7 +81,7 @@ export class SavedValues {
   }
 }
 
-function bareNode(plan: Plan, owner: Node): Node {
+function bareNode(plan: Plan, owner: CheckedNode): CheckedNode {
   const node = new Node(plan, 'bare');
   node.schema = plan.fixedSchema ?? (owner.plan.fixedSchema ? undefined : owner.schema);
   return node;

@@ -1,22 +1,22 @@
-import { type Graph, isRow, type Members, Node } from '../model/graph';
+import { type CheckedGraph, type CheckedNode, isRow, type Members, Node } from '../model/graph';
 import { isEditedMembers } from '../model/links';
-import { touches } from '../orm/changes';
-import { type Entity, type Snapshot, stateOf } from '../orm/internals';
+import { touches } from '../orm/entity/snapshots';
+import { type Entity, type Snapshot, stateOf } from '../orm/entity/state';
 import { SavedValues } from './saved-values';
 
-type Part = Pick<Node, 'values' | 'was' | 'orphan' | 'entity'>;
+type Part = Pick<CheckedNode, 'values' | 'was' | 'orphan' | 'entity'>;
 
 /**
  * Splits a graph in two, for `onLoad` listeners to run in between: the rows as the database has them, and the unsaved
  * work on top of those. The same nodes stand for first the one and then the other.
  */
 export class UnsavedWork {
-  readonly #work = new Map<Node, Part>();
+  readonly #work = new Map<CheckedNode, Part>();
   /** Edited fields whose saved values can't be read back, and so pass for saved until the listeners have run. */
-  readonly #early = new Map<Node, Snapshot>();
+  readonly #early = new Map<CheckedNode, Snapshot>();
 
   /** Takes the work out of the graph. */
-  constructor(private readonly graph: Graph) {
+  constructor(private readonly graph: CheckedGraph) {
     const saved = new SavedValues(graph);
     for (const node of graph.nodes) {
       const { values, was, orphan, entity } = node;
@@ -37,7 +37,7 @@ export class UnsavedWork {
     this.graph.nodes = [...this.#work.keys()];
   }
 
-  #undoEdits(node: Node, saved: SavedValues): void {
+  #undoEdits(node: CheckedNode, saved: SavedValues): void {
     const { plan, was } = node;
     node.values = plan.fields.map((field) => {
       const value = node.values[field.index];
@@ -57,7 +57,7 @@ export class UnsavedWork {
   }
 
   /** The inverse side of a one-to-one relation has no saved value of its own. */
-  #undoPartners(node: Node): void {
+  #undoPartners(node: CheckedNode): void {
     const work = this.#work.get(node)!;
     for (const field of node.plan.oneToOnes) {
       if (!field.prop.owner || !touches(work.was, field)) continue;
@@ -65,13 +65,15 @@ export class UnsavedWork {
       const inverseOn = (partner: unknown): number | undefined =>
         partner instanceof Node && isRow(partner) ? partner.plan.inverseOf(field)?.index : undefined;
       const [left, back] = [inverseOn(edited), inverseOn(saved)];
-      if (left !== undefined && (edited as Node).values[left] === node) (edited as Node).values[left] = null;
-      if (back !== undefined) (saved as Node).values[back] = node;
+      if (left !== undefined && (edited as CheckedNode).values[left] === node) {
+        (edited as CheckedNode).values[left] = null;
+      }
+      if (back !== undefined) (saved as CheckedNode).values[back] = node;
     }
   }
 }
 
-function editsOf({ plan, values, was }: Node): unknown[] {
+function editsOf({ plan, values, was }: CheckedNode): unknown[] {
   return plan.fields.map((field) => {
     const value = values[field.index];
     const kept = field.role === 'many' ? isEditedMembers(value) : touches(was, field);

@@ -1,7 +1,7 @@
 import type { Configuration, EntityMetadata } from '@mikro-orm/core';
 import { settleOptions } from '../../decorators/metadata';
 import { invalidOptions, quote } from '../errors';
-import { metadataOf } from '../orm/mapping';
+import { metadataOf } from '../orm/metadata/classes';
 import { nameOf, Plan } from './plan';
 
 const catalogs = new WeakMap<Configuration, Catalog>();

@@ -1,7 +1,7 @@
-import type { CollectionState } from '../orm/collections';
-import type { Hint } from '../orm/hints';
-import type { Entity, Snapshot } from '../orm/internals';
-import type { Field, Shape } from '../orm/mapping';
+import type { CollectionState } from '../orm/entity/collections';
+import type { Hint } from '../orm/entity/hints';
+import type { Entity, Snapshot } from '../orm/entity/state';
+import type { Field, Shape } from '../orm/metadata/fields';
 import type { Budget } from '../values/budget';
 import { type Id, idText } from './ids';
 import type { Plan } from './plan';
@@ -15,11 +15,38 @@ import type { Plan } from './plan';
  */
 export type NodeState = 'loaded' | 'bare' | 'stored' | 'wanted' | 'missing';
 
+/**
+ * What the columns of a graph's nodes hold: JSON data, as the walk and the readers give it, or the real values that
+ * the check has made of it. Only the compiler knows, so that the check can convert in place.
+ */
+declare const content: unique symbol;
+
+export interface DataNode extends Node {
+  readonly [content]?: 'data';
+}
+
+export interface CheckedNode extends Node {
+  readonly [content]?: 'checked';
+}
+
+export interface DataGraph extends Graph {
+  readonly [content]?: 'data';
+  roots: DataNode[];
+  nodes: DataNode[];
+}
+
+/** Only the check makes one. */
+export interface CheckedGraph extends Graph {
+  readonly [content]: 'checked';
+  roots: CheckedNode[];
+  nodes: CheckedNode[];
+}
+
 /** One entity. */
 export class Node {
   /**
-   * By field index, `undefined` where not loaded. A column has JSON data until a load has checked it, and its real
-   * value after. A to-one has a `Node`, a collection has `Members`, and an embeddable has one or more `Embedded`.
+   * By field index, `undefined` where not loaded. A to-one has a `Node`, a collection has `Members`, and an embeddable
+   * has one or more `Embedded`.
    */
   values: unknown[];
   /** Absent for a new or virtual entity, and for a reference that is known by a `targetKey` only. */
@@ -36,17 +63,22 @@ export class Node {
   populated: boolean | undefined = undefined;
   /** For a stored node, the fields to take from its record. */
   columns: readonly Field[] | undefined = undefined;
+  /** The instance that a dump has read it from, or that a load has found or made for it. No format writes it. */
   entity: Entity | undefined = undefined;
-  /** Scratch space for whichever pass is running: a level or a row number. */
-  mark = 0;
-  /** The same for the populate paths that a dump has last followed from it. */
+  /** Its shortest distance from the roots, which are on level 1. 0 until it has been reached. */
+  level = 0;
+  /** Its place in what a writer writes: a row's number, or a model's. */
+  position = 0;
+  /** The number of the last collection that the check found it in. */
+  lastList = 0;
+  /** The populate paths that a dump has last followed from it. */
   followed: object | undefined = undefined;
 
   constructor(
     public plan: Plan,
     public state: NodeState,
   ) {
-    this.values = plan.blank.slice();
+    this.values = plan.noValues.slice();
   }
 }
 

@@ -1,6 +1,6 @@
 import { optionsOf } from '../../decorators/metadata';
 import { invalidOptions } from '../errors';
-import type { Field } from '../orm/mapping';
+import type { Field } from '../orm/metadata/fields';
 import type { AttrToKey, KeyFactory, KeyOptions } from '../types';
 import type { Node } from './graph';
 import { escapeName, type Id, idText, isParsable, parseId } from './ids';

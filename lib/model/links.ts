@@ -1,4 +1,4 @@
-import type { Field } from '../orm/mapping';
+import type { Field } from '../orm/metadata/fields';
 import { Embedded, type Members, Node } from './graph';
 
 /** Calls `visit` for each node that a field's value leads to, with the path from the field's owner. */

@@ -1,11 +1,13 @@
 import type { Configuration, EntityMetadata, EntityProperty } from '@mikro-orm/core';
 import { optionsOf } from '../../decorators/metadata';
 import { invalidOptions, quote } from '../errors';
-import { editKeysOf, isPlainlyCompared, Snapshots } from '../orm/changes';
-import { fixedSchemaOf } from '../orm/identity';
-import { needsConstructor } from '../orm/instances';
-import { type Field, lineageOf, type Shape, shapeOf, storedGettersOf, targetKeysOf } from '../orm/mapping';
-import { isPlainColumn, type RowReader, rowReaderOf } from '../orm/row-reader';
+import { needsConstructor } from '../orm/entity/instances';
+import { isPlainColumn, type PlainColumnReader, plainColumnReaderOf } from '../orm/entity/plain-column-reader';
+import { editKeysOf, isPlainlyCompared, Snapshots } from '../orm/entity/snapshots';
+import { fixedSchemaOf } from '../orm/manager/identity-map';
+import { lineageOf, storedGettersOf, targetKeysOf } from '../orm/metadata/classes';
+import { type Field, type Shape } from '../orm/metadata/fields';
+import { shapeOf } from '../orm/metadata/shapes';
 import type { ValueType } from '../values/kinds';
 import { escapeName } from './ids';
 
@@ -19,38 +21,39 @@ export class Plan implements Shape {
   readonly rootClass: object;
   readonly fields: readonly Field[];
   /** An `undefined` for each field. Copies of it have no holes, which would slow `JSON.stringify`. */
-  readonly blank: readonly unknown[];
+  readonly noValues: readonly unknown[];
   readonly byName: ReadonlyMap<string, Field>;
   readonly embeddables: readonly Field[];
   /** The class and its bases. */
   readonly lineage: readonly EntityMetadata[];
   readonly primary: readonly Field[];
-  /** The fields that are not collections. */
-  readonly own: readonly Field[];
-  /** The quick way to most of them, and those that it leaves. Hidden ones are left, since a dump may omit them. */
-  readonly readRow: RowReader | undefined;
-  readonly unread: readonly Field[];
-  /** The fields that are neither primary nor collections. */
-  readonly singles: readonly Field[];
+  /** `fields` is `singleValued` and `collections`, and `singleValued` is `primary` and `besideKey`. */
+  readonly singleValued: readonly Field[];
+  readonly besideKey: readonly Field[];
   readonly collections: readonly Field[];
-  /** What a stored entity takes from its record alone. */
-  readonly columns: readonly Field[];
-  /** What it keeps in the dump: its relations, and values that no row holds. */
-  readonly seenByDump: readonly Field[];
+
+  /** A dump's quick way to most single values, and those that it leaves: hidden ones too, which a dump may omit. */
+  readonly readPlainColumns: PlainColumnReader | undefined;
+  readonly leftByReader: readonly Field[];
+
+  /** A stored entity has these columns in its record alone, and its relations and values of no row in the dump. */
+  readonly takenFromRecord: readonly Field[];
+  readonly keptInDump: readonly Field[];
+
   readonly oneToOnes: readonly Field[];
-  /** The relations whose targets have a to-one relation back. */
-  readonly mirrored: readonly Field[];
+  readonly withToOneInverse: readonly Field[];
   readonly targetKeys: readonly Field[];
+
   readonly version: Field | undefined;
-  /** Fields whose values the ORM puts into `where` conditions. */
-  readonly guarded: ReadonlySet<Field>;
+  /** Keys, versions and concurrency checks, whose values the ORM puts into conditions. */
+  readonly usedInWhere: ReadonlySet<Field>;
   readonly storedGetters: readonly EntityProperty[];
-  /** The names that `was` may have. */
-  readonly snapshotKeys: ReadonlySet<string>;
+  /** The names that a node's `was` may have. */
+  readonly editKeys: ReadonlySet<string>;
   readonly snapshots: Snapshots;
   readonly plainlyCompared: boolean;
   readonly virtual: boolean;
-  readonly constructed: boolean;
+  readonly needsConstructor: boolean;
   readonly fixedSchema: string | undefined;
   /** The types of the flat primary key's parts. */
   readonly idTypes: readonly ValueType[];
@@ -68,34 +71,34 @@ export class Plan implements Shape {
 
     this.entityClass = meta.class;
     this.rootClass = meta.root.class;
-    this.blank = Array.from(this.fields, () => undefined);
+    this.noValues = Array.from(this.fields, () => undefined);
     this.lineage = lineageOf(meta, config);
     this.virtual = Boolean(meta.virtual);
     this.primary = this.virtual ? [] : named(meta.primaryKeys);
-    this.own = this.fields.filter((field) => field.role !== 'many');
-    const quick = this.own.filter((field) => isPlainColumn(field) && !field.hidden);
-    this.readRow = rowReaderOf(quick);
-    this.unread = this.own.filter((field) => !quick.includes(field));
-    this.singles = this.own.filter((field) => !this.primary.includes(field));
+    this.singleValued = this.fields.filter((field) => field.role !== 'many');
+    const quick = this.singleValued.filter((field) => isPlainColumn(field) && !field.hidden);
+    this.readPlainColumns = plainColumnReaderOf(quick);
+    this.leftByReader = this.singleValued.filter((field) => !quick.includes(field));
+    this.besideKey = this.singleValued.filter((field) => !this.primary.includes(field));
     this.collections = this.fields.filter((field) => field.role === 'many');
-    this.columns = this.singles.filter((field) => field.inRow && !field.hasLinks);
-    this.seenByDump = this.fields.filter((field) => field.hasLinks || !field.inRow);
+    this.takenFromRecord = this.besideKey.filter((field) => field.inRow && !field.hasLinks);
+    this.keptInDump = this.fields.filter((field) => field.hasLinks || !field.inRow);
     this.oneToOnes = this.fields.filter((field) => field.relation === '1:1');
-    this.mirrored = this.fields.filter(
+    this.withToOneInverse = this.fields.filter(
       ({ relation, inverse }) => inverse && (relation === '1:m' || relation === '1:1'),
     );
     this.targetKeys = named(targetKeysOf(meta));
     this.version = this.byName.get(meta.versionProperty);
-    this.guarded = new Set([
+    this.usedInWhere = new Set([
       ...this.primary,
       ...this.targetKeys,
       ...named([meta.versionProperty, ...meta.concurrencyCheckKeys]),
     ]);
     this.storedGetters = storedGettersOf(meta);
-    this.snapshotKeys = new Set([...this.own.flatMap(editKeysOf), ...this.storedGetters.map(({ name }) => name)]);
+    this.editKeys = new Set([...this.singleValued.flatMap(editKeysOf), ...this.storedGetters.map(({ name }) => name)]);
     this.snapshots = new Snapshots(meta, config);
     this.plainlyCompared = this.fields.every(isPlainlyCompared);
-    this.constructed = needsConstructor(meta);
+    this.needsConstructor = needsConstructor(meta);
     this.fixedSchema = fixedSchemaOf(meta);
     this.idTypes = this.primary.flatMap((field) =>
       field.role === 'one' ? planOf(field.targets[0]).idTypes : field.type,

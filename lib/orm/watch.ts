@@ -1,9 +1,9 @@
 import type { Configuration } from '@mikro-orm/core';
 import { processWide } from '../process-wide';
-import type { Host } from './context';
+import { watchUncommittedWrites } from './entity/trust-marks';
 import { watchLoadEffects } from './hooks/load-effects';
 import { watchFlushHooks } from './hooks/running-flush';
-import { watchUncommittedWrites } from './provenance';
+import type { Host } from './manager/context';
 import { watchTransactions } from './transactions/contexts';
 
 const watched = processWide('watched', () => new WeakSet<Configuration>());

@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { DumpError } from '../errors';
 import { checkOptions, count, whole } from '../options';
 import type { Store } from '../types';
-import { DEFAULT_TTL } from './access';
+import { DEFAULT_TTL } from './guarded-store';
 
 export interface MemoryStoreOptions {
   /** Past this size, the least recently used records go. Default: 64 MiB. */

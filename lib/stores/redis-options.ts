@@ -1,6 +1,6 @@
 import { invalidOptions } from '../errors';
 import { checkOptions, count, flag, isObject, type Rule, type Rules, whole } from '../options';
-import { DEFAULT_TTL } from './access';
+import { DEFAULT_TTL } from './guarded-store';
 
 type Timed = 'EX' | 'PX' | 'EXAT' | 'PXAT';
 type Times = { [Name in Timed]?: number };

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual, types } from 'node:util';
 import { isPlainObject } from '../../values/tags';
-import { readField } from '../access';
-import type { Entity } from '../internals';
-import { type Field, type Shape, variantOf } from '../mapping';
+import { readField } from '../entity/properties';
+import type { Entity } from '../entity/state';
+import { type Field, type Shape, variantOf } from '../metadata/fields';
 
 const PORTABLE = Symbol.for('mikro-orm-dump.portable');
 

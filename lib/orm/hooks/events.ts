@@ -6,7 +6,7 @@ import {
   type TransactionEventArgs,
 } from '@mikro-orm/core';
 import { processWide } from '../../process-wide';
-import type { Entity } from '../internals';
+import type { Entity } from '../entity/state';
 import { wrapMethod } from '../wrap-method';
 
 /** What the ORM gives its listeners. Which parts are there depends on the event. */

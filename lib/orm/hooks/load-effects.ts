@@ -1,10 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Configuration, EntityMetadata } from '@mikro-orm/core';
-import { readField } from '../access';
-import type { Snapshots } from '../changes';
-import { hasListeners } from '../instances';
-import { type Entity, type EntityState, type Snapshot, stateOf } from '../internals';
-import { type Field, type Shape, shapeOf, variantOf } from '../mapping';
+import { hasListeners } from '../entity/instances';
+import { readField } from '../entity/properties';
+import type { Snapshots } from '../entity/snapshots';
+import { type Entity, type EntityState, type Snapshot, stateOf } from '../entity/state';
+import { type Field, type Shape, variantOf } from '../metadata/fields';
+import { shapeOf } from '../metadata/shapes';
 import { copyOf, isSameCopy, standInFor } from './copies';
 import { type EventData, intercept } from './events';
 

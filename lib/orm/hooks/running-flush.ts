@@ -1,10 +1,10 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { type ChangeSet, ChangeSetType, type Configuration, type UnitOfWork, Utils } from '@mikro-orm/core';
 import { processWide } from '../../process-wide';
-import { unwrapRef } from '../access';
-import { isCollection, itemsOf } from '../collections';
-import { type Entity, isNew, type Snapshot, stateOf } from '../internals';
-import type { Field } from '../mapping';
+import { isCollection, itemsOf } from '../entity/collections';
+import { unwrapRef } from '../entity/properties';
+import { type Entity, isNew, type Snapshot, stateOf } from '../entity/state';
+import type { Field } from '../metadata/fields';
 import { intercept } from './events';
 
 interface HookCall {

@@ -1,6 +1,6 @@
 import type { Configuration } from '@mikro-orm/core';
 import { processWide } from '../../process-wide';
-import { IS_VERSION_6 } from '../internals';
+import { IS_VERSION_6 } from '../entity/state';
 import { wrapMethod } from '../wrap-method';
 import { type Client, Session } from './session';
 import type { Dialect } from './statements';

@@ -1,6 +1,6 @@
 import type { EntityManager, EntityMetadata } from '@mikro-orm/core';
 import { processWide } from '../../process-wide';
-import type { Entity } from '../internals';
+import type { Entity } from '../entity/state';
 import { transactionOf } from './contexts';
 import type { Participant, Transaction } from './transaction';
 

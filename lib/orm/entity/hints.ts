@@ -1,0 +1,152 @@
+import { type Shape, variantOf } from '../metadata/fields';
+import { readField } from './properties';
+import { type EntityState, type SerializationContext, stateOf } from './state';
+
+export interface HintPath {
+  field: string;
+  all?: true;
+  children?: HintPath[];
+}
+
+/** What a query asked for, which shapes `toJSON()`. */
+export interface Hint {
+  populate: HintPath[];
+  fields?: string[];
+  exclude?: string[];
+}
+
+type Interned = Hint & { readonly id: number };
+type Paths = NonNullable<SerializationContext['populate']>;
+
+/** Reads entities' hints for one dump. Equal hints become one object, and so do equal lists of paths in them. */
+export class HintReader {
+  readonly #byContent = new Map<string, Interned>();
+  // The entities of one query share their path objects, which is much cheaper to see than equal content.
+  readonly #byFirstPath = new Map<object, { paths: Paths; hint: Interned }>();
+
+  #last: { paths: Paths; hint: Interned } | undefined;
+
+  read(state: EntityState): Hint | undefined {
+    const { populate = NO_PATHS, fields, exclude } = state.__serializationContext;
+    const narrowed = fields !== undefined && !fields.has('*');
+    if (!narrowed && !exclude?.length) return populate.length > 0 ? this.#plain(populate) : undefined;
+    return this.with(
+      {
+        fields: narrowed ? [...fields].flatMap(dottedPathsOf) : undefined,
+        exclude: exclude?.length ? [...new Set(exclude)] : undefined,
+      },
+      populate,
+    );
+  }
+
+  /** The hint with these paths, and the `fields` and `exclude` of another. */
+  with({ fields, exclude }: Omit<Hint, 'populate'>, paths: Paths): Hint {
+    const plain = this.#plain(paths);
+    if (!fields && !exclude) return plain;
+    return this.#intern(JSON.stringify([plain.id, fields, exclude]), { populate: plain.populate, fields, exclude });
+  }
+
+  #plain(paths: Paths): Interned {
+    const known = this.#last?.paths[0] === paths[0] ? this.#last : this.#byFirstPath.get(paths[0]);
+    if (known && sameItems(known.paths, paths)) return (this.#last = known).hint;
+
+    let content = '';
+    const populate = distinct(paths).map(({ field, all, children }) => {
+      const path: HintPath = { field };
+      const inner = children?.length ? this.#plain(children) : undefined;
+      if (all) path.all = true;
+      if (inner) path.children = inner.populate;
+      content += `${all ? '*' : ''}${inner?.id ?? ''} ${field}\n`;
+      return path;
+    });
+    const hint = this.#intern(content, { populate });
+    this.#byFirstPath.set(paths[0], { paths, hint });
+    return hint;
+  }
+
+  #intern(content: string, { populate, fields, exclude }: Hint): Interned {
+    let hint = this.#byContent.get(content);
+    if (!hint) this.#byContent.set(content, (hint = { id: this.#byContent.size, populate, fields, exclude }));
+    return hint;
+  }
+}
+
+const NO_PATHS: Paths = [];
+
+/** The ORM also takes `{ contact: ['city'] }` for `'contact.city'`, and keeps it in that form. */
+function dottedPathsOf(field: unknown): string[] {
+  if (typeof field !== 'object' || field === null) return [String(field)];
+  return Object.entries(field).flatMap(([name, inner]) =>
+    [inner as unknown]
+      .flat()
+      .flatMap(dottedPathsOf)
+      .map((path) => `${name}.${path}`),
+  );
+}
+
+function sameItems(a: Paths, b: Paths): boolean {
+  if (a.length !== b.length) return false;
+  for (let i = 1; i < a.length; i++) if (a[i] !== b[i]) return false;
+  return true;
+}
+
+/** Each query appends its paths to an entity's hints, so they repeat. */
+function distinct(paths: Paths): Paths {
+  if (paths.length < 2) return paths;
+  const merged: Paths[number][] = [];
+  for (const path of paths) {
+    const at = merged.findIndex(({ field }) => field === path.field);
+    if (at < 0) merged.push(path);
+    else if (path.all || path.children?.length) {
+      const { field, all, children = NO_PATHS } = merged[at];
+      merged[at] = { field, all: all || path.all, children: children.concat(path.children ?? NO_PATHS) };
+    }
+  }
+  return merged;
+}
+
+export function mergePaths(paths: Paths): HintPath[] {
+  return new HintReader().with({}, paths).populate;
+}
+
+/** Gives entities their hints for one load. */
+export class HintWriter {
+  // Shared safely: the ORM only adds names to this set, which the wildcard makes irrelevant.
+  readonly #everything = new Set(['*']);
+
+  /** Without this, a later query with `fields` would hide the entity's other properties from `toJSON()`. */
+  showAll(state: EntityState): void {
+    state.__serializationContext.fields = this.#everything;
+  }
+
+  write(holder: object, shape: Shape, { populate, fields, exclude }: Hint): void {
+    const context = stateOf(holder).__serializationContext;
+    context.populate = context.populate ? mergePaths([...context.populate, ...populate]) : populate;
+    if (exclude) context.exclude = [...(context.exclude ?? []), ...exclude];
+    context.fields = fields ? new Set([...(context.fields ?? []), ...fields]) : this.#everything;
+
+    // An embeddable is serialized by hints of its own, which a query takes from its owner's.
+    for (const field of shape.embeddables) {
+      if (!field.hasLinks && !fields && !exclude) continue;
+      const path = populate.find((path) => path.field === field.name || path.field === '*');
+      const inner = (names: string[] | undefined): string[] | undefined => {
+        const found = names?.filter((name) => name.startsWith(`${field.name}.`));
+        return found?.length ? found.map((name) => name.slice(field.name.length + 1)) : undefined;
+      };
+      for (const item of path ? [readField(holder, field) ?? []].flat() : []) {
+        const variant = item ? variantOf(field, item) : undefined;
+        const paths = path!.all ? [{ field: '*', all: true as const }] : (path!.children ?? []);
+        if (variant) this.write(item, variant, { populate: paths, fields: inner(fields), exclude: inner(exclude) });
+      }
+    }
+  }
+}
+
+/** What `wrap(entity).populated()` has set. */
+export function populatedFlagOf(state: EntityState): boolean | undefined {
+  return state.__populated;
+}
+
+export function setPopulatedFlag(state: EntityState, populated: boolean): void {
+  state.__populated = populated;
+}

@@ -1,0 +1,102 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { type Collection, type EntityManager, type EntityMetadata, FlushMode } from '@mikro-orm/core';
+import { isCollection, isEdited } from '../entity/collections';
+import { type Entity, stateOf } from '../entity/state';
+import type { Field } from '../metadata/fields';
+
+export type Where = Record<string, unknown>;
+
+/** SQLite refuses an expression deeper than 1,000, which a long `or` list is. */
+const CHUNK = { list: 10_000, alternatives: 250 };
+
+/** The condition for a flat primary key. */
+export function whereKey(meta: EntityMetadata, key: readonly unknown[]): Where {
+  const parts = [...key];
+  const take = (owner: EntityMetadata): unknown[] =>
+    owner.getPrimaryProps().map((prop) => {
+      if (!prop.targetMeta || prop.mapToPk) return parts.shift();
+      const inner = take(prop.targetMeta);
+      return inner.length === 1 ? inner[0] : inner.flat(Infinity);
+    });
+  return Object.fromEntries(take(meta).map((value, index) => [meta.primaryKeys[index], value]));
+}
+
+export interface RowQuery {
+  schema: string | undefined;
+  /** Lazy properties to load as well. */
+  populate?: string[];
+  refresh?: boolean;
+  filters?: false;
+}
+
+/** Reads rows into the fork, with its filters and transaction and without a flush. */
+export async function findRows(
+  em: EntityManager,
+  meta: EntityMetadata,
+  wheres: Where[],
+  query: RowQuery,
+): Promise<Entity[]> {
+  const options = (): never =>
+    ({ ...query, flushMode: FlushMode.COMMIT, cache: false, disableIdentityMap: false }) as never;
+  if (wheres.length === 1) {
+    const row = (await em.findOne(meta.class, wheres[0] as never, options())) as Entity | null;
+    return row ? [row] : [];
+  }
+  const [name] = Object.keys(wheres[0]);
+  const listable = wheres.every(
+    (where) => Object.keys(where).length === 1 && name in where && !Array.isArray(where[name]),
+  );
+  const size = listable ? CHUNK.list : CHUNK.alternatives;
+  const rows: Entity[][] = [];
+  for (let start = 0; start < wheres.length; start += size) {
+    const chunk = wheres.slice(start, start + size);
+    const where = listable ? { [name]: { $in: chunk.map((item) => item[name]) } } : { $or: chunk };
+    rows.push((await em.find(meta.class, where as never, options())) as Entity[]);
+  }
+  return rows.flat();
+}
+
+/** Loads one property of entities of one class and fork, leaving their hints and pending edits as they are. */
+export async function populateField(
+  em: EntityManager,
+  entities: Entity[],
+  field: Field | undefined,
+  path: string,
+): Promise<void> {
+  const contexts = entities.map((entity) => stateOf(entity).__serializationContext);
+  const before = contexts.map(({ populate, fields, exclude }) => ({
+    populate,
+    exclude,
+    fields: fields && new Set(fields),
+  }));
+  // `populate` would drop what was added to an unloaded collection, where `init` keeps it.
+  const edited = new Set(
+    field?.role === 'many'
+      ? entities.filter((entity) => isCollection(entity[field.name]) && isEdited(entity[field.name]))
+      : [],
+  );
+
+  await withoutFlush(em, async () => {
+    await em.populate(
+      entities.filter((entity) => !edited.has(entity)),
+      [path] as never,
+    );
+    for (const entity of edited) await (entity[field!.name] as Collection<object>).init();
+  });
+  contexts.forEach((context, index) => Object.assign(context, before[index]));
+}
+
+const quiet = new AsyncLocalStorage<true>();
+
+/**
+ * `em.populate` takes no flush mode and the fork's own can't be read back, so the fork's automatic flush is
+ * switched off for the queries of this call alone.
+ */
+function withoutFlush(em: EntityManager, work: () => Promise<void>): Promise<void> {
+  if (!Object.hasOwn(em, 'tryFlush')) {
+    const tryFlush = em.tryFlush.bind(em);
+    const value: typeof tryFlush = async (...args) => (quiet.getStore() ? undefined : tryFlush(...args));
+    Object.defineProperty(em, 'tryFlush', { value, configurable: true, writable: true });
+  }
+  return quiet.run(true, work);
+}

@@ -1,0 +1,23 @@
+import { type Configuration, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
+
+export function metadataOf(config: Configuration): EntityMetadata[] {
+  const all: unknown = config.getDriver().getMetadata()?.getAll() ?? {};
+  return (all instanceof Map ? [...all.values()] : Object.values(all as object)) as EntityMetadata[];
+}
+
+/** The class's metadata, followed by that of each entity class that it extends. */
+export function lineageOf(meta: EntityMetadata, config: Configuration): EntityMetadata[] {
+  const base = meta.extends && config.getDriver().getMetadata().find(meta.extends);
+  if (base && base !== meta) return [meta, ...lineageOf(base, config)];
+  return meta.root === meta ? [meta] : [meta, meta.root];
+}
+
+/** Columns that a getter fills. They hold no state, but a flush compares them. */
+export function storedGettersOf(meta: EntityMetadata): EntityProperty[] {
+  return meta.comparableProps.filter((prop) => prop.getter && prop.hydrate === false && !prop.embedded);
+}
+
+/** The properties by which other entities point at this class in place of its primary key (version 7). */
+export function targetKeysOf(meta: EntityMetadata): readonly string[] {
+  return [...(meta.root.targetKeys ?? [])];
+}

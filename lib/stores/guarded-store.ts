@@ -1,0 +1,65 @@
+import { DumpError } from '../errors';
+import { type Steps, wait } from '../steps';
+import type { Store, StoreReply } from '../types';
+
+export const DEFAULT_TTL = 3_600_000;
+const QUIET_TIME = 30_000;
+
+/** A service's way to its store, which turns whatever goes wrong there into `STORE_FAILED`, or into a warning. */
+export class GuardedStore {
+  readonly #warnings = new Map<string, { at: number; unsaid: number }>();
+
+  constructor(
+    private readonly store: Store,
+    private readonly warn: (message: string) => void,
+  ) {}
+
+  *read(keys: readonly string[]): Steps<StoreReply> {
+    const reply = yield* attempt('read from', () => this.store.getMany(keys));
+    if (Array.isArray(reply) && reply.length === keys.length) return reply as StoreReply;
+    throw new DumpError('STORE_FAILED', "The store's getMany must answer with one item for each key, in order.");
+  }
+
+  *write(entries: readonly (readonly [string, string])[]): Steps<true> {
+    if (entries.length > 0) yield* attempt('write to', () => this.store.setMany(entries));
+    return true;
+  }
+
+  *remove(keys: readonly string[], holdFor?: number): Steps<void> {
+    if (keys.length === 0) return;
+    yield* attempt('evict from', () =>
+      holdFor ? this.store.deleteMany(keys, { holdFor }) : this.store.deleteMany(keys),
+    );
+  }
+
+  /** Gives `undefined` in place of a failure, and warns of its consequence at most once in 30 seconds. */
+  *tolerate<T>(work: Steps<T>, consequence: string): Steps<T | undefined> {
+    try {
+      return yield* work;
+    } catch (error) {
+      const last = this.#warnings.get(consequence);
+      if (last && performance.now() - last.at < QUIET_TIME) {
+        last.unsaid++;
+        return undefined;
+      }
+      this.#warnings.set(consequence, { at: performance.now(), unsaid: 0 });
+      const repeats = last?.unsaid ? ` It happened ${last.unsaid} more times since the last warning.` : '';
+      this.warn(`${consequence} ${reasonOf(error)}${repeats}`);
+      return undefined;
+    }
+  }
+}
+
+function* attempt(action: string, call: () => unknown): Steps<unknown> {
+  try {
+    return yield* wait(call());
+  } catch (cause) {
+    if (cause instanceof DumpError && cause.code === 'STORE_FAILED') throw cause;
+    const message = `Could not ${action} the store (${reasonOf(cause)}). Check that it is running and reachable, and that its client is connected.`;
+    throw new DumpError('STORE_FAILED', message, { cause });
+  }
+}
+
+function reasonOf(error: unknown): string {
+  return error instanceof Error ? error.message || error.name : String(error);
+}
