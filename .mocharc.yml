@@ -2,7 +2,7 @@ require:
   - ts-node/register
   - spec/support/hooks.ts
 spec: spec/**/*.spec.ts
-ignore: spec/compat/node_modules/**
+ignore: spec/compat/**
 timeout: 60000
 slow: 60000
 reporter: dot

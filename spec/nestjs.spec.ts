@@ -4,7 +4,7 @@ import { EntityManager, MikroORM, wrap } from '@mikro-orm/core';
 import { Transactional } from '@mikro-orm/decorators/legacy';
 import { getMikroORMToken, MikroOrmModule } from '@mikro-orm/nestjs';
 import { SqliteDriver } from '@mikro-orm/sqlite';
-import { Body, Controller, Injectable, Module, Post } from '@nestjs/common';
+import { Body, Controller, Injectable, Module, Post, Scope } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { expect } from 'chai';
 import { DumpExtension, DumpService, getDumpService, MemoryStore } from '../lib';
@@ -156,6 +156,43 @@ describe('DumpModule', () => {
       () => start({ imports: [borrowed, DumpModule.forRoot({ selfRef: true })] }),
       /already/,
     );
+  });
+
+  describe('that meets a service of its ORM', () => {
+    let orm, provider;
+    beforeEach(async () => {
+      orm = await MikroORM.init({ driver: SqliteDriver, dbName: ':memory:', entities: [entity('Note')] });
+      provider = {
+        module: class Borrowed {},
+        global: true,
+        providers: [{ provide: MikroORM, useValue: orm }],
+        exports: [MikroORM],
+      };
+    });
+    afterEach(() => orm.close());
+
+    it('takes undefined for no option', async () => {
+      DumpExtension.register(orm);
+      await start({ imports: [provider, DumpModule.forRoot({ store: undefined })] });
+      expect(app.get(DumpService)).to.equal(getDumpService(orm));
+    });
+
+    it('names a second forRoot as the cause', async () => {
+      const imports = [provider, DumpModule.forRoot({ selfRef: true }), DumpModule.forRoot({ maxDepth: 2 })];
+      await refusal('INVALID_OPTIONS', () => start({ imports }), /another DumpModule/);
+    });
+
+    it('names a request-scoped provider as the cause', async () => {
+      const providers = [{ provide: 'depth', scope: Scope.REQUEST, useFactory: () => 2 }];
+      const module = DumpModule.forRootAsync({
+        providers,
+        inject: ['depth'],
+        useFactory: (maxDepth) => ({ maxDepth }),
+      });
+      await start({ imports: [provider, module] });
+      await app.resolve(DumpService);
+      await refusal('INVALID_OPTIONS', () => app.resolve(DumpService), /request-scoped/);
+    });
   });
 
   it('has a service for each named context', async () => {

@@ -1,17 +1,25 @@
-// Installs MikroORM 6 into this folder, unless that has been done for the present lock file.
+// Installs other versions of MikroORM, unless that has been done for the present lock files: the highest 6 into this
+// folder, and each version that the arguments name into its own.
 const { execSync } = require('node:child_process');
 const fs = require('node:fs');
 const path = require('node:path');
 
-const lock = path.join(__dirname, 'package-lock.json');
-const installed = path.join(__dirname, 'node_modules', '.installed-lock.json');
+// npm passes this project's settings to its scripts, and they must not reach the other installs.
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^npm_config_(local_prefix|allow_scripts)$/i.test(name)),
+);
 
-if (!fs.existsSync(installed) || !fs.readFileSync(installed).equals(fs.readFileSync(lock))) {
-  console.log('Installing MikroORM 6. Its SQLite driver may take a few minutes to compile.');
-  // npm passes this project's settings to its scripts, and they must not reach the other install.
-  const env = Object.fromEntries(
-    Object.entries(process.env).filter(([name]) => !/^npm_config_(local_prefix|allow_scripts)$/i.test(name)),
-  );
-  execSync('npm ci --no-audit --no-fund', { cwd: __dirname, stdio: 'inherit', env });
+for (const version of ['', ...process.argv.slice(2)]) {
+  const cwd = path.join(__dirname, version);
+  const lock = path.join(cwd, 'package-lock.json');
+  const installed = path.join(cwd, 'node_modules', '.installed-lock.json');
+  if (fs.existsSync(installed) && fs.readFileSync(installed).equals(fs.readFileSync(lock))) continue;
+
+  console.log(`Installing MikroORM ${version || '6. Its SQLite driver may take a few minutes to compile'}.`);
+  execSync(`npm ci --no-audit --no-fund ${version && '--ignore-scripts'}`, { cwd, stdio: 'inherit', env });
+  // Without its own copy, an old version finds the SQLite binding that a folder above has built.
+  for (const name of version ? ['sqlite3', 'better-sqlite3'] : []) {
+    fs.rmSync(path.join(cwd, 'node_modules', name), { recursive: true, force: true });
+  }
   fs.copyFileSync(lock, installed);
 }

@@ -55,6 +55,7 @@ describe('@Dumpable', () => {
   const open = useTemporaryOrms();
 
   for (const [use, define] of Object.entries(USES)) {
+    if (use === 'on defineEntity' && !core.defineEntity) continue;
     it(`works ${use}, and shows in the metadata`, async () => {
       const Type = define();
       const db = await open([Type], use.includes('standard') ? { metadataProvider: core.MetadataProvider } : {});

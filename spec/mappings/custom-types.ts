@@ -1,6 +1,7 @@
 import { JsonType, raw, Type } from '@mikro-orm/core';
 import { FullTextType } from '@mikro-orm/postgresql';
 import { expect } from 'chai';
+import { IS_V6 } from '../support/orm';
 import type { Mapping } from './harness';
 import { column } from './values';
 
@@ -16,7 +17,7 @@ export class CodeType extends Type {
     return typeof value === 'string' ? new Code(value) : value;
   }
   override getColumnType() {
-    return 'text';
+    return 'varchar(100)';
   }
   override compareAs() {
     return 'string';
@@ -145,7 +146,7 @@ const OTHER_FORMS: Mapping[] = [
     'a type that writes SQL, and reads a form that only the database makes',
     typeOf(
       'text',
-      (list) => raw(`? || '/' || ?`, list),
+      (list) => raw(`replace(replace('1/2', '1', ?), '2', ?)`, list),
       (text) => text.split('/'),
     ),
     [
@@ -184,6 +185,8 @@ export const CUSTOM_TYPES: Mapping[] = [
   }),
   column('a list of models', { type: modelType((data) => data.map(point)) }, [[new Point(1, 2)], []], {
     edit: (subject) => subject.value[0].y++,
+    // MariaDB gives JSON as text, which the MySQL driver of version 6 doesn't parse.
+    notOn: IS_V6 && 'MariaDB',
   }),
   column('a map of models', { type: mapType }, [new Map([['a', new Point(1, 2)]])], {
     edit: (subject) => subject.value.set('b', new Point(3, 4)),

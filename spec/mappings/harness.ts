@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { DumpService, MemoryStore } from '../../lib';
 import { FORMS } from '../support/forms';
-import { IS_V6, openOrm } from '../support/orm';
+import { IS_LOWEST, IS_V6, isAtLeast, openOrm } from '../support/orm';
 import { jsonOf, portrait, trimmedTo } from '../support/portrait';
 import { entity, manyToOne } from '../support/schemas';
 
@@ -9,6 +9,9 @@ export interface Mapping {
   name: string;
   /** Where the ORM has this mapping at all. */
   only?: ('SQLite' | 'PostgreSQL' | 'v7')[];
+  /** Where the ORM has it, but can't write or read it: a database, or the versions before one. */
+  notOn?: string | false;
+  since?: string | false;
   /** A setting under which the ORM itself can't write or read it. */
   notWith?: string | false;
   /** After `em.find`, the ORM's own flush is no oracle: it writes what has not changed, or misses the edit. */
@@ -50,14 +53,18 @@ function behindHolder({ populate = [], fields, exclude, populateWhere, strategy 
   };
 }
 
+export function isPossible({ only = [], notOn, since }: Mapping, database: string) {
+  if (notOn === database || (since && !isAtLeast(since))) return false;
+  return only.every((need) => (need === 'v7' ? !IS_V6 : need === database));
+}
+
 export function describeMapping(mapping: Mapping, database: string, config: object) {
-  if (!(mapping.only ?? []).every((need) => (need === 'v7' ? !IS_V6 : need === database))) return;
-  if (mapping.notWith && mapping.notWith in config) return;
+  if (!isPossible(mapping, database) || (mapping.notWith && mapping.notWith in config)) return;
 
   describe(mapping.name, () => {
     let db, schemas, Subject, Holder;
 
-    before(async () => {
+    async function setUp() {
       schemas = mapping.define(database);
       [Subject] = schemas;
       Holder = entity('Holder', mapping.virtual ? {} : { subject: manyToOne(() => Subject) });
@@ -68,7 +75,22 @@ export function describeMapping(mapping: Mapping, database: string, config: obje
       if (mapping.virtual) return;
       em.clear();
       for (const subject of await em.find(Subject, {})) em.create(Holder, { subject });
-      await em.flush();
+      return db.queriesOf(() => em.flush());
+    }
+
+    /** Whether the ORM by itself writes the rows, reads them, and then has nothing to flush. */
+    async function ormCopes() {
+      const updates = ((await setUp()) ?? []).filter((sql) => sql.startsWith('update'));
+      const [root, behind] = [db.fork(), db.fork()];
+      jsonOf(await root.find(Subject, {}, { ...mapping.find }));
+      if (!mapping.virtual && !mapping.rootOnly) jsonOf(await behind.find(Holder, {}, behindHolder(mapping.find)));
+      if (mapping.ormMisflushes && !/embeddable|variants/.test(mapping.name)) return true;
+      return updates.length === 0 && (await db.queriesOf(() => root.flush().then(() => behind.flush()))).length === 0;
+    }
+
+    before(async function () {
+      if (!IS_LOWEST) await setUp();
+      else if (!(await ormCopes().catch(() => false))) this.skip();
     });
     after(() => db?.orm.close(true));
 

@@ -11,13 +11,13 @@ const primary = (type, more = {}) => ({ type, primary: true, autoincrement: fals
 function keyed(name, properties, keys, rest: Partial<Mapping> = {}): Mapping {
   return {
     name,
-    define() {
+    define(database) {
       const Subject = entity('Subject', {
-        ...properties(),
+        ...properties(database),
         peer: manyToOne(() => Peer, { nullable: true }),
         children: oneToMany(() => Child, { mappedBy: 'parent' }),
       });
-      const Peer = entity('Peer', properties());
+      const Peer = entity('Peer', properties(database));
       const Child = entity('Child', { parent: manyToOne(() => Subject) });
       return [Subject, Peer, Child];
     },
@@ -33,11 +33,15 @@ function keyed(name, properties, keys, rest: Partial<Mapping> = {}): Mapping {
 const ids = (...values) => values.map((id) => ({ id }));
 
 export const KEYS: Mapping[] = [
-  keyed('a key of zero', () => ({ id: primary('integer') }), ids(0, -1)),
+  keyed('a key of zero', () => ({ id: primary('integer', { unsigned: false }) }), ids(0, -1)),
   keyed('a bigint key', () => ({ id: primary(new BigIntType('bigint')) }), ids(1n, 2n ** 52n)),
   keyed('a bigint key as a string', () => ({ id: primary(new BigIntType('string')) }), ids('1', '2')),
   keyed('a UUID key', () => ({ id: primary('uuid') }), ids('0f8fad5b-d9cb-469f-a165-70867728950e')),
-  keyed('a binary key', () => ({ id: primary('blob') }), ids(Buffer.from([0, 1]), Buffer.from([255]))),
+  keyed(
+    'a binary key',
+    (database) => ({ id: primary('blob', database === 'MariaDB' && { columnType: 'varbinary(8)' }) }),
+    ids(Buffer.from([0, 1]), Buffer.from([255])),
+  ),
   keyed('a date key', () => ({ id: primary('date') }), ids('2026-01-01', '1960-01-01')),
   {
     name: 'a datetime key',

@@ -1,4 +1,4 @@
-import { onEachDatabase } from '../support/orm';
+import { onAllDatabases } from '../support/orm';
 import { CLASSES } from './classes';
 import { CUSTOM_TYPES } from './custom-types';
 import { EMBEDDABLES } from './embeddables';
@@ -10,7 +10,7 @@ import { VALUES } from './values';
 
 const MAPPINGS = [...VALUES, ...CUSTOM_TYPES, ...EMBEDDABLES, ...KEYS, ...RELATIONS, ...CLASSES, ...STATE];
 
-onEachDatabase('The mapping', (database) => {
+onAllDatabases('The mapping', (database) => {
   for (const mapping of MAPPINGS) describeMapping(mapping, database, {});
 });
 

@@ -61,7 +61,13 @@ export const STATE: Mapping[] = [
   ),
   row(
     'a generated column',
-    () => ({ size: { type: 'integer' }, double: { type: 'integer', generated: '(size * 2) stored', nullable: true } }),
+    (database) => ({
+      size: { type: 'integer' },
+      double:
+        database === 'MariaDB'
+          ? { type: 'integer', generated: '(size * 2) stored' }
+          : { type: 'integer', generated: '(size * 2) stored', nullable: true },
+    }),
     [{ size: 4 }],
   ),
   row('a property with persist: false', () => ({ score: { type: 'integer', persist: false } }), [{}]),

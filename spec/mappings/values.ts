@@ -1,4 +1,5 @@
 import { ArrayType, BigIntType, DecimalType, types } from '@mikro-orm/core';
+import { IS_V6 } from '../support/orm';
 import { entity } from '../support/schemas';
 import type { Mapping } from './harness';
 
@@ -72,6 +73,7 @@ export const VALUES: Mapping[] = [
     { at: '2020-01-01T00:00:00.000Z', __v: 2 },
   ]),
   column('JSON that is changed in place', { type: 'json' }, [{ list: [1] }], {
+    notOn: IS_V6 && 'MariaDB',
     edit: (subject) => subject.value.list.push(2),
   }),
   column('a date that is changed in place', { type: 'Date' }, [date(0)], {

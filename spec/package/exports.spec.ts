@@ -3,9 +3,12 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import * as root from 'mikro-orm-dump';
 import * as nestjs from 'mikro-orm-dump/nestjs';
+import { version } from '../../package.json';
 import { complaintsAbout } from '../support/compile';
+import { failureOf } from '../support/failure';
 import { NODE_ARGS, ROOT } from '../support/node';
-import { IS_V6 } from '../support/orm';
+import { IS_V6, openOrm } from '../support/orm';
+import { entity } from '../support/schemas';
 
 describe('The built package', () => {
   it('exports these names and no others', () => {
@@ -16,15 +19,44 @@ describe('The built package', () => {
     expect(Object.keys(nestjs)).to.have.members(['DumpModule', 'InjectDumpService', 'getDumpServiceToken']);
   });
 
-  it('loads neither Nest nor a Redis client from its root', () => {
+  it('loads neither Nest, a Redis client, MongoDB nor jose from its root', () => {
     const script = `require('mikro-orm-dump'); console.log(Object.keys(require.cache).join('\\n'))`;
     const loaded = execFileSync(process.execPath, [...NODE_ARGS, '--eval', script], { cwd: ROOT, encoding: 'utf8' });
     expect(loaded)
       .to.contain('lru-cache')
-      .and.not.to.match(/node_modules.(@nestjs|@redis|redis|ioredis)/);
+      .and.not.to.match(/node_modules.(@nestjs|@redis|redis|ioredis|mongodb|bson|jose)/);
+  });
+
+  it('has the release of package.json in what its builds share', () => {
+    expect(Object.getOwnPropertySymbols(globalThis).map(String).join()).to.contain(`mikro-orm-dump@${version} `);
   });
 
   if (IS_V6) return;
+  it('is one package to a process that loads both builds', async () => {
+    const [esm, esmNest] = [await import('mikro-orm-dump'), await import('mikro-orm-dump/nestjs')];
+    expect(esm.Dumpable).not.to.equal(root.Dumpable);
+    expect([esm.DumpService, esmNest.getDumpServiceToken()]).to.have.ordered.members([
+      root.DumpService,
+      nestjs.getDumpServiceToken(),
+    ]);
+    for (const [one, other] of [
+      [esm, root],
+      [root, esm],
+    ]) {
+      const Thing = one.Dumpable({ keyFrom: ['note'] })(entity('Thing'));
+      const db = await openOrm('SQLite', { entities: [Thing], extensions: [one.DumpExtension] });
+      const dumps = other.getDumpService(db.orm);
+      await db.fork().insert(Thing, { id: 1, note: 'a' });
+      expect([dumps instanceof other.DumpService, dumps.keyOf(await db.fork().findOne(Thing, 1))]).to.eql([
+        true,
+        'Thing:a',
+      ]);
+      expect(await failureOf(() => new one.MemoryStore({ ttl: -1 }))).to.be.instanceOf(other.DumpError);
+      await db.orm.close();
+    }
+    expect(new Error()).not.to.be.instanceOf(esm.DumpError);
+  });
+
   it('lets types flow, and refuses misspelt names', () => {
     expect(complaintsAbout([join(__dirname, 'app/types.ts')])).to.equal('');
   });

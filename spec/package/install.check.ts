@@ -10,8 +10,8 @@ import { ROOT } from '../support/node';
 import { databaseUrl, needsPostgres } from '../support/postgres';
 
 const APPS = [
-  { orm: '6.6.16', node: '20.20.2' },
-  { orm: devDependencies['@mikro-orm/core'], node: devDependencies.node },
+  { orm: '6.6.16', node: '20.20.2', jest: [['cjs'], ['mjs', '--experimental-vm-modules']] },
+  { orm: devDependencies['@mikro-orm/core'], node: devDependencies.node, jest: [['mjs', '--experimental-vm-modules']] },
 ];
 
 // npm passes this project's settings to its scripts, and they must not reach the apps.
@@ -55,7 +55,7 @@ describe('The package', () => {
   after(() => rmSync(folder, { recursive: true }));
 
   it('holds only the build, the README and the licence', () => {
-    expect(files.filter((file) => !/^dist\/.*\.(js|d\.ts)$/.test(file))).to.have.members([
+    expect(files.filter((file) => !/^dist\/.*\.(m?js|d\.m?ts)$/.test(file))).to.have.members([
       'LICENSE',
       'README.md',
       'package.json',
@@ -67,7 +67,7 @@ describe('The package', () => {
     expect(run(ROOT, 'attw', sources.tarball)).to.contain('No problems found');
   });
 
-  for (const { orm, node } of APPS) {
+  for (const { orm, node, jest } of APPS) {
     for (const source of ['tarball', 'git URL']) {
       describe(`from a ${source}, with MikroORM ${orm} on Node ${node}`, () => {
         const app = join(folder, `app-${node}-${source.split(' ')[0]}`);
@@ -83,10 +83,11 @@ describe('The package', () => {
             '@types/node': '^22',
             typescript: devDependencies.typescript,
             node,
+            ...(source === 'tarball' && { esbuild: '^0.28', jest: '^30' }),
           };
           writeFileSync(
             join(app, 'package.json'),
-            JSON.stringify({ private: true, dependencies, allowScripts: { node: true } }),
+            JSON.stringify({ private: true, dependencies, allowScripts: { node: true, esbuild: true } }),
           );
           run(app, 'npm', 'install', '--no-audit', '--no-fund', sources[source]);
         });
@@ -94,6 +95,22 @@ describe('The package', () => {
         for (const entry of ['main.cjs', 'main.mjs']) {
           it(`runs a round trip from ${entry}`, () =>
             expect(runNode(entry)).to.equal(`Stop:b ${parseInt(node)}\n`.repeat(2)));
+        }
+
+        if (source === 'tarball') {
+          for (const [kind, ...flags] of jest) {
+            it(`runs under Jest, from a .${kind} test`, () => {
+              const args = ['node_modules/jest/bin/jest.js', '--json', '--testMatch', `**/jest.${kind}`];
+              const report = runNode(...flags, ...args, '--silent', '--transform', '{}');
+              expect(JSON.parse(report)).to.include({ numPassedTests: 1, numFailedTests: 0 });
+            });
+          }
+
+          it('runs from an ES bundle', () => {
+            const options = ['--bundle', '--format=esm', '--platform=node', '--external:@mikro-orm/*'];
+            run(app, 'node_modules/.bin/esbuild', 'main.mjs', ...options, '--outfile=bundle.mjs');
+            expect(runNode('bundle.mjs')).to.equal(runNode('main.mjs'));
+          });
         }
 
         it('compiles in a strict app that has neither Redis nor Nest', () => {

@@ -78,12 +78,18 @@ export function useLibrary(database = 'SQLite', config = {}, { ormForEachTest = 
     service: (options = {}) => new DumpService(library.orm, { store: library.store, ...options }),
 
     async reset() {
+      // MariaDB checks a foreign key row by row.
+      if (database === 'MariaDB') await library.execute('update author set mentor_id = null');
       for (const table of Object.keys(ROWS).reverse()) await library.execute(`delete from ${table}`);
       for (const [table, rows] of Object.entries(ROWS)) {
         await library.execute(`insert into ${table} ${rows}`);
         if (table === 'book_tags') continue;
-        const sqlite = `update sqlite_sequence set seq = 99 where name = '${table}'`;
-        await library.execute(database === 'SQLite' ? sqlite : `select setval('${table}_id_seq', 99)`);
+        const nextIdIs100 = {
+          SQLite: `update sqlite_sequence set seq = 99 where name = '${table}'`,
+          PostgreSQL: `select setval('${table}_id_seq', 99)`,
+          MariaDB: `alter table ${table} auto_increment = 100`,
+        };
+        await library.execute(nextIdIs100[database]);
       }
     },
     /** Every row of every table. */

@@ -3,14 +3,20 @@ import { DefaultLogger, Utils } from '@mikro-orm/core';
 import { ReflectMetadataProvider } from '@mikro-orm/decorators/legacy';
 import { MikroORM as PostgreSql } from '@mikro-orm/postgresql';
 import { MikroORM as Sqlite } from '@mikro-orm/sqlite';
-import { databaseUrl, needsPostgres } from './postgres';
+import { emptyMariaDb, mariaDbUrl, mysqlOrm, needsMariaDb } from './mariadb';
+import { databaseUrl, needsPostgres, secondDatabaseUrl } from './postgres';
 
 export const IS_V6 = Utils.getORMVersion().startsWith('6.');
 
+export const IS_LOWEST = process.env.LOWEST_ORM === 'true';
+
+/** Whether this run's MikroORM is that version or a later one. */
+export const isAtLeast = (version) => Utils.getORMVersion().localeCompare(version, 'en', { numeric: true }) >= 0;
+
 const BOOKKEEPING = /^(begin|commit|rollback|savepoint|release|set transaction)/i;
 
-/** Starts an ORM on an empty database, with a log of its queries and warnings. */
-export async function openOrm(database, { keepData = false, ...options }) {
+/** Starts an ORM on an empty database, with a log of its queries and warnings. `second` is another database. */
+export async function openOrm(database, { keepData = false, second = false, ...options }) {
   const queries: string[] = [];
   const warnings: string[] = [];
   class Logger extends DefaultLogger {
@@ -28,10 +34,20 @@ export async function openOrm(database, { keepData = false, ...options }) {
     loggerFactory: (settings) => new Logger(settings),
     ...options,
   };
-  const orm =
-    database === 'SQLite'
-      ? await Sqlite.init({ dbName: ':memory:', ...shared })
-      : await PostgreSql.init({ clientUrl: databaseUrl, ensureDatabase: false, ...shared });
+  const open = {
+    SQLite: () => Sqlite.init({ dbName: ':memory:', ...shared }),
+    PostgreSQL: async () =>
+      PostgreSql.init({
+        clientUrl: second ? await secondDatabaseUrl() : databaseUrl,
+        ensureDatabase: false,
+        ...shared,
+      }),
+    async MariaDB() {
+      if (!keepData) await emptyMariaDb(second ? '_b' : '');
+      return mysqlOrm().init({ clientUrl: mariaDbUrl(second ? '_b' : ''), ensureDatabase: false, ...shared });
+    },
+  };
+  const orm = await open[database]();
   const execute = (sql) => orm.em.getConnection().execute(sql);
 
   if (!keepData) {
@@ -54,11 +70,21 @@ export async function openOrm(database, { keepData = false, ...options }) {
   };
 }
 
-/** Declares a suite once for each database. */
+/** Declares a suite once for SQLite and once for PostgreSQL. */
 export function onEachDatabase(title, suite) {
-  for (const database of ['SQLite', 'PostgreSQL']) {
+  onDatabases(['SQLite', 'PostgreSQL'], title, suite);
+}
+
+/** The same, and for MariaDB. */
+export function onAllDatabases(title, suite) {
+  onDatabases(['SQLite', 'PostgreSQL', ...(IS_LOWEST ? [] : ['MariaDB'])], title, suite);
+}
+
+function onDatabases(databases, title, suite) {
+  for (const database of databases) {
     describe(`${title} on ${database}`, () => {
       if (database === 'PostgreSQL') needsPostgres();
+      if (database === 'MariaDB') needsMariaDb();
       suite(database);
     });
   }

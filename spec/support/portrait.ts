@@ -24,7 +24,7 @@ export function portrait(root, em) {
     if (value instanceof Collection) {
       // Propagation leaves items in a collection that is not loaded, where they mean nothing unless it is dirty.
       const items = value.isInitialized() || value.isDirty() ? value.getItems(false).map(link) : [];
-      return { items, loaded: value.isInitialized(), dirty: value.isDirty(), partial: value.isPartial() };
+      return { items, loaded: value.isInitialized(), dirty: value.isDirty(), partial: value.isPartial?.() };
     }
     const type = value.constructor?.name;
     if (value instanceof Date) return { type, time: value.getTime() };

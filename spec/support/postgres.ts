@@ -8,6 +8,7 @@ const NAME = `mikro_orm_dump_${process.pid}`;
 export const databaseUrl = Object.assign(new URL(SERVER), { pathname: `/${NAME}` }).href;
 
 let created: Promise<boolean> | undefined;
+let second: Promise<void> | undefined;
 
 async function execute(clientUrl: string, sql: string) {
   const orm = await MikroORM.init({
@@ -30,8 +31,15 @@ export function createDatabase() {
   ));
 }
 
+/** Another database, for specs that copy between two. */
+export async function secondDatabaseUrl() {
+  await (second ??= execute(SERVER, `create database ${NAME}_b`));
+  return Object.assign(new URL(SERVER), { pathname: `/${NAME}_b` }).href;
+}
+
 export async function dropDatabase() {
   if (await created) await execute(SERVER, `drop database ${NAME} with (force)`);
+  if (second) await execute(SERVER, `drop database ${NAME}_b with (force)`);
 }
 
 export function needsPostgres() {

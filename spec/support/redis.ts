@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Cluster, Redis } from 'ioredis';
-import { createClient, createCluster } from 'redis';
+import { createClient, createClientPool, createCluster } from 'redis';
 import { skipWithout } from './services';
 
 const HOST = '127.0.0.1';
@@ -37,7 +37,7 @@ export class RedisServer {
 
   async start(...options) {
     this.port ||= await freePort();
-    this.#folder = mkdtempSync(join(tmpdir(), 'mikro-orm-dump-'));
+    this.#folder ??= mkdtempSync(join(tmpdir(), 'mikro-orm-dump-'));
     const args = ['--bind', HOST, '--port', this.port, '--save', '', '--dir', this.#folder, ...options];
     const child = (this.#process = spawn('redis-server', args.map(String), { stdio: ['ignore', 'pipe', 'ignore'] }));
     const kill = () => child.kill('SIGKILL');
@@ -62,13 +62,16 @@ export class RedisServer {
     }).trim();
   }
 
-  async stop() {
+  /** With `keepFiles`, a later start finds what the server has saved. */
+  async stop({ keepFiles = false } = {}) {
     const child = this.#process;
     if (!child) return;
     this.#process = undefined;
     child.kill('SIGKILL');
     await once(child, 'exit');
+    if (keepFiles) return;
     rmSync(this.#folder, { recursive: true, force: true });
+    this.#folder = undefined;
   }
 }
 
@@ -121,13 +124,20 @@ const ioRedis = async (client) => {
 };
 
 export const CLIENTS = {
-  'node-redis': ({ url }) => nodeRedis(createClient({ url, socket: { reconnectStrategy: 20 } })),
-  ioredis: ({ port }) => ioRedis(new Redis({ host: HOST, port, retryStrategy: () => 20, disconnectTimeout: 0 })),
+  'node-redis': ({ url }, options = {}) =>
+    nodeRedis(createClient({ url, socket: { reconnectStrategy: 20 }, ...options })),
+  ioredis: ({ port }, options = {}) =>
+    ioRedis(new Redis({ host: HOST, port, retryStrategy: () => 20, disconnectTimeout: 0, ...options })),
 };
 
+export async function nodeRedisPool({ url }, options = {}) {
+  const client = await quiet(createClientPool({ url, socket: { reconnectStrategy: 20 }, ...options })).connect();
+  return { client, isReady: () => client.execute((member) => member.isReady), close: () => client.destroy() };
+}
+
 export const CLUSTER_CLIENTS = {
-  'node-redis': ([{ url }]) => nodeRedis(createCluster({ rootNodes: [{ url }] })),
-  ioredis: ([{ port }]) => ioRedis(new Cluster([{ host: HOST, port }])),
+  'node-redis': ([{ url }], options = {}) => nodeRedis(createCluster({ rootNodes: [{ url }], ...options })),
+  ioredis: ([{ port }], options = {}) => ioRedis(new Cluster([{ host: HOST, port }], options)),
 };
 
 /** Gives the enclosing suite a connection for each test. */

@@ -1,5 +1,4 @@
-// The body of both entry points, which differ in how they import.
-const assert = require('node:assert/strict');
+// The body of all entry points, which differ in how they import.
 
 module.exports = async ({ EntitySchema, MikroORM }, { Dumpable, DumpExtension, getDumpService }) => {
   const properties = {
@@ -20,8 +19,10 @@ module.exports = async ({ EntitySchema, MikroORM }, { Dumpable, DumpExtension, g
   const stop = await orm.em.fork().findOne(Stop, 1, { populate: ['next'] });
   for (const text of [JSON.stringify(await dumps.dump(stop)), dumps.pack(stop)]) {
     const copy = await dumps.load(text, { em: orm.em.fork(), fetchMissing: false });
-    assert.equal(copy.next.next, copy);
+    if (copy.next.next !== copy) throw new Error('The cycle is not closed.');
     console.log(dumps.keyOf(copy.next), process.versions.node.split('.')[0]);
   }
   await orm.close();
+  // Under Jest, this is a date of another realm.
+  return dumps.pack([globalThis.structuredClone(new Date(1500))]);
 };
