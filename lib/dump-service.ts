@@ -1,3 +1,4 @@
+import { MikroORM } from '@mikro-orm/core';
 import { Naming } from './dump/naming';
 import { type DumpCall, DumpPipeline } from './dump/pipeline';
 import { StaleKeys } from './invalidation/stale-keys';
@@ -14,11 +15,15 @@ import {
   limitsOf,
   LOAD_RULES,
   PACK_RULES,
+  SEAL_RULES,
   SERVICE_RULES,
   text,
+  UNSEAL_RULES,
 } from './options';
-import { hostOf, logWarning, subscribe } from './orm/manager/context';
+import { hostOf, logWarning } from './orm/manager/context';
 import { watchOrm } from './orm/watch';
+import { processWide } from './process-wide';
+import { Sealer } from './seal/sealer';
 import { runAsync, runSync } from './steps';
 import { GuardedStore } from './stores/guarded-store';
 import { MemoryStore } from './stores/memory';
@@ -32,6 +37,9 @@ import type {
   Packed,
   PackOptions,
   Restored,
+  Sealed,
+  SealOptions,
+  UnsealOptions,
 } from './types';
 
 /** Dumps graphs of entities and loads them back. It keeps no state of any call, so one serves a whole application. */
@@ -40,6 +48,7 @@ export class DumpService {
   readonly #guardedStore: GuardedStore;
   readonly #pipeline: DumpPipeline;
   readonly #loads: CallSettings;
+  readonly #sealer: Sealer;
 
   constructor(ormOrEm: OrmOrEm, options: DumpServiceOptions = {}) {
     const host = hostOf(ormOrEm, 'new DumpService()');
@@ -54,11 +63,12 @@ export class DumpService {
     const guardedStore = (this.#guardedStore = new GuardedStore(store, (message) => logWarning(host.config, message)));
     this.#pipeline = new DumpPipeline(host, naming, guardedStore, defaults);
     this.#loads = new CallSettings(host, rules, guardedStore, defaults, (entities) => this.#pipeline.refill(entities));
+    this.#sealer = new Sealer(options.secrets, defaults.limits);
 
-    watchOrm(host);
+    watchOrm(host.config);
     if (!invalidateOnFlush) return;
     const holdFor = invalidateOnFlush === true ? undefined : invalidateOnFlush.holdFor;
-    subscribe(host, new Invalidation(new StaleKeys(naming), guardedStore, holdFor));
+    new Invalidation(new StaleKeys(naming), guardedStore, holdFor).watch(host);
   }
 
   /**
@@ -99,6 +109,25 @@ export class DumpService {
     )) as T | null;
   }
 
+  /**
+   * {@link pack}, encrypted and authenticated, for a trip through hands that you don't trust. It needs the service's
+   * `secrets`. The token is safe in a URL, a cookie or a form field.
+   */
+  async seal<T, Hint extends string = never>(
+    value: T,
+    options: SealOptions<T, Hint> = {},
+  ): Promise<Sealed<Restored<T>>> {
+    const { purpose, ttl, ...call } = checkOptions('seal()', options, SEAL_RULES);
+    return this.#sealer.seal(this.#pipeline.pack(value, call), purpose, ttl);
+  }
+
+  /** Loads what {@link seal} made for the same `purpose`. Any other input is an `INVALID_SEAL`. */
+  async unseal<T = unknown>(token: Sealed<T>, options: UnsealOptions = {}): Promise<T> {
+    const { purpose, ...call } = checkOptions('unseal()', options, UNSEAL_RULES);
+    const settings = this.#loads.for(call, false);
+    return (await runAsync(load(await this.#sealer.open(token, purpose), settings))) as T;
+  }
+
   /** The reference key of an entity or a `Ref`. */
   keyOf(entity: object): string {
     return this.#naming.keyOf(entity);
@@ -110,3 +139,9 @@ export class DumpService {
     await runAsync(this.#guardedStore.remove([...new Set(keys)]));
   }
 }
+
+// Nest tells providers apart by class, so both builds in one process give the class of the first that was loaded.
+const classes = processWide('serviceClasses', () => new WeakMap<object, typeof DumpService>());
+if (!classes.has(MikroORM)) classes.set(MikroORM, DumpService);
+// @ts-expect-error -- as a class declaration it keeps its types, and its binding can still be assigned
+DumpService = classes.get(MikroORM)!;

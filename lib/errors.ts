@@ -5,6 +5,7 @@ export type DumpErrorCode =
   | 'UNSUPPORTED_VALUE'
   | 'KEY_CONFLICT'
   | 'INVALID_DUMP'
+  | 'INVALID_SEAL'
   | 'UNSUPPORTED_VERSION'
   | 'UNKNOWN_CLASS'
   | 'SCHEMA_MISMATCH'
@@ -18,13 +19,21 @@ export interface DumpIssue {
   readonly message: string;
 }
 
+const BRAND = Symbol.for('mikro-orm-dump.error');
+
 /** Every failure of this package. Messages hold keys but no column values. */
 export class DumpError extends Error {
   override readonly name = 'DumpError';
   /** Where it happened, such as `Enrollment.classroom.teacher.hiredAt`. Empty if it concerns the whole call. */
   readonly path: string;
-  /** For `INVALID_DUMP`, every bad value. Otherwise empty. */
+  /** For `INVALID_DUMP`, the bad values, up to the first 100. Otherwise empty. */
   readonly issues: readonly DumpIssue[];
+
+  /** Also true for an error of the package's other build, CommonJS or ES module. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    if (this !== DumpError) return Function.prototype[Symbol.hasInstance].call(this, value);
+    return typeof value === 'object' && value !== null && BRAND in value;
+  }
 
   constructor(
     readonly code: DumpErrorCode,
@@ -36,6 +45,8 @@ export class DumpError extends Error {
     this.issues = details.issues ?? [];
   }
 }
+
+Object.defineProperty(DumpError.prototype, BRAND, { value: true });
 
 function causeOf({ cause }: { cause?: unknown }): ErrorOptions | undefined {
   return cause === undefined ? undefined : { cause };

@@ -18,6 +18,9 @@ export type {
   LoadOptions,
   Packed,
   PackOptions,
+  Sealed,
+  SealOptions,
   SerializerOptions,
   Store,
+  UnsealOptions,
 } from './types';

@@ -11,6 +11,7 @@ import { DumpService } from './dump-service';
 import { invalidOptions } from './errors';
 import { registeredService, registerService } from './extension';
 import { callback, checkOptions, type Rule, SERVICE_RULES, text } from './options';
+import { processWide } from './process-wide';
 import type { DumpServiceOptions, OrmOrEm } from './types';
 
 interface Context {
@@ -83,7 +84,7 @@ export class DumpModule {
         ...providers,
         ...(useClass ? [useClass] : []),
         optionsProvider(options),
-        { provide: token, inject, useFactory: serviceFor },
+        { provide: token, inject, useFactory: serviceFor.bind(undefined, options) },
       ],
       exports: [token],
     };
@@ -109,13 +110,26 @@ function optionsProvider({
   };
 }
 
+/** For the services that a `DumpModule` has made, the options that this module was declared with. */
+const makers = processWide('nestModules', () => new WeakMap<DumpService, object>());
+
 /** An ORM has one service, which `getDumpService` and the injector both give. */
-function serviceFor(orm: OrmOrEm, options: DumpServiceOptions): DumpService {
+function serviceFor(maker: object, orm: OrmOrEm, options: DumpServiceOptions): DumpService {
   checkOptions('DumpModule', options, SERVICE_RULES);
   const known = registeredService(orm, 'DumpModule');
-  if (!known) return registerService(orm, options);
-  if (Object.keys(options).length === 0) return known;
-  throw invalidOptions(
-    'This ORM already has a dump service, from DumpExtension. Give the options to DumpExtension.configure(), or take the extension out.',
-  );
+  if (!known) {
+    const service = registerService(orm, options);
+    makers.set(service, maker);
+    return service;
+  }
+  if (Object.values(options).every((value) => value === undefined)) return known;
+  throw invalidOptions(`This ORM already has a dump service, ${whyTwice(makers.get(known), maker)}`);
+}
+
+function whyTwice(first: object | undefined, second: object): string {
+  if (!first) return 'from DumpExtension. Give the options to DumpExtension.configure(), or take the extension out.';
+  if (first !== second) {
+    return 'from another DumpModule.forRoot() or forRootAsync(). The module is global: import it once for each ORM, and give each its contextName.';
+  }
+  return 'which this DumpModule has made before. Its options depend on a request-scoped provider, but one service serves all requests: inject only singletons there.';
 }

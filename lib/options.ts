@@ -1,5 +1,6 @@
 import { invalidOptions, quote } from './errors';
 import type { Codec, Limits } from './types';
+import { isBytes, isMap } from './values/built-ins';
 
 /** What an option must be: a test, and its wording for the message. */
 export type Rule = readonly [test: (value: unknown) => boolean, expected: string];
@@ -33,7 +34,12 @@ function isCodecList(value: unknown): boolean {
 }
 
 function isKeyTable(value: unknown): boolean {
-  return isObject(value) && (value instanceof Map ? [...value.values()] : Object.values(value)).every(someNames[0]);
+  return isObject(value) && (isMap(value) ? [...value.values()] : Object.values(value)).every(someNames[0]);
+}
+
+function isSecretList(value: unknown): boolean {
+  const isSecret = (item: unknown): boolean => (typeof item === 'string' || isBytes(item)) && item.length >= 32;
+  return Array.isArray(value) && value.length > 0 && Array.from(value).every(isSecret);
 }
 
 function nested(name: string, rules: Rules): (value: unknown) => boolean {
@@ -69,6 +75,7 @@ export const SERVICE_RULES: Rules = {
     'an object with getMany, setMany and deleteMany, such as new RedisStore(client)',
   ],
   invalidateOnFlush: [(value) => flag[0](value) || isHold(value), 'true, false or { holdFor }'],
+  secrets: [isSecretList, 'an array of one or more secrets, each a string or bytes of length 32 or more'],
   limits: [nested('limits', { maxEntities: count, maxBytes: count, maxNesting: count }), 'an object'],
 };
 export const PACK_RULES: Rules = { ...walk, populate: [isStrings, 'an array of populate paths'] };
@@ -78,6 +85,8 @@ export const DUMP_RULES: Rules = {
   storeRoot: [(value) => flag[0](value) || text[0](value), 'true, false or a key'],
 };
 export const LOAD_RULES: Rules = { ...resolve, em, maxDepth: count, refresh: flag };
+export const SEAL_RULES: Rules = { ...PACK_RULES, purpose: text, ttl: whole };
+export const UNSEAL_RULES: Rules = { ...LOAD_RULES, purpose: text };
 export const SERIALIZER_RULES: Rules = { ...keys, codecs, selfRef: flag, maxDepth: count };
 export const DESERIALIZER_RULES: Rules = {
   em,

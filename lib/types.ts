@@ -23,6 +23,9 @@ export interface Dump<T = unknown> {
 /** A compact, self-contained string that loads as a `T`. */
 export type Packed<T = unknown> = string & { readonly [loadsAs]?: T };
 
+/** An encrypted and authenticated string that unseals as a `T`. */
+export type Sealed<T = unknown> = string & { readonly [loadsAs]?: T };
+
 /** A dump, its JSON text, a packed string, or either text as bytes. Never a promise of one. */
 export type DumpInput<T = unknown> =
   Dump<T> | Packed<T> | Readonly<Record<string, unknown>> | (object & { then?: never });
@@ -137,6 +140,15 @@ export interface LoadOptions extends ResolveOptions {
   refresh?: boolean;
 }
 
+export interface SealOptions<T = unknown, Hint extends string = never> extends PackOptions<T, Hint> {
+  /** What the token is for, and whom. It opens for the same purpose only. Default: none. */
+  purpose?: string;
+  /** How long it opens, in milliseconds. Default: a day. */
+  ttl?: number;
+}
+
+export interface UnsealOptions extends LoadOptions, Pick<SealOptions, 'purpose'> {}
+
 export interface DumpServiceOptions extends WalkOptions, KeyOptions, ResolveOptions {
   /** The default for {@link DumpOptions.selfRef}. */
   selfRef?: boolean;
@@ -151,6 +163,8 @@ export interface DumpServiceOptions extends WalkOptions, KeyOptions, ResolveOpti
    */
   invalidateOnFlush?: boolean | { holdFor: number };
   limits?: Partial<Limits>;
+  /** For `seal`: the first seals, and any of them opens. Each has at least 32 characters or bytes. */
+  secrets?: readonly (string | Uint8Array)[];
 }
 
 export interface SerializerOptions extends KeyOptions, Pick<DumpServiceOptions, 'selfRef' | 'maxDepth' | 'codecs'> {}

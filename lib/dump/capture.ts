@@ -64,11 +64,23 @@ export class Capture {
         saved === undefined || field.snapshotKeys.length === 0 || isSaved(field, value, values[index], saved[name]);
     }
     this.budget.spend(bytes);
-    if (!clean && saved) node.was = this.#edits(node, unhooked ? unhooked.edits : plan.snapshots.edits(entity, state));
+    if (!clean && saved) node.was = this.#edits(node, unhooked ? unhooked.edits : this.#seenEdits(node, state));
   }
 
-  #unhooked({ entity, plan }: DataNode, state: EntityState): ReturnType<typeof withoutLoadEffects> {
-    return withoutLoadEffects(entity!, plan, snapshotOf(state) && plan.snapshots.edits(entity!, state));
+  #unhooked(node: DataNode, state: EntityState): ReturnType<typeof withoutLoadEffects> {
+    const { entity, plan } = node;
+    return withoutLoadEffects(entity!, plan, snapshotOf(state) && this.#seenEdits(node, state));
+  }
+
+  #seenEdits({ entity, plan }: DataNode, state: EntityState): Snapshot | undefined {
+    try {
+      return plan.snapshots.edits(entity!, state);
+    } catch (cause) {
+      throw this.encoder.refusal(
+        "The ORM can't compare one of this entity's values, nor flush it. See error.cause.",
+        cause,
+      );
+    }
   }
 
   /** Takes what has been assigned to an uninitialized entity. */
@@ -76,7 +88,7 @@ export class Capture {
     const { plan, values } = node;
     const entity = node.entity!;
     if (plan.besideKey.every((field) => readField(entity, field) === undefined)) return;
-    const was = (node.was = this.#edits(node, plan.snapshots.edits(entity, state)));
+    const was = (node.was = this.#edits(node, this.#seenEdits(node, state)));
     for (const field of was ? plan.besideKey : []) {
       const value = readField(entity, field);
       if (value !== undefined && touches(was, field)) {

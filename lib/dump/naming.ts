@@ -28,6 +28,11 @@ export class Naming {
     return this.#catalog!;
   }
 
+  /** Before the first entity has told which ORM is meant, the caller is taken to know. */
+  get takesObjectIds(): boolean {
+    return !this.#catalog || this.#catalog.makeObjectId !== undefined;
+  }
+
   planOf(entity: object, locate?: () => string): Plan {
     const plan = (this.#catalog ??= Catalog.of(configOf(stateOf(entity)))).byClass(entity.constructor);
     if (plan) return plan;

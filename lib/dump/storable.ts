@@ -5,6 +5,7 @@ import { snapshotOf } from '../orm/entity/snapshots';
 import { managerOf, stateOf } from '../orm/entity/state';
 import { isFromDump, isUncommitted } from '../orm/entity/trust-marks';
 import type { Field } from '../orm/metadata/fields';
+import { isUnfinished } from '../orm/transactions/contexts';
 
 /** The nodes that go to the store. Roots stay in their dump. */
 export function storedNodesOf({ nodes, roots }: DataGraph): Set<DataNode> {
@@ -34,7 +35,7 @@ function isUnsaved(node: DataNode): boolean {
   if (hasUnsavedWork(node)) return true;
   if (node.state === 'bare') return false;
   const own = stateOf(node.entity!);
-  return isUncommitted(own) || managerOf(own)?.getTransactionContext() !== undefined;
+  return isUncommitted(own) || isUnfinished(managerOf(own));
 }
 
 function isComplete(fields: readonly Field[], values: readonly unknown[]): boolean {

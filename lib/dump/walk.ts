@@ -51,7 +51,7 @@ export class Walk implements CaptureHost {
   ) {
     const locate = (trail: Trail): string => new Paths(this.graph).to(this.#current, trail);
     this.graph = new Graph(budget);
-    this.#encoder = new Encoder(settings.codecs, budget, locate);
+    this.#encoder = new Encoder(settings.codecs, budget, locate, () => settings.naming.takesObjectIds);
     this.#capture = new Capture(this.#encoder, budget, this);
     this.#table = new NodeTable(this.graph, settings.naming, () => locate(this.#encoder.trail), this.flush);
   }
@@ -66,6 +66,8 @@ export class Walk implements CaptureHost {
     const root = (entity: Entity): DataNode => {
       const node = this.#table.nodeOf(entity);
       roots.add(node);
+      // Each mention of an entity is written as a tag of its own.
+      this.graph.budget.spend(28);
       return node;
     };
     this.graph.root = this.#encoder.encode(value, (item) => {
@@ -172,7 +174,7 @@ export class Walk implements CaptureHost {
     this.graph.budget.spend(4);
     if (em !== this.#em) this.#orphans = (this.#em = em) && orphansOf(em);
     node.orphan = this.#orphans !== undefined && this.#orphans.size > 0 && this.#orphans.has(entity);
-    node.orphan &&= !this.flush?.writes(entity);
+    node.orphan &&= !this.flush?.settlesOrphan(entity);
     if (isInitialized(state)) {
       node.state = 'loaded';
       node.hint = this.hints.read(state);
@@ -188,8 +190,9 @@ export class Walk implements CaptureHost {
     // Cascades run through the collections of an entity that is to be inserted or removed.
     const whole = node.isNew || node.orphan || node.level < this.maxDepth;
     for (const field of node.plan.collections) {
-      if (whole || (isCollection(entity[field.name]) && isEdited(entity[field.name]))) this.takeCollection(node, field);
-      else this.cut = true;
+      if (whole || field.inRow || (isCollection(entity[field.name]) && isEdited(entity[field.name]))) {
+        this.takeCollection(node, field);
+      } else this.cut = true;
     }
     for (const twin of this.#table.twins.get(node) ?? NO_TWINS) this.#openTwin(node, twin);
     if (em && node.plan.oneToOnes.length > 0) {

@@ -74,14 +74,16 @@ export class DocumentReader {
   #group({ __columns: names, __rows: rows }: Data, plan: Plan): void {
     const { cells } = this;
     if (!isStrings(names) || !Array.isArray(rows)) return cells.reject('is damaged', '__stored', plan.name);
-    const columns = names.flatMap((name) => cells.fieldOf(plan, name, undefined) ?? []);
+    const columns = [...new Set(names)]
+      .flatMap((name) => cells.fieldOf(plan, name, undefined) ?? [])
+      .filter((field) => field.inRow);
     cells.trail.push('__stored', plan.name);
     for (const row of rows as unknown[]) {
       if (!isObject(row) || row.__key === undefined) cells.reject('has a row without a key');
       const node = isObject(row) && row.__key !== undefined ? this.#define(plan, row.__key, row) : undefined;
       if (!node) continue;
       node.state = 'stored';
-      node.columns = columns.filter((field) => field.inRow);
+      node.columns = columns;
       this.#identify(node, row as Data);
     }
     cells.trail.length = 0;

@@ -2,6 +2,7 @@ import { type DataGraph, type DataNode, Node } from '../model/graph';
 import { showsId } from '../model/keys';
 import type { Field } from '../orm/metadata/fields';
 import type { Dump } from '../types';
+import { encodeText, tagUnfitText, UNFIT } from '../values/text';
 import { cellName, writeCell } from './cell-writer';
 import { HintList } from './hint-list';
 import { writeNotes } from './notes';
@@ -21,9 +22,13 @@ export function writeDocument(graph: DataGraph, stored: ReadonlySet<DataNode>, s
 /** A relationship that holds what it takes to find its target. */
 export function relationshipTo(node: DataNode): Data {
   const data: Data = { __type: 'relationship', __class: node.plan.name, __ref: node.key };
-  if (!showsId(node)) data.__id = [...node.id!];
+  if (!showsId(node)) data.__id = idData(node);
   if (node.schema !== undefined) data.__schema = node.schema;
   return data;
+}
+
+function idData({ id }: DataNode): unknown[] {
+  return id!.map((part) => (typeof part === 'string' && UNFIT.test(part) ? encodeText(part) : part));
 }
 
 class DocumentWriter {
@@ -50,7 +55,7 @@ class DocumentWriter {
     const document: Data = root instanceof Node ? (value as Data) : { __type: 'payload' };
     document.__v = VERSION;
     if (selfRef) document.__selfRef = true;
-    if (!(root instanceof Node)) document.__val = value;
+    if (!(root instanceof Node)) document.__val = tagUnfitText(value, budget);
 
     this.#drain();
     const manifest = this.#manifest();
@@ -104,14 +109,16 @@ class DocumentWriter {
       const node = this.#nodes[this.#filled];
       this.#level = this.#levels[this.#filled];
       this.#fill(model, node, node.plan.fields);
-      if (node.was) model.__was = node.was;
+      if (node.was) model.__was = tagUnfitText(node.was, this.graph.budget);
     }
   }
 
   #fill(data: Data, node: DataNode, fields: readonly Field[]): void {
     for (const field of fields) {
       const value = node.values[field.index];
-      if (value !== undefined) data[cellName(field)] = writeCell(field, value, this.#link);
+      if (value === undefined) continue;
+      const cell = writeCell(field, value, this.#link);
+      data[cellName(field)] = field.relation ? cell : tagUnfitText(cell, this.graph.budget);
     }
     writeNotes(node, data, this.#hints);
   }
@@ -128,7 +135,7 @@ class DocumentWriter {
         groups.set(signature, { __class: plan.name, __columns: columns.map(cellName), __rows: [] });
       }
       const row: Data = { __key: node.key };
-      if (!showsId(node)) row.__id = [...node.id!];
+      if (!showsId(node)) row.__id = idData(node);
       this.#fill(row, node, plan.keptInDump);
       groups.get(signature)!.__rows.push(row);
     }

@@ -64,13 +64,16 @@ export class PackedReader {
     const { settings, graph, issues } = this.cells;
     const plan = settings.planNamed(table.class);
     const nodes: DataNode[] = [];
+    let { notes } = table;
     for (let index = 0; index < table.rows.length; index++) {
       const node = plan && graph.add(new Node(plan, 'loaded'));
       this.#rows.push(node ?? table.class);
       if (!node) continue;
       nodes.push(node);
-      for (const [name, value] of table.notes) {
-        if (!readNote(node, name, value, hints)) issues.add(node, [name], 'is damaged, or is no part of the format');
+      for (const note of notes) {
+        if (readNote(node, note[0], note[1], hints)) continue;
+        issues.add(node, [note[0]], 'is damaged, or is no part of the format');
+        notes = notes.filter((other) => other !== note);
       }
       if (table.edits && !readNote(node, '__was', table.edits[index], hints)) {
         issues.add(node, ['__was'], 'is damaged');
@@ -83,7 +86,8 @@ export class PackedReader {
     const { cells } = this;
     cells.node = nodes[0];
     const fields = this.#fieldsOf(table, nodes[0].plan);
-    const dates = fields.map((_, column) => table.dates.includes(column));
+    const dateColumns = new Set(table.dates);
+    const dates = fields.map((_, column) => dateColumns.has(column));
 
     nodes.forEach((node, index) => {
       const row = table.rows[index];
@@ -102,9 +106,10 @@ export class PackedReader {
 
   /** A row number must not pass for a column's value after a deploy, nor the other way round. */
   #fieldsOf({ columns: names, links }: Table, plan: Plan): (Field | undefined)[] {
+    const linkColumns = new Set(links);
     return names.map((name, column) => {
       const field = this.cells.fieldOf(plan, name, undefined);
-      if (!field || Boolean(field.relation) === links.includes(column)) return field;
+      if (!field || Boolean(field.relation) === linkColumns.has(column)) return field;
       return this.cells.reject(field.relation ? 'is not a relation' : 'is a relation, not a value', field.name);
     });
   }

@@ -2,6 +2,7 @@ import { type DataGraph, type DataNode, Node } from '../model/graph';
 import type { Plan } from '../model/plan';
 import type { Field } from '../orm/metadata/fields';
 import { tag, type Tagged } from '../values/tags';
+import { mayHoldUnfitText, tagUnfitText } from '../values/text';
 import { cellName, writeCell } from './cell-writer';
 import { HintList } from './hint-list';
 import { writeNotes } from './notes';
@@ -32,9 +33,9 @@ export function writePacked({ nodes, root, budget }: DataGraph): string {
     __tables: tables.map((table) => writeTable(table, hints)),
   };
   hints.addTo(packed);
-  const text = JSON.stringify(packed);
-  budget.checkText(text);
-  return text;
+  // Most dumps have no text to tag, which is quicker to see in the result than in each value.
+  const text = budget.isNearLimit ? undefined : budget.toText(packed);
+  return text !== undefined && !mayHoldUnfitText(text) ? text : budget.toText(tagUnfitText(packed, budget));
 }
 
 function tablesOf(nodes: readonly DataNode[], hints: HintList): Table[] {

@@ -1,11 +1,12 @@
 import { unreadableDump } from '../errors';
 import { isPromise } from '../steps';
 import type { Budget } from '../values/budget';
+import { isArrayBuffer } from '../values/built-ins';
 
 /** Turns text and bytes into JSON data, and leaves data as it is. */
 export function parseInput(input: unknown, budget: Budget): unknown {
   if (isPromise(input)) throw unreadableDump('is a promise, so an await is missing');
-  const text = ArrayBuffer.isView(input) || input instanceof ArrayBuffer ? decode(input, budget) : input;
+  const text = ArrayBuffer.isView(input) || isArrayBuffer(input) ? decode(input, budget) : input;
   if (typeof text !== 'string') return text;
   budget.checkText(text);
   const data = parse(text);
@@ -32,6 +33,7 @@ function parse(text: string): unknown {
     return JSON.parse(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
   } catch (cause) {
     // The parser's own message quotes the text, which may hold column values.
+    if (text.startsWith('eyJ')) throw unreadableDump('looks like a sealed token, which unseal() takes', cause);
     const isKey = /^[^\s"{[]+:/.test(text);
     throw unreadableDump(
       isKey ? 'looks like a key, which loadByKey() takes' : 'is not JSON text, or is cut off',

@@ -2,7 +2,7 @@ import type { EntityManager } from '@mikro-orm/core';
 import type { Naming } from '../dump/naming';
 import { keptKey } from '../model/keys';
 import type { Plan } from '../model/plan';
-import { formerSelf, readSavedRows } from '../orm/entity/before-flush';
+import { formerSelf, readChildren, readSavedRows, Wiped } from '../orm/entity/before-flush';
 import { snapshotOf } from '../orm/entity/snapshots';
 import { type Entity, isInitialized, type Snapshot, stateOf } from '../orm/entity/state';
 import { schemaOf } from '../orm/manager/identity-map';
@@ -28,8 +28,7 @@ export class StaleKeys {
     }
     for (const group of groups.values()) {
       const plan = naming.planOf(group[0]);
-      const lazy = this.#keyFieldsOf(plan).flatMap((field) => (field.lazy ? field.name : []));
-      const rows = yield* wait(readSavedRows(em, plan.meta, group, lazy));
+      const rows = yield* wait(readSavedRows(em, plan.meta, group, this.#lazyKeyFieldsOf(plan)));
       const byId = new Map(rows.map((row) => [naming.primaryKeyOf(row), naming.storeKeysOf(row)]));
       for (const entity of group) this.#readFromRow.set(entity, byId.get(naming.primaryKeyOf(entity)));
     }
@@ -49,6 +48,17 @@ export class StaleKeys {
     if (changed.length > 0) yield* this.naming.storeKeysOf(formerSelf(em, entity, plan, changed, saved!));
   }
 
+  /** The keys of the rows that these collections have in the database. */
+  *ofChildren(em: EntityManager, collections: readonly Wiped[]): Steps<string[]> {
+    const keys: string[][] = [];
+    for (const collection of collections) {
+      const plan = this.naming.catalog.byClass(collection.prop.targetMeta!.class)!;
+      const children = yield* wait(readChildren(em, collection, this.#lazyKeyFieldsOf(plan)));
+      keys.push(children.flatMap((child) => this.naming.storeKeysOf(child)));
+    }
+    return keys.flat();
+  }
+
   keptKeysOf(entity: Entity): string[] {
     return this.naming.keysOf(entity).map(keptKey);
   }
@@ -59,6 +69,10 @@ export class StaleKeys {
     const saved = snapshotOf(state) ?? {};
     const isRead = ({ snapshotKeys: keys }: Field): boolean => keys.length === 0 || keys.some((key) => key in saved);
     return isInitialized(state) && this.#keyFieldsOf(plan).every(isRead);
+  }
+
+  #lazyKeyFieldsOf(plan: Plan): string[] {
+    return this.#keyFieldsOf(plan).flatMap((field) => (field.lazy ? field.name : []));
   }
 
   /** A `keyFactory` may read any column. */

@@ -1,61 +1,89 @@
-import { ChangeSetType, type EntityManager, type EventArgs, type FlushEventArgs } from '@mikro-orm/core';
-import { type Entity, isNew, stateOf } from '../orm/entity/state';
-import { CommitWatcher } from '../orm/transactions/commit-watcher';
+import { ChangeSetType, type EntityManager } from '@mikro-orm/core';
+import { writesOf } from '../orm/entity/before-flush';
+import type { Entity } from '../orm/entity/state';
+import { type EventData, intercept } from '../orm/hooks/events';
+import { type Host, subscribe } from '../orm/manager/context';
+import { transactionOf } from '../orm/transactions/contexts';
 import { runAsync, type Steps } from '../steps';
 import type { GuardedStore } from '../stores/guarded-store';
+import { Eviction } from './eviction';
 import type { StaleKeys } from './stale-keys';
 
 /** Evicts the entities that flushes change or delete, once that is committed. It never fails a flush. */
-export class Invalidation extends CommitWatcher<string> {
-  /** By unit of work, the owners of the many-to-many collections that its running flush writes. */
-  readonly #owners = new WeakMap<object, Entity[]>();
+export class Invalidation {
+  /** By fork, the keys that its running flush makes stale by its collections, for which no event comes. */
+  readonly #ofCollections = new WeakMap<EntityManager, string[]>();
+  readonly #outsideTransactions = new WeakMap<EntityManager, Eviction>();
 
   constructor(
-    private readonly source: StaleKeys,
+    private readonly keys: StaleKeys,
     private readonly store: GuardedStore,
     private readonly holdFor = 30_000,
-  ) {
-    super();
+  ) {}
+
+  /** It runs around the user's listeners, which can add to a flush or throw. */
+  watch(host: Host): void {
+    // The ORM dispatches an entity's events only if something listens.
+    subscribe(host, { afterUpdate() {}, afterDelete() {} });
+    intercept(host.config, ['onFlush'], async ({ em }, dispatch) => {
+      await dispatch();
+      await this.#tolerate(this.#prepare(em));
+    });
+    intercept(host.config, ['afterUpdate', 'afterDelete'], (args, dispatch) => this.#afterWrite(args, dispatch));
+    // The flush's own transaction has ended by `afterFlush`, and commits its collections too.
+    intercept(host.config, ['beforeTransactionCommit'], ({ em }, dispatch) => {
+      if (transactionOf(em)) this.#addCollections(em);
+      return dispatch();
+    });
+    intercept(host.config, ['afterFlush'], async ({ em }, dispatch) => {
+      this.#addCollections(em);
+      await this.#outsideTransactions.get(em)?.afterCommit();
+      await dispatch();
+    });
   }
 
-  onFlush({ em, uow }: FlushEventArgs): Promise<void> {
-    const owners = uow.getCollectionUpdates().map(({ owner }) => owner as Entity);
-    const changes = uow.getChangeSets().filter(({ type }) => type !== ChangeSetType.CREATE);
-    const saved = owners.filter((owner) => !isNew(stateOf(owner)));
-    const changed = changes.map(({ entity }) => entity as Entity);
-    this.#owners.set(uow, saved);
-    return this.#tolerate(this.source.prepare(em, changed));
+  *#prepare(em: EntityManager): Steps<void> {
+    this.#ofCollections.delete(em);
+    const { changed, owners, attached, wiped } = writesOf(em);
+    const keys = owners.flatMap((owner) => this.keys.keptKeysOf(owner));
+    this.#ofCollections.set(em, keys);
+    yield* this.keys.prepare(em, [...changed, ...attached]);
+    for (const item of attached) keys.push(...this.keys.keysOf(em, item, undefined));
+    for (const key of yield* this.keys.ofChildren(em, wiped)) keys.push(key);
   }
 
-  afterUpdate({ em, entity, changeSet }: EventArgs<Entity>): Promise<void> {
-    return this.#tolerate(this.#written(em, () => this.source.keysOf(em, entity, changeSet?.originalEntity)));
+  #addCollections(em: EntityManager): void {
+    const keys = this.#ofCollections.get(em) ?? [];
+    this.#ofCollections.delete(em);
+    for (const key of keys) this.#evictionFor(em).add(key);
   }
 
-  afterDelete(args: EventArgs<Entity>): Promise<void> {
-    return this.afterUpdate(args);
-  }
-
-  /** A changed collection leaves its owner's row as it is, but not a dump that is kept under its key. */
-  afterFlush({ em, uow }: FlushEventArgs): Promise<void> {
-    const owners = this.#owners.get(uow) ?? [];
-    this.#owners.delete(uow);
-    return this.#tolerate(this.#written(em, () => owners.flatMap((owner) => this.source.keptKeysOf(owner))));
-  }
-
-  protected committed(keys: Set<string>): Promise<void> {
-    return this.#tolerate(this.store.remove([...keys], this.holdFor));
-  }
-
-  *#written(em: EntityManager, stale: () => Iterable<string>): Steps<void> {
-    const keys = new Set<string>();
-    const transaction = em.getTransactionContext<object>();
+  async #afterWrite({ em, entity, changeSet }: EventData, dispatch: () => unknown): Promise<void> {
+    await this.#tolerate(this.#add(em, entity, changeSet?.originalEntity));
     try {
-      for (const key of stale()) keys.add(key);
-    } finally {
-      // Even if a `keyFactory` has thrown, the keys found so far are stale.
-      if (transaction) this.gather(transaction, keys);
-      else yield* this.store.remove([...keys], this.holdFor);
+      await dispatch();
+    } catch (error) {
+      // The rest of the batch is written, and gets no event.
+      for (const { entity, originalEntity, persisted, type } of em.getUnitOfWork(false).getChangeSets()) {
+        if (persisted && type !== ChangeSetType.CREATE) await this.#tolerate(this.#add(em, entity, originalEntity));
+      }
+      await this.#outsideTransactions.get(em)?.afterCommit();
+      throw error;
     }
+  }
+
+  /** Key by key, since those found so far are stale even if a `keyFactory` throws. */
+  // eslint-disable-next-line require-yield
+  *#add(em: EntityManager, entity: Entity, saved: Entity | undefined): Steps<void> {
+    for (const key of this.keys.keysOf(em, entity, saved)) this.#evictionFor(em).add(key);
+  }
+
+  #evictionFor(em: EntityManager): Eviction {
+    const evict = (keys: string[]): Promise<void> => this.#tolerate(this.store.remove(keys, this.holdFor));
+    const transaction = transactionOf(em);
+    if (transaction?.outcome === 'open') return transaction.join(this, () => new Eviction(evict, false));
+    if (!this.#outsideTransactions.has(em)) this.#outsideTransactions.set(em, new Eviction(evict, true));
+    return this.#outsideTransactions.get(em)!;
   }
 
   #tolerate(work: Steps<void>): Promise<void> {

@@ -1,7 +1,8 @@
 import { invalidDump } from '../errors';
 import { type CheckedGraph, type CheckedNode, isRow } from '../model/graph';
 import { Paths } from '../model/paths';
-import { HintWriter, setPopulatedFlag } from '../orm/entity/hints';
+import { HintWriter } from '../orm/entity/hint-writer';
+import { setPopulatedFlag } from '../orm/entity/hints';
 import { manage, noteCompositeKey } from '../orm/entity/instances';
 import { type Entity, isInitialized, stateOf } from '../orm/entity/state';
 import { markFromDump } from '../orm/entity/trust-marks';

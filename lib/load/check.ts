@@ -8,6 +8,7 @@ import type { Snapshot } from '../orm/entity/state';
 import { type Field, isOwnForm } from '../orm/metadata/fields';
 import type { Codec } from '../types';
 import { guardStack } from '../values/budget';
+import { isError } from '../values/built-ins';
 import { Decoder, type DecoderHost } from '../values/decoder';
 import type { Trail } from '../values/encoder';
 import { describeType, fits, isKeyScalar } from '../values/kinds';
@@ -19,14 +20,14 @@ export interface CheckSettings extends ReadSettings {
 }
 
 /** Gives a graph that fits the metadata its real values, in place, or refuses it. Touches no fork. */
-export function check({ graph, issues, document }: Input, { codecs, limits }: CheckSettings): CheckedGraph {
-  guardStack(limits, () => {
-    new Check(graph, issues, codecs).run();
+export function check({ graph, issues, document }: Input, settings: CheckSettings): CheckedGraph {
+  guardStack(settings.limits, () => {
+    new Check(graph, issues, settings, document !== undefined).run();
     issues.throwIfAny();
     try {
       if (document) graph.budget.checkDocument(document);
     } catch (error) {
-      throw error instanceof TypeError ? unreadableDump('is not JSON data', error) : error;
+      throw isError(error, 'TypeError') ? unreadableDump('is not JSON data', error) : error;
     }
   });
   return graph as unknown as CheckedGraph;
@@ -44,12 +45,13 @@ class Check implements DecoderHost {
   #reported = 0;
   #lists = 0;
 
-  constructor(graph: DataGraph, issues: Issues, codecs: readonly Codec[]) {
+  constructor(graph: DataGraph, issues: Issues, { codecs, makeObjectId }: CheckSettings, mayShare: boolean) {
+    const source = { legacy: graph.legacy, makeObjectId, mayShare };
     this.#graph = graph;
     this.#issues = issues;
     this.#codecs = codecs.map(({ name }) => name);
-    this.#values = new Decoder(codecs, graph.budget, this, graph.legacy);
-    this.#keys = codecs.length > 0 ? new Decoder([], graph.budget, this, graph.legacy) : this.#values;
+    this.#values = new Decoder(codecs, graph.budget, this, source);
+    this.#keys = codecs.length > 0 ? new Decoder([], graph.budget, this, source) : this.#values;
   }
 
   run(): void {

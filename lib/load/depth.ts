@@ -36,8 +36,9 @@ export function cut(graph: CheckedGraph, maxDepth: number): void {
     if (!opened.has(node) && !node.isNew) makeBare(node);
     for (const field of node.plan.fields) {
       const value = node.values[field.index];
-      if (field.role === 'many' && !whole(node) && !isEditedMembers(value)) node.values[field.index] = undefined;
-      else for (const target of linksIn(field, value)) kept.add(target);
+      if (field.role === 'many' && !field.inRow && !whole(node) && !isEditedMembers(value)) {
+        node.values[field.index] = undefined;
+      } else for (const target of linksIn(field, value)) kept.add(target);
     }
   }
   graph.nodes = graph.nodes.filter((node) => kept.has(node));
@@ -67,7 +68,7 @@ export function settleUnresolved(graph: CheckedGraph): void {
     for (const field of plan.fields) {
       const value = values[field.index];
       const many = field.role === 'many';
-      const pastDepth = many && linksIn(field, value).some(({ state }) => state === 'wanted');
+      const pastDepth = many && !field.inRow && linksIn(field, value).some(({ state }) => state === 'wanted');
       values[field.index] = pastDepth ? undefined : replaceLinks(field, value, many ? found : known);
     }
   }

@@ -80,8 +80,8 @@ function takeColumns(node: CheckedNode, record: CheckedNode): boolean {
   for (const { index } of columns) values[index] = record.values[index];
   for (const field of plan.keptInDump) {
     if (field.role !== 'embedded' || !field.inRow || embeddedIn(values[field.index]).length === 0) continue;
-    const links = linksIn(field, values[field.index]);
-    values[field.index] = replaceLinks(field, record.values[field.index], () => links.shift());
+    const links = linksIn(field, values[field.index]).reverse();
+    values[field.index] = replaceLinks(field, record.values[field.index], () => links.pop());
   }
   return true;
 }

@@ -1,7 +1,8 @@
 import { unreadableDump } from '../errors';
+import type { ReadSettings } from '../formats/cell-reader';
 import { type CheckedGraph, Node } from '../model/graph';
 import { toRef } from '../orm/entity/properties';
-import type { Codec, Limits } from '../types';
+import type { Codec } from '../types';
 import { Budget } from '../values/budget';
 import { Decoder, type DecoderHost } from '../values/decoder';
 import { type Tagged, tagOf } from '../values/tags';
@@ -27,9 +28,9 @@ const CHECKED: DecoderHost = {
 /** The dumped value, with the entities of an attached graph in it. */
 export function rootOf(
   { root, legacy }: CheckedGraph,
-  { codecs, limits }: { codecs: readonly Codec[]; limits: Limits },
+  { codecs, limits, makeObjectId }: ReadSettings & { codecs: readonly Codec[] },
 ): unknown {
   if (root instanceof Node) return root.entity;
-  const decoder = new Decoder(codecs, new Budget(limits), CHECKED, legacy);
+  const decoder = new Decoder(codecs, new Budget(limits), CHECKED, { legacy, makeObjectId });
   return restoreRoot(root, decoder, ({ entity }, asRef) => (asRef ? toRef(entity!) : entity!));
 }

@@ -10,6 +10,7 @@ import { isKeyScalar } from '../values/kinds';
 export class SavedValues {
   /** The references that it has made, for former targets that the graph lacks. */
   readonly added: CheckedNode[] = [];
+  readonly #targets = new Map<string, Map<unknown, CheckedNode>>();
 
   constructor(private readonly graph: CheckedGraph) {}
 
@@ -57,14 +58,24 @@ export class SavedValues {
 
     const { index, type } = plan.byName.get(prop.targetKey)!;
     const value = scalar(type.fromSaved(key, undefined));
-    const known = this.graph.nodes.find(
-      (node) => node.plan.rootClass === plan.rootClass && node.values[index] === value,
-    );
-    if (known) return known;
+    const byValue = this.#byTargetKey(plan, prop.targetKey);
+    if (byValue.has(value)) return byValue.get(value)!;
     const node = bareNode(plan, owner);
+    byValue.set(value, node);
     node.values[index] = value;
     this.added.push(node);
     return node;
+  }
+
+  #byTargetKey({ rootClass, keyPrefix }: Plan, name: string): Map<unknown, CheckedNode> {
+    if (!this.#targets.has(keyPrefix + name)) {
+      const nodes = this.graph.nodes.filter(({ plan }) => plan.rootClass === rootClass);
+      this.#targets.set(
+        keyPrefix + name,
+        new Map(nodes.map((node) => [node.values[node.plan.byName.get(name)?.index ?? -1], node])),
+      );
+    }
+    return this.#targets.get(keyPrefix + name)!;
   }
 
   /** Takes the parts that it needs off the front of `parts`. */

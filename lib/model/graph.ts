@@ -91,6 +91,9 @@ export class Embedded {
   constructor(readonly shape: Shape) {}
 }
 
+const LONG_KEY = 512;
+const COPIES_OF_KEY = 4;
+
 /** The flat form in the middle of both pipelines. */
 export class Graph {
   /** The dumped value as JSON data, with a `Node` in place of each entity. */
@@ -117,6 +120,8 @@ export class Graph {
     const scope = plan.fixedSchema ? undefined : schema;
     const row =
       id!.length === 1 && scope === undefined && typeof id![0] === 'number' ? id![0] : `${idText(id!)}%${scope ?? ''}`;
+    // Any number of rows can have one long key or schema as a part of theirs, and each needs its own copies.
+    if (typeof row === 'string' && row.length > LONG_KEY) this.budget.visit(COPIES_OF_KEY * row.length);
     const known = rows.get(row);
     if (!known) rows.set(row, node);
     return known ?? node;

@@ -1,6 +1,9 @@
 import { encodeBinary } from '../values/binary';
+import { isBytes, isDate } from '../values/built-ins';
 import { fits, isKeyScalar, type ValueType } from '../values/kinds';
+import { isObjectId, isObjectIdText, OBJECT_ID } from '../values/object-id';
 import { AS_IS, decodeDate, encodeDate, tag, type Tagged, tagOf } from '../values/tags';
+import { decodeText, UNFIT, UTF16 } from '../values/text';
 
 /** A primary key as JSON data, with the keys of relations spread into it. */
 export type Id = readonly unknown[];
@@ -10,8 +13,9 @@ export function encodePart(value: unknown, type: ValueType): unknown {
   if (!isKeyScalar(value)) return undefined;
   let data = value;
   if (typeof value === 'bigint') data = tag('bigint', String(value));
-  else if (value instanceof Date) data = encodeDate(value);
-  else if (value instanceof Uint8Array) data = encodeBinary(value);
+  else if (isDate(value)) data = encodeDate(value);
+  else if (isBytes(value)) data = encodeBinary(value);
+  else if (isObjectId(value)) data = tag(OBJECT_ID, value.toHexString());
   return data === undefined || fits(type, value) ? data : tag(AS_IS, data);
 }
 
@@ -21,10 +25,13 @@ export function idText(id: Id): string {
 }
 
 function partText(part: unknown): string {
-  if (typeof part !== 'object' || part === null) return typeof part === 'string' ? escape(part, /[%:]/g) : String(part);
+  if (typeof part !== 'object' || part === null) {
+    return typeof part === 'string' ? escape(part, /[%:\0\p{Surrogate}]/gu) : String(part);
+  }
   const data = (part as Tagged).__val;
   const inner =
     tagOf(part) === AS_IS && typeof data === 'object' && data !== null ? (data as Tagged) : (part as Tagged);
+  if (inner.__type === UTF16) return partText(decodeText(inner.__val));
   if (inner.__type === 'datetime') return partText(decodeDate(inner.__val, false)?.toJSON());
   // A damaged part is reported when its value is checked.
   return typeof inner.__val === 'object' ? '' : partText(inner.__val);
@@ -36,7 +43,7 @@ export function escapeName(name: string): string {
 }
 
 function escape(text: string, special: RegExp): string {
-  return text.replace(special, (char) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`);
+  return text.replace(special, (char) => `%${char.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`);
 }
 
 /** Reads {@link idText} back. `undefined` if the text doesn't fit the types, or they can't be told from text. */
@@ -55,6 +62,8 @@ function parsePart(text: string, { kind }: ValueType): unknown {
       return text.replace(/%(25|3A)/g, (code) => (code === '%25' ? '%' : ':'));
     case 'bigint':
       return /^-?\d+$/.test(text) ? tag('bigint', text) : undefined;
+    case 'objectid':
+      return isObjectIdText(text) ? tag(OBJECT_ID, text) : undefined;
     default:
       return undefined;
   }
@@ -64,7 +73,9 @@ function parsePart(text: string, { kind }: ValueType): unknown {
 export function isParsable(id: Id, types: readonly ValueType[]): boolean {
   return id.every((part, index) =>
     typeof part === 'object'
-      ? tagOf(part) === 'bigint' && types[index].kind === 'bigint'
-      : typeof part === types[index].kind && typeof part !== 'boolean',
+      ? ['bigint', OBJECT_ID].includes(types[index].kind) && tagOf(part) === types[index].kind
+      : typeof part === types[index].kind &&
+        typeof part !== 'boolean' &&
+        (typeof part !== 'string' || !UNFIT.test(part)),
   );
 }

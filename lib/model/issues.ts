@@ -10,6 +10,9 @@ interface Finding {
   readonly cause?: unknown;
 }
 
+/** Input can be wrong in any number of places, and reading stops at this many. */
+const MOST_ISSUES = 100;
+
 /** Gathers what is wrong with an input. Paths are worked out at the end, when the whole graph is known. */
 export class Issues {
   readonly #findings: Finding[] = [];
@@ -19,8 +22,7 @@ export class Issues {
 
   /** Returns `undefined`, which is what a bad value reads as. */
   add(node: Node | undefined, trail: Trail, text: string, cause?: unknown): undefined {
-    this.graph.budget.visit(1);
-    this.#findings.push({ node, trail: [...trail], text, cause });
+    if (this.#findings.push({ node, trail: [...trail], text, cause }) === MOST_ISSUES) this.throwIfAny();
     return undefined;
   }
 

@@ -2,6 +2,7 @@ import { optionsOf } from '../../decorators/metadata';
 import { invalidOptions } from '../errors';
 import type { Field } from '../orm/metadata/fields';
 import type { AttrToKey, KeyFactory, KeyOptions } from '../types';
+import { isMap } from '../values/built-ins';
 import type { Node } from './graph';
 import { escapeName, type Id, idText, isParsable, parseId } from './ids';
 import { nameOf, noSuchProperty, type Plan } from './plan';
@@ -83,7 +84,7 @@ export class KeyRules {
 }
 
 function entriesOf(table: AttrToKey): Iterable<readonly [object | string, readonly string[]]> {
-  return table instanceof Map ? table : Object.entries(table);
+  return isMap(table) ? table : Object.entries(table);
 }
 
 /** An `EntitySchema` stands for its class. Version 6 gives one without a class none, and then its name must do. */

@@ -28,13 +28,13 @@ export class Paths {
   /** Such as `Author.books[0].title`. Without a node, the trail starts at `outside`. */
   to(node: Node | undefined, trail: Trail = [], outside = 'value'): string {
     let path = trail.map((step) => (typeof step === 'number' ? `[${step}]` : `.${step.slice(0, 200)}`)).join('');
-    if (!node) return outside + path;
+    if (!node) return shortened(outside + path);
     let place = this.#places.get(node) ?? { start: node.plan.name };
     for (let steps = 0; place.parent && steps < MOST_STEPS; steps++) {
       path = place.step + path;
       place = this.#places.get(place.parent)!;
     }
-    return place.start + (place.parent ? '…' : '') + path;
+    return shortened(place.start + (place.parent ? '…' : '') + path);
   }
 
   #findRoots(data: unknown, path: string): void {
@@ -44,7 +44,7 @@ export class Paths {
       data.forEach((item, index) => this.#findRoots(item, `${path}[${index}]`));
     } else if (typeof data === 'object' && data !== null) {
       for (const [name, item] of Object.entries(data)) {
-        this.#findRoots(item, name === '__val' ? path : `${path}.${name}`);
+        this.#findRoots(item, name === '__val' ? path : `${path}.${name.slice(0, 200)}`);
       }
     }
   }
@@ -61,4 +61,8 @@ export class Paths {
       }
     }
   }
+}
+
+function shortened(path: string): string {
+  return path.length > 2000 ? `${path.slice(0, 1000)}…${path.slice(-1000)}` : path;
 }

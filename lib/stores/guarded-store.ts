@@ -1,6 +1,7 @@
 import { DumpError } from '../errors';
 import { type Steps, wait } from '../steps';
 import type { Store, StoreReply } from '../types';
+import { isError } from '../values/built-ins';
 
 export const DEFAULT_TTL = 3_600_000;
 const QUIET_TIME = 30_000;
@@ -61,5 +62,5 @@ function* attempt(action: string, call: () => unknown): Steps<unknown> {
 }
 
 function reasonOf(error: unknown): string {
-  return error instanceof Error ? error.message || error.name : String(error);
+  return isError(error) ? error.message || error.name : String(error);
 }

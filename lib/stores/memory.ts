@@ -14,7 +14,9 @@ export interface MemoryStoreOptions {
 /** What the cache and the two strings cost for each entry, besides their text. */
 const ENTRY_OVERHEAD = 128;
 
-const sizeOf = (value: string, key: string): number => Buffer.byteLength(value) + key.length + ENTRY_OVERHEAD;
+/** One character outside Latin-1 makes V8 take two bytes for each. */
+const bytesOf = (text: string): number => (/[\u0100-\uffff]/.test(text) ? 2 * text.length : Buffer.byteLength(text));
+const sizeOf = (value: string, key: string): number => bytesOf(value) + bytesOf(key) + ENTRY_OVERHEAD;
 
 /** A store in this process. It holds text, never entities, and needs no cleaning by hand. */
 export class MemoryStore implements Store {

@@ -1,11 +1,9 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { DumpError } from '../errors';
 import type { Store } from '../types';
-import { type Connection, connectionOf, type RedisClient } from './redis-client';
+import { MOST_OWED, OwedEvictions } from './owed-evictions';
+import { connectionOf, type RedisClient } from './redis-client';
+import { batchesOf, RedisLink, script, textOf } from './redis-link';
 import { type RedisSettings, type RedisStoreOptions, settingsOf } from './redis-options';
-
-const BATCH = 1000;
-const POLL_INTERVAL = 5;
 
 /** Stands in an evicted key while it ignores writes. Being in the key itself, it shares its cluster slot. */
 const HELD = '#held';
@@ -44,26 +42,30 @@ end`;
 
 /** A store in Redis 6.2 or later, single or cluster. The caller connects the client, and closes it. */
 export class RedisStore implements Store {
-  readonly #connection: Connection;
+  readonly #link: RedisLink;
   readonly #settings: RedisSettings;
+  readonly #owed: OwedEvictions;
 
   constructor(client: RedisClient, options: RedisStoreOptions = {}) {
-    this.#connection = connectionOf(client);
-    this.#settings = settingsOf(options);
+    const connection = connectionOf(client);
+    const { prefix, timeout } = (this.#settings = settingsOf(options));
+    this.#link = new RedisLink(connection, prefix, timeout);
+    this.#owed = new OwedEvictions(
+      (keys, holdFor) => this.#remove(keys, holdFor, false),
+      () => connection.isClosed(),
+    );
   }
 
   /** Takes no longer than `timeout` in all, however many batches it needs. */
   async getMany(keys: readonly string[]): Promise<(string | undefined)[]> {
     const { onRead } = this.#settings;
-    const command = (names: string[]): string[] =>
-      onRead.length > 0 ? script(READ, names, onRead) : ['MGET', ...names];
-    const replies = await this.#inTime(async (isLate) => {
-      await this.#connected(isLate);
-      return (await Promise.all(batchesOf(keys).map((batch) => this.#send(batch, command)))).flat(2);
-    });
-    return replies.map((reply) => {
-      const text = reply instanceof Buffer ? reply.toString() : reply;
-      return typeof text === 'string' && text !== '' && text !== HELD ? text : undefined;
+    const owed = keys.map((key) => this.#owed.has(key));
+    const replies = await this.#link.send(keys, (names) =>
+      onRead.length > 0 ? script(READ, names, onRead) : ['MGET', ...names],
+    );
+    return replies.flat().map((reply, index) => {
+      const text = textOf(reply);
+      return text === HELD || owed[index] ? undefined : text;
     });
   }
 
@@ -71,64 +73,26 @@ export class RedisStore implements Store {
     const { keepsTtl, condition, expiry } = this.#settings;
     const options = [keepsTtl ? '1' : '0', condition[0] ?? '', ...expiry];
     for (const batch of batchesOf(entries)) {
-      const keys = batch.map(([key]) => key);
       const values = batch.map(([, value]) => value);
-      await this.#inTime(async (isLate) => {
-        await this.#connected(isLate);
-        await this.#send(keys, (names, at) =>
-          script(WRITE, names, [...values.slice(at, at + names.length), ...options]),
-        );
-      });
+      await this.#link.send(
+        batch.map(([key]) => key),
+        (names, at) => script(WRITE, names, [...values.slice(at, at + names.length), ...options]),
+      );
     }
   }
 
-  /** Sent even while the client is offline, and after a failed batch: a late eviction is better than none. */
+  /** If it fails, it is sent again until Redis confirms it, and until then this store reads those keys as missing. */
   async deleteMany(keys: readonly string[], { holdFor = 0 }: { holdFor?: number } = {}): Promise<void> {
-    const command = (names: string[]): string[] => script(REMOVE, names, [String(holdFor)]);
-    await this.#inTime(() => Promise.all(batchesOf(keys).map((batch) => this.#send(batch, command))));
+    try {
+      await this.#remove(keys, holdFor, true);
+    } catch (cause) {
+      if (this.#owed.add(keys, holdFor)) throw cause;
+      const message = `Redis is owed ${MOST_OWED} evictions, and further ones are lost. Check that it is running and reachable, and then delete the store's keys.`;
+      throw new DumpError('STORE_FAILED', message, { cause });
+    }
   }
 
-  /** One command for all keys or, on a cluster, one for each, which the client pipelines to their nodes. */
-  async #send(keys: readonly string[], command: (names: string[], at: number) => string[]): Promise<unknown[]> {
-    const names = keys.map((key) => this.#settings.prefix + key);
-    const groups = this.#connection.clustered ? names.map((name) => [name]) : [names];
-    return Promise.all(groups.map(async (group, at) => this.#connection.send(group[0], command(group, at))));
+  #remove(keys: readonly string[], holdFor: number, queued: boolean): Promise<unknown> {
+    return this.#link.send(keys, (names) => script(REMOVE, names, [String(holdFor)]), queued);
   }
-
-  /** Reads and writes stay out of the client's offline queue, where they would pile up and arrive stale. */
-  async #connected(isLate: () => boolean): Promise<void> {
-    while (!isLate() && this.#connection.isConnecting()) await sleep(POLL_INTERVAL);
-    if (isLate()) throw this.#timedOut();
-  }
-
-  #inTime<T>(work: (isLate: () => boolean) => Promise<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      let late = false;
-      // After a busy stretch, timers run before the replies that have arrived meanwhile are read.
-      const timer = setTimeout(() => {
-        setImmediate(() => {
-          late = true;
-          reject(this.#timedOut());
-        });
-      }, this.#settings.timeout);
-      void work(() => late)
-        .then(resolve, reject)
-        .finally(() => clearTimeout(timer));
-    });
-  }
-
-  #timedOut(): DumpError {
-    const message = `Redis did not answer within ${this.#settings.timeout} ms. Check that it is running and reachable, or raise the store's timeout.`;
-    return new DumpError('STORE_FAILED', message);
-  }
-}
-
-function batchesOf<T>(items: readonly T[]): T[][] {
-  return Array.from({ length: Math.ceil(items.length / BATCH) }, (_, index) =>
-    items.slice(index * BATCH, (index + 1) * BATCH),
-  );
-}
-
-function script(source: string, keys: string[], args: readonly string[]): string[] {
-  return ['EVAL', source, String(keys.length), ...keys, ...args];
 }

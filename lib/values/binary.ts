@@ -1,3 +1,4 @@
+import { isArrayBuffer } from './built-ins';
 import { tag, type Tagged } from './tags';
 
 type Builder = (bytes: ArrayBuffer) => object;
@@ -28,7 +29,7 @@ export function encodeBinary(value: object): (Tagged & { __val: string }) | unde
   const type = value.constructor?.name.toLowerCase();
   if (!BUILDERS.has(type)) return undefined;
   if (ArrayBuffer.isView(value)) return encode(type, Buffer.from(value.buffer, value.byteOffset, value.byteLength));
-  return value instanceof ArrayBuffer ? encode(type, Buffer.from(value)) : undefined;
+  return isArrayBuffer(value) ? encode(type, Buffer.from(value)) : undefined;
 }
 
 function encode(type: string, bytes: Buffer): Tagged & { __val: string } {

@@ -1,8 +1,21 @@
-import { limitExceeded } from '../errors';
+import { DumpError, limitExceeded } from '../errors';
 import type { Limits } from '../types';
+import { isError } from './built-ins';
+import { isPlainObject } from './tags';
 
 /** JSON's escapes and our bookkeeping make a dump at most this many times what was counted for it. */
 const MOST_GROWTH = 64;
+
+/** Turning a bigint into text, or back, takes more than linear time. */
+export const MOST_DIGITS = 200_000;
+
+export function tooManyDigits(path: string): DumpError {
+  return new DumpError(
+    'LIMIT_EXCEEDED',
+    `A bigint may have ${MOST_DIGITS} digits. Use text or bytes for a larger number.`,
+    { path },
+  );
+}
 
 /** Holds one call to its limits. Bytes are counted from below, so that the count can stop runaway work early. */
 export class Budget {
@@ -10,6 +23,15 @@ export class Budget {
   #visited = 0;
 
   constructor(readonly limits: Limits) {}
+
+  get spent(): number {
+    return this.#bytes;
+  }
+
+  /** Whether what was counted may come to more than the limit, once it is text. */
+  get isNearLimit(): boolean {
+    return (this.#bytes + 16) * MOST_GROWTH > this.limits.maxBytes;
+  }
 
   spend(bytes: number): void {
     this.#bytes += bytes;
@@ -39,7 +61,38 @@ export class Budget {
 
   /** Measures a document exactly, if what was counted for it comes near the limit. */
   checkDocument(document: unknown): void {
-    if ((this.#bytes + 16) * MOST_GROWTH > this.limits.maxBytes) this.checkText(JSON.stringify(document));
+    if (this.isNearLimit) this.toText(document);
+  }
+
+  /** JSON text within the limit. */
+  toText(data: unknown): string {
+    try {
+      const text = JSON.stringify(data);
+      this.checkText(text);
+      return text;
+    } catch (error) {
+      throw isError(error, 'RangeError') && /string length/.test(error.message)
+        ? limitExceeded('maxBytes', this.limits.maxBytes)
+        : error;
+    }
+  }
+
+  /** Refuses data that shares its parts so much that it would pass the limit if it were written out. */
+  checkShared(data: object): void {
+    const sizes = new Map<object, number>();
+    const sizeOf = (item: unknown): number => {
+      if (typeof item !== 'object' || item === null || !(Array.isArray(item) || isPlainObject(item))) {
+        return typeof item === 'string' ? item.length + 2 : 1;
+      }
+      if (!sizes.has(item)) {
+        sizes.set(item, 0).set(
+          item,
+          Object.values(item).reduce((sum: number, inner) => sum + sizeOf(inner), 1),
+        );
+      }
+      return sizes.get(item)!;
+    };
+    this.checkSize(this.#bytes + sizeOf(data));
   }
 }
 
@@ -48,7 +101,7 @@ export function guardStack<T>({ maxNesting }: Limits, work: () => T): T {
   try {
     return work();
   } catch (error) {
-    throw error instanceof RangeError && /call stack/.test(error.message)
+    throw isError(error, 'RangeError') && /call stack/.test(error.message)
       ? limitExceeded('maxNesting', maxNesting)
       : error;
   }

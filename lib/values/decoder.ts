@@ -1,14 +1,24 @@
 import { quote } from '../errors';
 import type { Codec } from '../types';
 import { decodeBinary, isBinaryTag } from './binary';
-import type { Budget } from './budget';
+import { type Budget, MOST_DIGITS, tooManyDigits } from './budget';
 import type { ObjectHook, Trail } from './encoder';
-import { decodeDate, isPlainObject, type Tagged } from './tags';
+import { isObjectIdText, OBJECT_ID, ObjectIdMaker } from './object-id';
+import { decodeDate, isPlainObject, type Tagged, tagOf } from './tags';
+import { decodeText, UTF16 } from './text';
 
 export interface DecoderHost {
   /** Notes a bad value, which then decodes as `undefined`. */
   report(trail: Trail, message: string, cause?: unknown): void;
   locate(trail: Trail): string;
+}
+
+export interface DataSource {
+  /** A document of dump-sqlmodel, whose microseconds are cut. */
+  readonly legacy: boolean;
+  /** Given as data, whose parts can be one object many times over. */
+  readonly mayShare?: boolean;
+  readonly makeObjectId: ObjectIdMaker | undefined;
 }
 
 const NUMBERS = new Map<unknown, number>([
@@ -28,7 +38,7 @@ export class Decoder {
     private readonly codecs: readonly Codec[],
     private readonly budget: Budget,
     private readonly host: DecoderHost,
-    private readonly cutMicroseconds = false,
+    private readonly source: DataSource,
   ) {}
 
   decode(data: unknown, hook?: ObjectHook): unknown {
@@ -38,6 +48,7 @@ export class Decoder {
 
     const hooked = hook?.(data);
     if (hooked !== undefined) return hooked;
+    if (this.#depth === 0 && this.source.mayShare) this.budget.checkShared(data);
     if (Array.isArray(data)) return this.#inside(() => this.#list(data, hook));
     if (!isPlainObject(data)) return this.reject('is not JSON data');
     if (Object.hasOwn(data, '__type')) return this.#tagged(data as unknown as Tagged, hook);
@@ -67,11 +78,17 @@ export class Decoder {
     if (typeof data === 'string') this.budget.spend(data.length);
     switch (type) {
       case 'datetime':
-        return decodeDate(data, this.cutMicroseconds);
+        return decodeDate(data, this.source.legacy);
       case 'number':
         return NUMBERS.get(data);
       case 'bigint':
-        return typeof data === 'string' && /^-?\d+$/.test(data) ? BigInt(data) : undefined;
+        if (typeof data !== 'string' || !/^-?\d+$/.test(data)) return undefined;
+        if (data.length > MOST_DIGITS) throw tooManyDigits(this.host.locate(this.trail));
+        return BigInt(data);
+      case UTF16:
+        return decodeText(data);
+      case OBJECT_ID:
+        return isObjectIdText(data) ? this.source.makeObjectId?.(data) : undefined;
       case 'set':
         return Array.isArray(data) ? new Set(this.#inside(() => this.#list(data, hook))) : undefined;
       case 'map':
@@ -81,8 +98,11 @@ export class Decoder {
         );
       case 'object':
       case 'dictionary': {
-        if (!isPairs(data) || data.some(([key]) => typeof key !== 'string')) return undefined;
-        const record = this.#inside(() => this.#record(data as [string, unknown][], hook));
+        const pairs = isPairs(data)
+          ? data.map(([key, item]) => [tagOf(key) === UTF16 ? decodeText((key as Tagged).__val) : key, item])
+          : undefined;
+        if (!pairs || pairs.some(([key]) => typeof key !== 'string')) return undefined;
+        const record = this.#inside(() => this.#record(pairs as [string, unknown][], hook));
         return type === 'object' ? record : Object.setPrototypeOf(record, null);
       }
       default:
@@ -132,7 +152,8 @@ function isPairs(data: unknown): data is [unknown, unknown][] {
 
 function whatIsWrong(type: string): string {
   const known =
-    isBinaryTag(type) || ['datetime', 'number', 'bigint', 'set', 'map', 'object', 'dictionary'].includes(type);
+    isBinaryTag(type) || ['datetime', 'number', 'bigint', UTF16, 'set', 'map', 'object', 'dictionary'].includes(type);
+  if (type === OBJECT_ID) return 'is a damaged ObjectId, or this ORM is not on MongoDB';
   return known
     ? `is a damaged ${type}`
     : `has the tag ${quote(type)}, which is neither a built-in value type nor a codec of this service`;

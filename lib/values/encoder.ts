@@ -2,7 +2,9 @@ import { DumpError } from '../errors';
 import { isPromise } from '../steps';
 import type { Codec } from '../types';
 import { encodeBinary } from './binary';
-import type { Budget } from './budget';
+import { type Budget, MOST_DIGITS, tooManyDigits } from './budget';
+import { isDate, isMap, isSet } from './built-ins';
+import { isObjectId, OBJECT_ID } from './object-id';
 import { encodeDate, isPlainObject, tag } from './tags';
 
 /** The property names and indexes that lead to a value. */
@@ -11,21 +13,23 @@ export type Trail = (string | number)[];
 /** Gives the form of an object that is not a mere value, such as an entity, or `undefined` for any other. */
 export type ObjectHook = (value: object) => unknown;
 
+/** Up to this many bytes, an object is simply encoded again. */
+const SMALL = 256;
+
 /** Turns values into JSON data that shares nothing with them, or refuses them. */
 export class Encoder {
   /** Callers push the name of what they pass in, so that errors can say where they are. */
   readonly trail: Trail = [];
   readonly #open: object[] = [];
+  readonly #encoded = new Map<object, { data: unknown; bytes: number; hook: unknown; depth: number }>();
 
   constructor(
     private readonly codecs: readonly Codec[],
     private readonly budget: Budget,
     private readonly locate: (trail: Trail) => string,
+    /** Whether the ORM could make an `ObjectId` again. */
+    private readonly takesObjectIds: () => boolean,
   ) {}
-
-  get hasCodecs(): boolean {
-    return this.codecs.length > 0;
-  }
 
   encode(value: unknown, hook?: ObjectHook, skip?: Codec): unknown {
     this.budget.spend(typeof value === 'string' ? value.length + 2 : 1);
@@ -44,9 +48,29 @@ export class Encoder {
 
     if (value === undefined) return { __type: 'undefined' };
     if (typeof value === 'number') return tag('number', Object.is(value, -0) ? '-0' : String(value));
-    if (typeof value === 'bigint') return tag('bigint', this.encode(String(value)));
+    if (typeof value === 'bigint') return tag('bigint', this.encode(this.#digitsOf(value)));
     if (typeof value !== 'object') throw this.refusal(`A ${typeof value} can't be dumped. Leave it out.`);
-    return this.#object(value, hook);
+    return isDate(value) ? this.#object(value, hook) : this.#once(value, hook);
+  }
+
+  /** An object that is met again costs its bytes but no work, so a value that multiplies itself meets the limit at once. */
+  #once(value: object, hook: ObjectHook | undefined): unknown {
+    const known = this.#encoded.get(value);
+    if (known && known.hook === hook && known.depth >= this.#open.length) {
+      this.budget.spend(known.bytes);
+      return known.data;
+    }
+    const before = this.budget.spent;
+    const data = this.#object(value, hook);
+    const bytes = this.budget.spent - before;
+    if (bytes > SMALL) this.#encoded.set(value, { data, bytes, hook, depth: this.#open.length });
+    return data;
+  }
+
+  #digitsOf(value: bigint): string {
+    const digits = value.toString(16).length > MOST_DIGITS ? undefined : String(value);
+    if (digits === undefined || digits.length > MOST_DIGITS) throw tooManyDigits(this.locate(this.trail));
+    return digits;
   }
 
   refusal(message: string, cause?: unknown): DumpError {
@@ -57,14 +81,14 @@ export class Encoder {
     if (isPlainObject(value)) return this.#inside(value, () => this.#record(value, hook));
     const name = value.constructor?.name;
     if (name === 'Array' && Array.isArray(value)) return this.#inside(value, () => this.#list(value, hook));
-    if (name === 'Date' && value instanceof Date) return encodeDate(value);
-    if (name === 'Set' && value instanceof Set) {
+    if (name === 'Date' && isDate(value)) return encodeDate(value);
+    if (name === 'Set' && isSet(value)) {
       return tag(
         'set',
         this.#inside(value, () => this.#list([...value], hook)),
       );
     }
-    if (name === 'Map' && value instanceof Map) {
+    if (name === 'Map' && isMap(value)) {
       const pair = ([key, item]: [unknown, unknown], index: number): unknown[] => [
         this.#at(index, key, hook),
         this.#at(index, item, hook),
@@ -75,6 +99,9 @@ export class Encoder {
       );
     }
 
+    if (isObjectId(value) && this.takesObjectIds()) return tag(OBJECT_ID, this.encode(value.toHexString()));
+    // Checked first, since Base64 of that much may be more than a string can hold.
+    this.budget.checkSize(Math.floor((((value as { byteLength?: number }).byteLength ?? 0) * 4) / 3));
     const binary = encodeBinary(value);
     if (binary) return tag(binary.__type, this.encode(binary.__val));
     if (isPromise(value)) throw this.refusal('This is a promise. Await it first.');

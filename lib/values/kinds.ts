@@ -1,4 +1,8 @@
-export type ValueKind = 'string' | 'number' | 'boolean' | 'bigint' | 'date' | 'bytes' | 'array' | 'custom' | 'any';
+import { isBytes, isDate } from './built-ins';
+import { isObjectId } from './object-id';
+
+export type ValueKind =
+  'string' | 'number' | 'boolean' | 'bigint' | 'date' | 'bytes' | 'objectid' | 'array' | 'custom' | 'any';
 
 /** Between a property's value and its portable form. Neither side is given `null` or `undefined`. */
 export interface Conversion {
@@ -34,9 +38,11 @@ export function unconvertedIn(portable: unknown): unknown {
 export function fits({ kind, items }: ValueType, value: unknown): boolean {
   switch (kind) {
     case 'date':
-      return value instanceof Date;
+      return isDate(value);
     case 'bytes':
-      return value instanceof Uint8Array;
+      return isBytes(value);
+    case 'objectid':
+      return isObjectId(value);
     case 'array':
       return Array.isArray(value) && (!items || value.every((item) => items.has(item)));
     case 'custom':
@@ -51,6 +57,7 @@ export function describeType({ kind, items }: ValueType): string {
   if (items) return kind === 'array' ? "an array of its enum's members" : 'a member of its enum';
   const words: Partial<Record<ValueKind, string>> = {
     bytes: 'binary data',
+    objectid: 'an ObjectId',
     array: 'an array',
     custom: 'a value',
     any: 'a value',
@@ -61,7 +68,7 @@ export function describeType({ kind, items }: ValueType): string {
 /** What may stand in a key, and so in a query: nothing that the ORM could read as an operator. */
 export function isKeyScalar(value: unknown): boolean {
   if (typeof value === 'object') {
-    return value instanceof Uint8Array || (value instanceof Date && !Number.isNaN(value.getTime()));
+    return isBytes(value) || isObjectId(value) || (isDate(value) && !Number.isNaN(value.getTime()));
   }
   return typeof value === 'number' ? Number.isFinite(value) : ['string', 'bigint', 'boolean'].includes(typeof value);
 }

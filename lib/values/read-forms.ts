@@ -59,7 +59,7 @@ export function findForm(
 
 /** Whether two values are alike but for their content. */
 export function isSameKind(a: unknown, b: unknown): boolean {
-  return a != null && b != null && a.constructor === b.constructor;
+  return a != null && b != null && a.constructor?.name === b.constructor?.name;
 }
 
 export function isSameValue(a: unknown, b: unknown): boolean {

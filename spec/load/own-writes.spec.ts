@@ -1,9 +1,9 @@
 import { expect } from 'chai';
 import { refusal } from '../support/failure';
 import { Book, idsOf, Tag, useLibrary } from '../support/library';
-import { onEachDatabase } from '../support/orm';
+import { onAllDatabases } from '../support/orm';
 
-onEachDatabase('A load in a transaction', (database) => {
+onAllDatabases('A load in a transaction', (database) => {
   const lib = useLibrary(database);
   let dump, em;
   beforeEach(async () => {
@@ -20,7 +20,7 @@ onEachDatabase('A load in a transaction', (database) => {
     'a flush': flushed,
     'a flush in a savepoint': (fork) => fork.transactional(flushed),
     nativeUpdate: (fork) => fork.nativeUpdate(Book, 1, { title: 'New' }),
-    'plain SQL': (fork) => fork.execute(`with one as (select 1) update book set title = 'New'`),
+    'plain SQL': (fork) => fork.execute(`/* by hand */ UPDATE book set title = 'New'`),
   };
   for (const [name, write] of Object.entries(WRITES)) {
     it(`sees what it has written by ${name}`, async () => {

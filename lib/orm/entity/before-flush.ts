@@ -1,9 +1,17 @@
-import type { EntityManager, EntityMetadata } from '@mikro-orm/core';
+import {
+  ChangeSetType,
+  type EntityManager,
+  type EntityMetadata,
+  type EntityProperty,
+  FlushMode,
+  ReferenceKind,
+} from '@mikro-orm/core';
 import { findRows } from '../manager/queries';
 import type { Field, Shape } from '../metadata/fields';
+import { readCollection } from './collections';
 import { construct, createBlank, needsConstructor } from './instances';
 import { initField, readField, wrapField } from './properties';
-import { type Entity, type Snapshot, stateOf } from './state';
+import { type Entity, isNew, type Snapshot, stateOf } from './state';
 
 /** A fork for a look at other states of rows, in the same transaction. */
 function sideFork(em: EntityManager): EntityManager {
@@ -61,6 +69,67 @@ export function readSavedRows(
   return findRows(sideFork(em), meta, wheres, {
     schema: stateOf(entities[0]).__schema,
     filters: false,
+    connectionType: 'write',
     populate: lazy,
   });
+}
+
+/** A one-to-many collection that was replaced while not loaded, so that a flush lets go of children it has never seen. */
+export interface Wiped {
+  readonly owner: Entity;
+  readonly prop: EntityProperty;
+}
+
+export interface FlushWrites {
+  /** The entities whose rows it updates or deletes. */
+  readonly changed: Entity[];
+  /** The saved owners of the collections that it writes. */
+  readonly owners: Entity[];
+  /** Saved items whose foreign keys a one-to-many collection writes, without a change set. */
+  readonly attached: Entity[];
+  readonly wiped: Wiped[];
+}
+
+/** What a flush is about to write, once its change sets are computed. */
+export function writesOf(em: EntityManager): FlushWrites {
+  const uow = em.getUnitOfWork(false);
+  const isSaved = (entity: Entity): boolean => !isNew(stateOf(entity));
+  const updated = uow.getChangeSets().filter(({ type }) => type !== ChangeSetType.CREATE);
+  const changed = new Set([
+    ...updated.map(({ entity }) => entity),
+    ...[...uow.getExtraUpdates()].map(([entity]) => entity),
+  ] as Entity[]);
+  const collections = uow.getCollectionUpdates().map((collection) => ({
+    ...readCollection(collection),
+    owner: collection.owner as Entity,
+    prop: collection.property,
+  }));
+  const oneToMany = collections.filter(({ prop }) => prop.kind === ReferenceKind.ONE_TO_MANY);
+  const added = oneToMany.flatMap(({ items, was }) => {
+    const saved = new Set(was);
+    return items.filter((item) => !saved.has(item) && !changed.has(item));
+  });
+  return {
+    changed: [...changed].filter(isSaved),
+    owners: collections.map(({ owner }) => owner).filter(isSaved),
+    attached: added.filter(isSaved),
+    wiped: oneToMany.filter(({ was, owner }) => was === null && isSaved(owner)),
+  };
+}
+
+/** Reads the children that the database has for such a collection, leaving the fork as it is. */
+export function readChildren(em: EntityManager, { owner, prop }: Wiped, lazy: string[]): Promise<Entity[]> {
+  const state = stateOf(owner);
+  const { targetKey } = prop.targetMeta!.properties[prop.mappedBy];
+  const where = { [prop.mappedBy]: targetKey ? owner[targetKey] : state.getPrimaryKey() };
+  const schema = prop.targetMeta!.schema === '*' ? state.__schema : undefined;
+  const options = {
+    schema,
+    filters: false,
+    connectionType: 'write',
+    populate: lazy,
+    flushMode: FlushMode.COMMIT,
+    cache: false,
+  };
+  return sideFork(em).find(prop.targetMeta!.class, where as never, options as never) as Promise<Entity[]>;
 }

@@ -22,7 +22,8 @@ interface CollectionInternals {
   getSnapshot(): Entity[] | undefined;
   isInitialized(fully?: boolean): boolean;
   isDirty(): boolean;
-  isPartial(): boolean;
+  /** Missing before version 6.5, which has no partial collections. */
+  isPartial?(): boolean;
   setDirty(dirty: boolean): void;
   set(items: Entity[]): void;
   populated(populated: boolean): void;
@@ -60,7 +61,7 @@ export function readCollection(value: unknown): CollectionState<Entity> {
     state.dirty = collection.isDirty();
   }
   if (!collection.isInitialized()) state.unloaded = true;
-  if (collection.isPartial()) state.partial = true;
+  if (collection.isPartial?.()) state.partial = true;
   if (isReadonly(collection)) state.readonly = true;
   // Version 7 keeps this flag private, but it shows in which answer can't be swayed.
   if (collection.shouldPopulate(false)) state.populated = true;

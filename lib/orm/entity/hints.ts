@@ -1,6 +1,4 @@
-import { type Shape, variantOf } from '../metadata/fields';
-import { readField } from './properties';
-import { type EntityState, type SerializationContext, stateOf } from './state';
+import { type EntityState, type SerializationContext } from './state';
 
 export interface HintPath {
   field: string;
@@ -93,53 +91,24 @@ function sameItems(a: Paths, b: Paths): boolean {
 /** Each query appends its paths to an entity's hints, so they repeat. */
 function distinct(paths: Paths): Paths {
   if (paths.length < 2) return paths;
-  const merged: Paths[number][] = [];
+  const merged = new Map<string, Paths[number]>();
+  const lists = new Map<string, Set<Paths>>();
   for (const path of paths) {
-    const at = merged.findIndex(({ field }) => field === path.field);
-    if (at < 0) merged.push(path);
-    else if (path.all || path.children?.length) {
-      const { field, all, children = NO_PATHS } = merged[at];
-      merged[at] = { field, all: all || path.all, children: children.concat(path.children ?? NO_PATHS) };
-    }
+    const { field, all, children } = path;
+    const known = merged.get(field);
+    if (!known || (all && !known.all)) merged.set(field, path);
+    if (children?.length) lists.set(field, (lists.get(field) ?? new Set()).add(children));
   }
-  return merged;
+  return [...merged.values()].map((path) => {
+    const all = [...(lists.get(path.field) ?? [])];
+    return all.length === 0 || (all.length === 1 && all[0] === path.children)
+      ? path
+      : { ...path, children: all.flat() };
+  });
 }
 
 export function mergePaths(paths: Paths): HintPath[] {
   return new HintReader().with({}, paths).populate;
-}
-
-/** Gives entities their hints for one load. */
-export class HintWriter {
-  // Shared safely: the ORM only adds names to this set, which the wildcard makes irrelevant.
-  readonly #everything = new Set(['*']);
-
-  /** Without this, a later query with `fields` would hide the entity's other properties from `toJSON()`. */
-  showAll(state: EntityState): void {
-    state.__serializationContext.fields = this.#everything;
-  }
-
-  write(holder: object, shape: Shape, { populate, fields, exclude }: Hint): void {
-    const context = stateOf(holder).__serializationContext;
-    context.populate = context.populate ? mergePaths([...context.populate, ...populate]) : populate;
-    if (exclude) context.exclude = [...(context.exclude ?? []), ...exclude];
-    context.fields = fields ? new Set([...(context.fields ?? []), ...fields]) : this.#everything;
-
-    // An embeddable is serialized by hints of its own, which a query takes from its owner's.
-    for (const field of shape.embeddables) {
-      if (!field.hasLinks && !fields && !exclude) continue;
-      const path = populate.find((path) => path.field === field.name || path.field === '*');
-      const inner = (names: string[] | undefined): string[] | undefined => {
-        const found = names?.filter((name) => name.startsWith(`${field.name}.`));
-        return found?.length ? found.map((name) => name.slice(field.name.length + 1)) : undefined;
-      };
-      for (const item of path ? [readField(holder, field) ?? []].flat() : []) {
-        const variant = item ? variantOf(field, item) : undefined;
-        const paths = path!.all ? [{ field: '*', all: true as const }] : (path!.children ?? []);
-        if (variant) this.write(item, variant, { populate: paths, fields: inner(fields), exclude: inner(exclude) });
-      }
-    }
-  }
 }
 
 /** What `wrap(entity).populated()` has set. */

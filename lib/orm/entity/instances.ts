@@ -40,9 +40,25 @@ function defineAccessors(entity: Entity, meta: EntityMetadata): void {
   for (const name of meta.primaryKeys) {
     if (!(name in entity)) entity[name] = undefined;
   }
+  if (meta.serializedPrimaryKey) defineKeyAlias(entity, meta);
   // One by one, which is faster than `Object.defineProperties`.
   const accessors = meta.definedProperties as PropertyDescriptorMap;
   for (const name in accessors) Object.defineProperty(entity, name, accessors[name]);
+}
+
+/** The accessor of a `serializedPrimaryKey`. The one on the prototype takes the key to be named `_id`. */
+export function defineKeyAlias(
+  entity: Entity,
+  { serializedPrimaryKey: alias, properties, primaryKeys }: EntityMetadata,
+): void {
+  const [key] = primaryKeys;
+  if (key === '_id' || !properties[alias ?? '']?.serializedPrimaryKey) return;
+  const platform = stateOf(entity).__config.getDriver().getPlatform();
+  Object.defineProperty(entity, alias!, {
+    get: () => (entity[key] ? platform.normalizePrimaryKey(entity[key] as never) : null),
+    set: (id: string) => (entity[key] = id ? platform.denormalizePrimaryKey(id) : null),
+    configurable: true,
+  });
 }
 
 /** Turns a reference into a loaded entity. One typed as a base class gets its real class, as in a query. */

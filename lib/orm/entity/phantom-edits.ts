@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type EntityMetadata, type EntityProperty, ReferenceKind, type Type, Utils } from '@mikro-orm/core';
+import { isDate } from '../../values/built-ins';
 import { isSameKind } from '../../values/read-forms';
 import { isRawSql, parseIfJson } from '../metadata/custom-types';
 import { type Entity, type Snapshot, stateOf } from './state';
@@ -65,14 +66,14 @@ function isRawForm(value: unknown, saved: unknown): boolean {
   if (Array.isArray(value) && Array.isArray(saved)) {
     return value.length === saved.length && value.every((item, i) => item === saved[i] || isRawForm(item, saved[i]));
   }
-  if (value instanceof Date || saved instanceof Date) return timeOf(value) === timeOf(saved);
+  if (isDate(value) || isDate(saved)) return timeOf(value) === timeOf(saved);
   return typeof saved === 'number' && value === String(saved);
 }
 
 /** `NaN` for what is no date, or is one without a time zone. */
 function timeOf(value: unknown): number {
   if (typeof value === 'string') return /:\d\d(\.\d+)?(Z|[+-]\d\d(:\d\d)?)$/.test(value) ? Date.parse(value) : NaN;
-  return value instanceof Date || typeof value === 'number' ? Number(value) : NaN;
+  return isDate(value) || typeof value === 'number' ? Number(value) : NaN;
 }
 
 /** A polymorphic relation that was joined has its target's whole row in the snapshot. */

@@ -1,3 +1,4 @@
+import { isError } from '../../values/built-ins';
 import { isPlainNumber } from '../../values/encoder';
 import type { Field } from '../metadata/fields';
 import type { Entity, Snapshot } from './state';
@@ -35,7 +36,7 @@ export function plainColumnReaderOf(fields: readonly Field[]): PlainColumnReader
     // eslint-disable-next-line @typescript-eslint/no-implied-eval
     return (new Function('isPlainNumber', body) as (test: typeof isPlainNumber) => PlainColumnReader)(isPlainNumber);
   } catch (error) {
-    if (error instanceof EvalError) return undefined;
+    if (isError(error, 'EvalError')) return undefined;
     throw error;
   }
 }

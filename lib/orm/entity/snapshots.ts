@@ -5,6 +5,8 @@ import {
   OptimisticLockError,
   Utils,
 } from '@mikro-orm/core';
+import { isDate } from '../../values/built-ins';
+import { isObjectId } from '../../values/object-id';
 import { isRawSql } from '../metadata/custom-types';
 import type { Field } from '../metadata/fields';
 import { isPhantom, isPropagatedKey } from './phantom-edits';
@@ -134,7 +136,7 @@ export function isPlainlyCompared({ role, type, prop, snapshotKeys }: Field): bo
 
 /** True only if the ORM would see no edit. A snapshot can hold the driver's raw form, such as a number for a date. */
 export function isAsSaved(value: unknown, saved: unknown): boolean {
-  if (value instanceof Date) return value.getTime() === (saved instanceof Date ? saved.getTime() : saved);
+  if (isDate(value)) return value.getTime() === (isDate(saved) ? saved.getTime() : saved);
   if (typeof value === 'bigint') return String(value) === saved;
   return value === saved ? typeof value !== 'object' || value === null : value === undefined && saved === null;
 }
@@ -143,13 +145,17 @@ export function isAsSaved(value: unknown, saved: unknown): boolean {
 function toPlain(value: unknown, edited?: unknown): unknown {
   if (isRawSql(value)) {
     // The parameters that don't vary may be secrets of the type's own.
-    const constant = isRawSql(edited) ? edited.params : value.params;
+    const constant = Object.values((isRawSql(edited) ? edited : value).params ?? []);
     return {
       sql: '',
-      params: value.params.filter((param) => !constant.includes(param)).map((param) => toPlain(param)),
+      params: Object.values(value.params ?? [])
+        .filter((param) => !constant.includes(param))
+        .map((param) => toPlain(param)),
     };
   }
-  if (typeof value !== 'object' || value === null || value instanceof Date || ArrayBuffer.isView(value)) return value;
+  if (typeof value !== 'object' || value === null || isDate(value) || ArrayBuffer.isView(value) || isObjectId(value)) {
+    return value;
+  }
   if (Array.isArray(value)) return value.map((item) => toPlain(item));
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, toPlain(item)]));
 }

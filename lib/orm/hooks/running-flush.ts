@@ -43,6 +43,7 @@ export class RunningFlush {
   readonly #changeSets = new Map<object, ChangeSet<object>>();
   /** Before there are change sets: the entities whose every change the flush will find. */
   readonly #reached = new Set<Entity>();
+  readonly #orphans: ReadonlySet<object>[] = [];
   readonly #collections = new Set<unknown>();
   /** Relations that the flush has taken off their entities, to write them in a later statement. */
   readonly #postponed = new Map<object, string[]>();
@@ -69,6 +70,7 @@ export class RunningFlush {
       this.#postponed.set(entity, [...(this.#postponed.get(entity) ?? []), ...[names].flat()]);
       this.#collections.add(values);
     }
+    this.#orphans.push(uow.getOrphanRemoveStack());
     if (!early) return;
     for (const entity of [...uow.getIdentityMap(), ...uow.getPersistStack()]) this.#reached.add(entity);
     for (const entity of this.#reached) {
@@ -83,6 +85,11 @@ export class RunningFlush {
   /** Whether it inserts, updates or deletes this entity's row, or has done so. */
   writes(entity: Entity): boolean {
     return this.#changeSets.has(entity) || this.#reached.has(entity);
+  }
+
+  /** A flush removes the orphans that it began with, and forgets those that came later. */
+  settlesOrphan(entity: Entity): boolean {
+    return this.#orphans.some((orphans) => orphans.has(entity));
   }
 
   /** The edits that will still be pending after it. */

@@ -3,6 +3,7 @@ import { DumpError, invalidOptions } from '../../errors';
 import { hasMethods, isObject } from '../../options';
 import { isPromise } from '../../steps';
 import { type Entity, managerOf, stateOf } from '../entity/state';
+import { isUnfinished } from '../transactions/contexts';
 import { holds } from './identity-map';
 
 /** An ORM, as far as it exists. Version 7 registers extensions before it has an EntityManager. */
@@ -30,7 +31,7 @@ function currentManager({ config, em }: Host): EntityManager {
 }
 
 export function isInTransaction(host: Host): boolean {
-  return (currentManager(host) as EntityManager | undefined)?.getTransactionContext() !== undefined;
+  return isUnfinished(currentManager(host));
 }
 
 /** The fork through which to load more of an entity: the running transaction's if that holds it, else its own. */

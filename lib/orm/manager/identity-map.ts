@@ -6,6 +6,8 @@ import {
   types,
   Utils,
 } from '@mikro-orm/core';
+import { isDate } from '../../values/built-ins';
+import { defineKeyAlias } from '../entity/instances';
 import { unwrapRef } from '../entity/properties';
 import { type Entity, type EntityState, stateOf } from '../entity/state';
 import { targetKeysOf } from '../metadata/classes';
@@ -32,7 +34,7 @@ export class IdentitySlice {
     this.#entities = this.#map.getStore(meta.root) as Map<string, Entity>;
     const prefix = this.schema ?? meta.root.schema ?? em.getPlatform().getDefaultSchemaName();
     this.#prefix = prefix ? `${prefix}:` : '';
-    const { customType, kind } = meta.getPrimaryProp();
+    const { customType, kind } = meta.properties[meta.primaryKeys[0]];
     const plain = !customType || customType.constructor === types.bigint;
     this.#hashIsText = meta.primaryKeys.length === 1 && kind === ReferenceKind.SCALAR && plain;
     this.#hasTargetKeys = targetKeysOf(meta).length > 0;
@@ -56,7 +58,7 @@ export class IdentitySlice {
     stateOf(probe).__schema = this.schema;
     const held = this.#entities.get((this.#map as unknown as Hasher).getPkHash(probe));
     // The hash drops a date's milliseconds, so two rows can share it.
-    const exact = !held || !key.some((part) => part instanceof Date);
+    const exact = !held || !key.some((part) => isDate(part));
     return exact || Utils.equals(stateOf(held).getPrimaryKey(true), stateOf(probe).getPrimaryKey(true))
       ? held
       : undefined;
@@ -86,6 +88,7 @@ function standIn(meta: EntityMetadata, parts: unknown[]): Entity {
     const value = prop.targetMeta && !prop.mapToPk ? standIn(prop.targetMeta, parts) : parts.shift();
     Object.defineProperty(entity, prop.name, { value });
   }
+  defineKeyAlias(entity, meta);
   return entity;
 }
 
@@ -117,7 +120,7 @@ export function fixedSchemaOf(meta: EntityMetadata): string | undefined {
 /** Leaves out the driver's default schema, unless the ORM is set to another one and so would mistake it. */
 export function explicitSchema(schema: string | undefined, config: Configuration): string | undefined {
   if (schema === undefined || schema === '*') return undefined;
-  const usual = config.getPlatform().getDefaultSchemaName();
+  const usual = config.getDriver().getPlatform().getDefaultSchemaName();
   return schema === usual && (config.get('schema') ?? usual) === usual ? undefined : schema;
 }
 

@@ -27,6 +27,8 @@ export interface RowQuery {
   populate?: string[];
   refresh?: boolean;
   filters?: false;
+  /** `'write'` reads from the primary, past any replica. */
+  connectionType?: 'write';
 }
 
 /** Reads rows into the fork, with its filters and transaction and without a flush. */

@@ -1,8 +1,9 @@
 import { type Configuration, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
+import { isMap } from '../../values/built-ins';
 
 export function metadataOf(config: Configuration): EntityMetadata[] {
   const all: unknown = config.getDriver().getMetadata()?.getAll() ?? {};
-  return (all instanceof Map ? [...all.values()] : Object.values(all as object)) as EntityMetadata[];
+  return (isMap(all) ? [...all.values()] : Object.values(all as object)) as EntityMetadata[];
 }
 
 /** The class's metadata, followed by that of each entity class that it extends. */

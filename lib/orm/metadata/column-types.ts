@@ -1,5 +1,6 @@
 import { ArrayType, type EntityProperty, JsonType, type Platform, type Type, types } from '@mikro-orm/core';
 import type { ColumnType, Conversion, ValueKind, ValueType } from '../../values/kinds';
+import { isObjectId, ObjectId, ObjectIdMaker } from '../../values/object-id';
 import { findForm, isSameKind, readFormsOf } from '../../values/read-forms';
 import { parseIfJson, userConversion } from './custom-types';
 
@@ -31,6 +32,7 @@ function valueTypeOf(prop: EntityProperty, platform: Platform, insideJson: boole
   if (type instanceof JsonType) return { kind: 'any' };
   if (type instanceof types.interval) return { kind: 'any', conversion: intervalConversion(type, platform) };
   if (prop.targetMeta) return keyTypeOf(prop, platform);
+  if (prop.primary && /^objectid$/i.test(prop.type)) return { kind: 'objectid' };
   if (items) return { kind: typeof prop.items?.[0] === 'number' ? 'number' : 'string', items };
   if (type instanceof types.bigint) return { kind: KINDS[type.compareAsType()] ?? 'bigint' };
   if (type instanceof types.uint8array) return { kind: 'bytes' };
@@ -87,4 +89,9 @@ function fromSaved(
   if (type) return (saved) => type.convertToJSValue(saved, platform);
   if (kind === 'date') return (saved) => new Date(saved as number);
   return kind === 'boolean' ? Boolean : (saved) => saved;
+}
+
+export function objectIdMakerOf(platform: Platform): ObjectIdMaker | undefined {
+  const make = (hex: string): ObjectId => platform.denormalizePrimaryKey(hex) as unknown as ObjectId;
+  return isObjectId(make('0'.repeat(24))) ? make : undefined;
 }

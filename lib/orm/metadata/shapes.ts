@@ -58,10 +58,13 @@ function describe(prop: EntityProperty, column: EntityProperty, index: number, p
   const inline = role === 'embedded' && !typed.object && !typed.array && !place.insideJson;
   const compared = place.owner.comparableProps.includes(column);
   const inverseSide = prop.kind === ReferenceKind.ONE_TO_ONE && !prop.owner;
+  // MongoDB keeps the owning side of a many-to-many relation in the document, as an array of ids.
+  const holdsIds = relation === 'm:n' && prop.owner && !place.config.getDriver().getPlatform().usesPivotTable();
   const persisted = prop.persist !== false || Boolean(prop.formula);
   const tracked = !place.parent && !place.owner.virtual && Object.hasOwn(place.owner.definedProperties, prop.name);
 
-  const type = role === 'value' ? columnTypeOf(typed, place.config.getPlatform(), place.insideJson) : NO_COLUMN;
+  const type =
+    role === 'value' ? columnTypeOf(typed, place.config.getDriver().getPlatform(), place.insideJson) : NO_COLUMN;
 
   return {
     index,
@@ -85,7 +88,7 @@ function describe(prop: EntityProperty, column: EntityProperty, index: number, p
     hidden: Boolean(prop.hidden) || (!inline && children.some((child) => child.hidden)),
     lazy: Boolean(prop.lazy),
     wrapped: Boolean(prop.ref) && (role === 'one' || role === 'value') && !prop.mapToPk,
-    inRow: role !== 'many' && !inverseSide && persisted && prop.hydrate !== false,
+    inRow: (role !== 'many' || holdsIds) && !inverseSide && persisted && prop.hydrate !== false,
     hasLinks: relation !== undefined || children.some((child) => child.hasLinks),
     tracked,
     sharedAccessor: tracked || place.parent ? undefined : sharedAccessorOf(place.owner, prop),

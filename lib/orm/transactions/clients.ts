@@ -1,3 +1,4 @@
+import { isPromise } from 'node:util/types';
 import type { Configuration } from '@mikro-orm/core';
 import { processWide } from '../../process-wide';
 import { IS_VERSION_6 } from '../entity/state';
@@ -31,7 +32,11 @@ const DIALECTS: readonly [RegExp, Dialect][] = [
 
 /** `undefined` for a database whose transactions don't show in its statements as these do. */
 export function dialectOf(config: Configuration): Dialect | undefined {
-  for (let type = config.getPlatform() as object | null; type; type = Object.getPrototypeOf(type) as object | null) {
+  for (
+    let type = config.getDriver().getPlatform() as object | null;
+    type;
+    type = Object.getPrototypeOf(type) as object | null
+  ) {
     const found = DIALECTS.find(([name]) => name.test(type.constructor.name));
     if (found) return found[1];
   }
@@ -56,7 +61,7 @@ export function watchClient(config: Configuration): Client | undefined {
   for (const name of IS_VERSION_6 ? ['createKnex', 'connect'] : ['createKysely', 'initClient']) {
     wrapMethod(connection, name, 'watch', (original) => (...args: unknown[]) => {
       const result = original.apply(connection, args);
-      return result instanceof Promise ? result.then(attach) : void attach();
+      return isPromise(result) ? result.then(attach) : void attach();
     });
   }
   if (IS_VERSION_6 || connection.connected) attach();

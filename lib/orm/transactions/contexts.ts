@@ -8,7 +8,7 @@ import { Transaction } from './transaction';
 const byContext = processWide('transactions', () => new WeakMap<object, Transaction>());
 
 /** The outermost transaction of a context of the ORM, which may be a savepoint's. */
-function transactionBehind(context: object): Transaction {
+export function transactionBehind(context: object): Transaction {
   if (!byContext.has(context)) byContext.set(context, watchedTransactionOf(context) ?? new Transaction(false));
   return byContext.get(context)!;
 }
@@ -17,6 +17,11 @@ function transactionBehind(context: object): Transaction {
 export function transactionOf(em: EntityManager | undefined): Transaction | undefined {
   const context = em?.getTransactionContext<object>();
   return context && transactionBehind(context);
+}
+
+/** Whether a fork is in a transaction that is open, or was rolled back. */
+export function isUnfinished(em: EntityManager | undefined): boolean {
+  return (transactionOf(em)?.outcome ?? 'committed') !== 'committed';
 }
 
 /** Follows an ORM's transactions: by their statements where it can, and else by the ORM's own calls. */

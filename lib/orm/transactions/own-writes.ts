@@ -13,10 +13,8 @@ class Flushed implements Participant {
 
 const OWNER = processWide('flushed', () => ({}));
 
-export function noteFlushed(em: EntityManager, entity: Entity): void {
-  transactionOf(em)
-    ?.join(OWNER, () => new Flushed())
-    .entities.add(entity);
+export function noteFlushed(transaction: Transaction, entity: Entity): void {
+  transaction.join(OWNER, () => new Flushed()).entities.add(entity);
 }
 
 /** What a fork's open transaction has written, and so sees otherwise than everyone else. */

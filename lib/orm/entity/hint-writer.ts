@@ -1,0 +1,71 @@
+import { type Field, type Shape, variantOf } from '../metadata/fields';
+import { type Hint, HintReader } from './hints';
+import { readField } from './properties';
+import { type EntityState, type SerializationContext, stateOf } from './state';
+
+/** Up to this many names are copied for each entity at once. */
+const FEW = 16;
+
+/** Gives entities their hints for one load. Any number of them can share a hint of any size, at no cost for each. */
+export class HintWriter {
+  // Shared safely: the ORM only adds names to this set, which the wildcard makes irrelevant.
+  readonly #everything = new Set(['*']);
+  #merger: HintReader | undefined;
+  #inner: Map<Hint, Map<string, Hint | undefined>> | undefined;
+
+  /** Without this, a later query with `fields` would hide the entity's other properties from `toJSON()`. */
+  showAll(state: EntityState): void {
+    state.__serializationContext.fields = this.#everything;
+  }
+
+  write(holder: object, shape: Shape, hint: Hint): void {
+    const { populate, fields, exclude } = hint;
+    const context = stateOf(holder).__serializationContext;
+    const held = context.populate;
+    context.populate =
+      held && held !== populate
+        ? (this.#merger ??= new HintReader()).with({}, [...held, ...populate]).populate
+        : populate;
+    if (exclude) context.exclude = context.exclude?.length ? [...new Set([...context.exclude, ...exclude])] : exclude;
+    if (!fields) context.fields = this.#everything;
+    else if (context.fields || fields.length <= FEW) context.fields = new Set([...(context.fields ?? []), ...fields]);
+    else copyOnFirstUse(context, fields);
+
+    for (const field of shape.embeddables) {
+      const inner = field.hasLinks || fields || exclude ? this.#hintInside(hint, field) : undefined;
+      for (const item of inner ? [readField(holder, field) ?? []].flat() : []) {
+        const variant = item ? variantOf(field, item) : undefined;
+        if (variant) this.write(item, variant, inner!);
+      }
+    }
+  }
+
+  /** An embeddable is serialized by hints of its own, which a query takes from its owner's. */
+  #hintInside(hint: Hint, { name }: Field): Hint | undefined {
+    const byName = (this.#inner ??= new Map()).get(hint) as Map<string, Hint | undefined> | undefined;
+    if (byName?.has(name)) return byName.get(name);
+    const path = hint.populate.find(({ field }) => field === name || field === '*');
+    const below = (names: string[] | undefined): string[] | undefined => {
+      const found = names?.filter((item) => item.startsWith(`${name}.`));
+      return found?.length ? found.map((item) => item.slice(name.length + 1)) : undefined;
+    };
+    const populate = path?.all ? [{ field: '*', all: true as const }] : (path?.children ?? []);
+    const inner = path && { populate, fields: below(hint.fields), exclude: below(hint.exclude) };
+    this.#inner.set(hint, (byName ?? new Map<string, Hint | undefined>()).set(name, inner));
+    return inner;
+  }
+}
+
+/** The ORM adds to an entity's set, so entities can't share one. */
+function copyOnFirstUse(context: SerializationContext, names: readonly string[]): void {
+  const set = (value: Set<string>): Set<string> => {
+    Object.defineProperty(context, 'fields', { value, writable: true });
+    return value;
+  };
+  Object.defineProperty(context, 'fields', {
+    get: () => set(new Set(names)),
+    set,
+    enumerable: true,
+    configurable: true,
+  });
+}

@@ -1,0 +1,149 @@
+import { type Configuration, EntityFactory, EntityManager } from '@mikro-orm/core';
+import { processWide } from '../../process-wide';
+import { isPromise } from '../../steps';
+import { isPlainObject } from '../../values/tags';
+import { configOf, type EntityState, stateOf } from '../entity/state';
+import { markUncommitted } from '../entity/trust-marks';
+import { intercept } from '../hooks/events';
+import { wrapMethod } from '../wrap-method';
+import { transactionBehind, transactionOf } from './contexts';
+import { noteFlushed } from './own-writes';
+import type { Level, Transaction } from './transaction';
+
+const watched = processWide('uncommittedWatched', () => new WeakSet<Configuration>());
+/** The rows that a transaction has read after a write, until the ORM makes entities of them. */
+const rows = processWide('uncommittedRows', () => new WeakMap<object, Level>());
+let creatingFrom: Level | undefined;
+
+/** Marks each entity that may show what a transaction has written, however it was written or read. */
+export function watchUncommitted(config: Configuration): void {
+  watched.add(config);
+  watchFlushes(config);
+  watchQueries(config);
+  watchHydration();
+}
+
+function writingLevel(transaction: Transaction | undefined): Level | undefined {
+  return transaction?.outcome === 'open' && transaction.hasWritten ? transaction.level : undefined;
+}
+
+function markHeld(em: EntityManager, level: Level | 'lost'): void {
+  for (const entity of em.getUnitOfWork(false).getIdentityMap()) markUncommitted(stateOf(entity), level);
+}
+
+function watchFlushes(config: Configuration): void {
+  const markWritten = (em: EntityManager): void => {
+    const transaction = transactionOf(em);
+    if (transaction?.outcome !== 'open') return;
+    const uow = em.getUnitOfWork(false);
+    for (const entity of [
+      ...uow.getChangeSets().map(({ entity }) => entity),
+      ...[...uow.getExtraUpdates()].map(([e]) => e),
+    ]) {
+      markUncommitted(stateOf(entity), transaction.level);
+      noteFlushed(transaction, entity);
+    }
+  };
+  // After the listeners, which can add change sets, and before the writes, since a flush that fails has no later event.
+  intercept(config, ['onFlush'], async ({ em }, dispatch) => {
+    await dispatch();
+    markWritten(em);
+  });
+  // A rollback restores no snapshot.
+  intercept(config, ['beforeTransactionRollback'], ({ em }, dispatch) => {
+    markHeld(em, 'lost');
+    return dispatch();
+  });
+  wrapMethod<(this: EntityManager) => void>(
+    EntityManager.prototype,
+    'clear',
+    'uncommitted',
+    (original) =>
+      function () {
+        const em = this.getContext(false);
+        const level = watched.has(em.config) ? writingLevel(transactionOf(em)) : undefined;
+        if (level) markHeld(em, level);
+        original.call(this);
+      },
+  );
+}
+
+/** A query can be given a transaction that its fork knows nothing of, so the rows themselves have to tell. */
+function watchQueries(config: Configuration): void {
+  const driver = config.getDriver();
+  const inOptions = (args: unknown[]): unknown => (args[2] as { ctx?: unknown } | undefined)?.ctx;
+  const ways: [object, string, (args: unknown[]) => unknown][] = [
+    [driver, 'find', inOptions],
+    [driver, 'findOne', inOptions],
+    [driver, 'stream', inOptions],
+    [driver, 'loadFromPivotTable', (args) => args[4]],
+    [driver.getConnection('write'), 'execute', (args) => args[3]],
+    [driver.getConnection('write'), 'stream', (args) => args[2]],
+  ];
+  for (const [target, name, contextIn] of ways) {
+    wrapMethod(target, name, 'uncommitted', (original) => (...args: unknown[]) => {
+      const context = contextIn(args) as object | undefined;
+      const result = original.apply(target, args);
+      if (!context) return result;
+      const tagged = (data: unknown): unknown => tagRows(data, writingLevel(transactionBehind(context)));
+      return isPromise(result) ? result.then(tagged) : mapEach(result as AsyncIterable<unknown>, tagged);
+    });
+  }
+  wrapMethod(driver, 'mapResult', 'uncommitted', (original) => (...args: [object, ...unknown[]]) => {
+    const level = args[0] && rows.get(args[0]);
+    return tagRows(original.apply(driver, args), level);
+  });
+}
+
+async function* mapEach(items: AsyncIterable<unknown>, map: (item: unknown) => unknown): AsyncIterable<unknown> {
+  for await (const item of items) yield map(item);
+}
+
+/** Takes a row, a list of rows, or lists of rows by their owner's key. */
+function tagRows(data: unknown, level: Level | undefined): unknown {
+  if (!level || typeof data !== 'object' || data === null) return data;
+  const lists: unknown[] = Array.isArray(data) ? [data] : [[data], ...(Object.values(data) as unknown[])];
+  for (const row of lists.filter(Array.isArray).flat() as unknown[]) {
+    if (typeof row === 'object' && row !== null && isPlainObject(row)) rows.set(row, level);
+  }
+  return data;
+}
+
+function watchHydration(): void {
+  const mark = (entity: object): void => {
+    const state: EntityState | undefined = stateOf(entity);
+    if (!state || !watched.has(configOf(state))) return;
+    const level = creatingFrom ?? writingLevel(transactionOf(state.__em));
+    if (level) markUncommitted(state, level);
+  };
+  wrapMethod<(this: EntityFactory, name: unknown, data: object, options?: unknown) => object>(
+    EntityFactory.prototype,
+    'create',
+    'uncommitted',
+    (original) =>
+      function (name, data, options) {
+        const outer = creatingFrom;
+        creatingFrom ??= rows.get(data);
+        try {
+          const entity = original.call(this, name, data, options);
+          mark(entity);
+          return entity;
+        } finally {
+          creatingFrom = outer;
+        }
+      },
+  );
+  // For `em.refresh()`, which hydrates without the factory.
+  wrapMethod<(this: EntityManager, ...args: unknown[]) => Promise<unknown>>(
+    EntityManager.prototype,
+    'refresh',
+    'uncommitted',
+    (original) =>
+      async function (...args) {
+        const result = await original.apply(this, args);
+        const level = watched.has(this.config) ? writingLevel(transactionOf(this)) : undefined;
+        if (level) markHeld(this.getContext(false), level);
+        return result;
+      },
+  );
+}
