@@ -1,14 +1,18 @@
-// A Nest service that keeps a half-edited entity between two requests.
+// A Nest service that hands a half-edited entity to its client as a sealed token, and saves it when that comes back.
 import 'reflect-metadata';
-import { randomUUID } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { EntityManager } from '@mikro-orm/core';
 import { MikroOrmModule } from '@mikro-orm/nestjs';
 import { MikroORM, SqliteDriver } from '@mikro-orm/sqlite';
-import { Controller, Injectable, Module, NotFoundException, Param, Post } from '@nestjs/common';
+import { BadRequestException, Body, Controller, Injectable, Module, Param, Post } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { DumpService } from 'mikro-orm-dump';
+import { DumpError, DumpService } from 'mikro-orm-dump';
 import { DumpModule } from 'mikro-orm-dump/nestjs';
 import { Enrollment, seed, settings } from './entities';
+
+// A real application reads its secret from its configuration, and adds the user's id to the purpose.
+const secrets = [randomBytes(32)];
+const purpose = 'grading';
 
 @Injectable()
 class GradingService {
@@ -20,16 +24,17 @@ class GradingService {
   async draft(id: number, grade: string): Promise<string> {
     const enrollment = await this.em.findOneOrFail(Enrollment, id);
     enrollment.grade = grade;
-    const ticket = randomUUID();
-    await this.dumps.dump(enrollment, { storeRoot: `draft:${ticket}` });
-    return ticket;
+    return this.dumps.seal(enrollment, { purpose });
   }
 
-  async confirm(ticket: string): Promise<void> {
-    // Without an `em` option, this loads into the fork of the current request.
-    if (!(await this.dumps.loadByKey(`draft:${ticket}`))) throw new NotFoundException();
+  async confirm(token: string): Promise<void> {
+    try {
+      // Without an `em` option, this loads into the fork of the current request.
+      await this.dumps.unseal(token, { purpose });
+    } catch (error) {
+      throw error instanceof DumpError && error.code === 'INVALID_SEAL' ? new BadRequestException() : error;
+    }
     await this.em.flush();
-    await this.dumps.evict(`draft:${ticket}`);
   }
 }
 
@@ -42,14 +47,14 @@ class GradingController {
     return this.grading.draft(Number(id), grade);
   }
 
-  @Post('confirm/:ticket')
-  confirm(@Param('ticket') ticket: string): Promise<void> {
-    return this.grading.confirm(ticket);
+  @Post('confirm')
+  confirm(@Body('token') token: string): Promise<void> {
+    return this.grading.confirm(token);
   }
 }
 
 @Module({
-  imports: [MikroOrmModule.forRoot({ ...settings, driver: SqliteDriver }), DumpModule.forRoot()],
+  imports: [MikroOrmModule.forRoot({ ...settings, driver: SqliteDriver }), DumpModule.forRoot({ secrets })],
   controllers: [GradingController],
   providers: [GradingService],
 })
@@ -60,12 +65,13 @@ async function main(): Promise<void> {
   const orm = app.get(MikroORM);
   await seed(orm);
   await app.listen(0, '127.0.0.1');
-  const post = async (path: string) => (await fetch(`${await app.getUrl()}/${path}`, { method: 'POST' })).text();
+  const post = async (path: string, form = {}) =>
+    (await fetch(`${await app.getUrl()}/${path}`, { method: 'POST', body: new URLSearchParams(form) })).text();
   const saved = async () => (await orm.em.fork().findOneOrFail(Enrollment, 7)).grade;
 
-  const ticket = await post('draft/7/A');
+  const token = await post('draft/7/A');
   console.log(`Saved after the draft: ${await saved()}`);
-  await post(`confirm/${ticket}`);
+  await post('confirm', { token });
   console.log(`Saved after the confirmation: ${await saved()}`);
   await app.close();
 }
