@@ -1,4 +1,8 @@
-import { MikroORM } from '@mikro-orm/core';
+import { type EntityManager, MikroORM } from '@mikro-orm/core';
+import { cachedReads } from './cache/cached-reads';
+import { QueryCache } from './cache/query-cache';
+import type { CachedReads, CacheStats } from './cache/types';
+import { invalidOptions } from './errors';
 import { Naming } from './dump/naming';
 import { type DumpCall, DumpPipeline } from './dump/pipeline';
 import { StaleKeys } from './invalidation/stale-keys';
@@ -20,7 +24,7 @@ import {
   text,
   UNSEAL_RULES,
 } from './options';
-import { hostOf, logWarning } from './orm/manager/context';
+import { currentManager, type Host, hostOf, logWarning } from './orm/manager/context';
 import { watchOrm } from './orm/watch';
 import { processWide } from './process-wide';
 import { Sealer } from './seal/sealer';
@@ -28,6 +32,7 @@ import { runAsync, runSync } from './steps';
 import { GuardedStore } from './stores/guarded-store';
 import { MemoryStore } from './stores/memory';
 import type {
+  AnyEntityManager,
   Dump,
   DumpInput,
   DumpOptions,
@@ -49,9 +54,11 @@ export class DumpService {
   readonly #pipeline: DumpPipeline;
   readonly #loads: CallSettings;
   readonly #sealer: Sealer;
+  readonly #host: Host;
+  readonly #cache: QueryCache | undefined;
 
   constructor(ormOrEm: OrmOrEm, options: DumpServiceOptions = {}) {
-    const host = hostOf(ormOrEm, 'new DumpService()');
+    const host = (this.#host = hostOf(ormOrEm, 'new DumpService()'));
     const {
       store = new MemoryStore(),
       invalidateOnFlush,
@@ -66,6 +73,12 @@ export class DumpService {
     this.#sealer = new Sealer(options.secrets, defaults.limits);
 
     watchOrm(host.config);
+    if (options.cache) {
+      this.#cache = new QueryCache(host.config, options.cache === true ? {} : options.cache, store, guardedStore, {
+        graphOf: (result) => this.#pipeline.graphOf(result, { maxDepth: Infinity, includeHidden: true }),
+        settingsFor: (em) => this.#loads.into(em, {}, false),
+      });
+    }
     if (!invalidateOnFlush) return;
     const holdFor = invalidateOnFlush === true ? undefined : invalidateOnFlush.holdFor;
     new Invalidation(new StaleKeys(naming), guardedStore, holdFor).watch(host);
@@ -126,6 +139,37 @@ export class DumpService {
     const { purpose, ...call } = checkOptions('unseal()', options, UNSEAL_RULES);
     const settings = this.#loads.for(call, false);
     return (await runAsync(load(await this.#sealer.open(token, purpose), settings))) as T;
+  }
+
+  /**
+   * The read methods of `em`, answered from the query cache, which needs the option `cache`. Without `em`, each call
+   * takes the current context, so the result can be kept in a field.
+   */
+  cached<EM extends AnyEntityManager = EntityManager>(em?: EM): CachedReads<EM> {
+    const { reader } = this.#cacheFor('cached()');
+    if (em !== undefined) checkArgument('The argument of cached()', em, LOAD_RULES.em);
+    if (em && em.config !== this.#host.config) {
+      throw invalidOptions("cached() takes an EntityManager of the service's own ORM.");
+    }
+    return cachedReads(
+      reader,
+      () => (em?.getContext(false) as EntityManager | undefined) ?? currentManager(this.#host),
+    ) as CachedReads<EM>;
+  }
+
+  /** Tells the query cache of writes that this ORM didn't make: to these classes, or without any, to all. */
+  async invalidate(...classes: object[]): Promise<void> {
+    await this.#cacheFor('invalidate()').invalidate(classes);
+  }
+
+  /** The hits, misses and bypasses of this process. */
+  cacheStats(): CacheStats {
+    return this.#cacheFor('cacheStats()').reader.stats;
+  }
+
+  #cacheFor(caller: string): QueryCache {
+    if (this.#cache) return this.#cache;
+    throw invalidOptions(`${caller} needs the service's option { cache: true }.`);
   }
 
   /** The reference key of an entity or a `Ref`. */

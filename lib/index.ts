@@ -1,5 +1,6 @@
 export { Dumpable } from '../decorators/dumpable';
 export type { DumpableOptions } from '../decorators/metadata';
+export type { BypassReason, CachedReads, CacheStats } from './cache/types';
 export { DumpService } from './dump-service';
 export { Serializer } from './dump/serializer';
 export { DumpError, type DumpErrorCode, type DumpIssue } from './errors';
@@ -10,6 +11,8 @@ export { RedisStore } from './stores/redis';
 export type { RedisStoreOptions } from './stores/redis-options';
 export type {
   AsyncDeserializerOptions,
+  CacheMethods,
+  CacheOptions,
   Codec,
   DeserializerOptions,
   Dump,

@@ -61,6 +61,12 @@ const codecs: Rule = [
   `an array of { name, matches, encode, decode }, with distinct names other than ${RESERVED_TAGS.join(', ')}`,
 ];
 const em: Rule = [(value) => hasMethods(value, 'getUnitOfWork', 'fork'), 'an EntityManager, such as orm.em.fork()'];
+const isClassList = (value: unknown): boolean =>
+  Array.isArray(value) && value.length > 0 && value.every((item) => typeof item === 'function' || isObject(item));
+const isCacheOptions = nested('cache', {
+  ttl: whole,
+  entities: [isClassList, 'an array of one or more entity classes'],
+});
 const isHold = nested('invalidateOnFlush', { holdFor: whole });
 
 export const SERVICE_RULES: Rules = {
@@ -75,6 +81,7 @@ export const SERVICE_RULES: Rules = {
     'an object with getMany, setMany and deleteMany, such as new RedisStore(client)',
   ],
   invalidateOnFlush: [(value) => flag[0](value) || isHold(value), 'true, false or { holdFor }'],
+  cache: [(value) => flag[0](value) || isCacheOptions(value), 'true, false or { ttl, entities }'],
   secrets: [isSecretList, 'an array of one or more secrets, each a string or bytes of length 32 or more'],
   limits: [nested('limits', { maxEntities: count, maxBytes: count, maxNesting: count }), 'an object'],
 };

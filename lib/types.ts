@@ -53,12 +53,25 @@ type Unwrapped<T> = T extends Reference<infer Entity> ? Entity : T;
 export type PopulatePaths<T, Hint extends string> = readonly Hint[] & readonly AutoPath<RootOf<T>, Hint, '*'>[];
 
 /** Where references live. Each method may be synchronous or async. */
-export interface Store {
+export interface Store extends Partial<CacheMethods> {
   /** Answers in the order asked, with `null` or `undefined` for a key that it lacks. */
   getMany(keys: readonly string[]): StoreReply | PromiseLike<StoreReply>;
   setMany(entries: readonly (readonly [key: string, value: string])[]): unknown;
   /** With `holdFor`, writes to these keys should be ignored for that many milliseconds. */
   deleteMany(keys: readonly string[], options?: { holdFor?: number }): unknown;
+}
+
+/** What the query cache needs of a store. A fact is a key that holds a token, or is held by writers, or is missing. */
+export interface CacheMethods {
+  /** As `getMany`, for entries and facts. A fact that is held may give anything but a token. */
+  readCache(keys: readonly string[]): StoreReply | PromiseLike<StoreReply>;
+  writeCache(key: string, value: string, ttl: number): unknown;
+  /** For each key, atomically: nothing if it is held, else its token, which is `token` if it had none. That lives for `ttl`. */
+  claimFacts(keys: readonly string[], token: string, ttl: number): StoreReply | PromiseLike<StoreReply>;
+  /** For each key, atomically: removes its token, and adds a hold of this writer for `ttl`, beside those of others. */
+  holdFacts(keys: readonly string[], writer: string, ttl: number): unknown;
+  /** For each key, atomically: removes its token, and this writer's hold. */
+  releaseFacts(keys: readonly string[], writer: string): unknown;
 }
 
 export type StoreReply = readonly (string | null | undefined)[];
@@ -149,6 +162,13 @@ export interface SealOptions<T = unknown, Hint extends string = never> extends P
 
 export interface UnsealOptions extends LoadOptions, Pick<SealOptions, 'purpose'> {}
 
+export interface CacheOptions {
+  /** How long an entry lives, in milliseconds, which bounds what the cache can't see. Default: 5 minutes. */
+  ttl?: number;
+  /** Caches only queries that read nothing but these classes or schemas. Writes to others cost nothing. Default: all. */
+  entities?: readonly object[];
+}
+
 export interface DumpServiceOptions extends WalkOptions, KeyOptions, ResolveOptions {
   /** The default for {@link DumpOptions.selfRef}. */
   selfRef?: boolean;
@@ -162,6 +182,8 @@ export interface DumpServiceOptions extends WalkOptions, KeyOptions, ResolveOpti
    * writes to its key for `holdFor` milliseconds (30,000 unless given). Default: `false`.
    */
   invalidateOnFlush?: boolean | { holdFor: number };
+  /** Turns the query cache on, in every process that reads through it or writes. Default: `false`. */
+  cache?: boolean | CacheOptions;
   limits?: Partial<Limits>;
   /** For `seal`: the first seals, and any of them opens. Each has at least 32 characters or bytes. */
   secrets?: readonly (string | Uint8Array)[];

@@ -195,6 +195,32 @@ describe('DumpModule', () => {
     });
   });
 
+  it("answers from the query cache in each request's own fork", async () => {
+    const Note = entity('Note');
+    @Controller()
+    class Notes {
+      readonly #cached;
+      constructor(
+        readonly em: EntityManager,
+        dumps: DumpService,
+      ) {
+        this.#cached = dumps.cached();
+      }
+
+      @Post('read')
+      async read() {
+        const note = await this.#cached.findOneOrFail(Note, 1);
+        return [note.note, forkOf(note) === this.em.getContext()];
+      }
+    }
+    await start({ imports: [ormModule(Note), DumpModule.forRoot({ cache: true })], controllers: [Notes] });
+    await packedRow(app.get(MikroORM), Note);
+    for (const hits of [0, 1]) {
+      expect(await post('read', {})).to.eql(['saved', true]);
+      expect(app.get(DumpService).cacheStats()).to.include({ hits, misses: 1 });
+    }
+  });
+
   it('has a service for each named context', async () => {
     const schemas = { first: entity('First'), second: entity('Second') };
     @Controller()

@@ -57,6 +57,10 @@ export class DumpPipeline {
     return writePacked(graph);
   }
 
+  graphOf(value: unknown, call: DumpCall): DataGraph {
+    return graphOf(value, this.#settingsFor(call));
+  }
+
   /** Stores rows that a load has just read from the database. */
   *refill(entities: Entity[]): Steps<void> {
     if (!isInTransaction(this.host)) yield* this.store.tolerate(this.#store(entities), 'The store was not refilled.');

@@ -1,3 +1,4 @@
+import type { EntityManager } from '@mikro-orm/core';
 import { Catalog } from '../model/catalog';
 import type { KeyRules } from '../model/keys';
 import { DEFAULT_DEPTH } from '../options';
@@ -24,8 +25,11 @@ export class CallSettings {
   }
 
   for(call: LoadOptions, sync: boolean): LoadSettings {
+    return this.into(forkFor(this.host, call.em), call, sync);
+  }
+
+  into(em: EntityManager, call: LoadOptions, sync: boolean): LoadSettings {
     const { store, defaults } = this;
-    const em = forkFor(this.host, call.em);
     const catalog = Catalog.of(em.config);
     const fallback = 'A load goes on without the store.';
     return {

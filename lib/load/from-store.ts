@@ -45,7 +45,7 @@ export class Records {
     const adopt = (target: CheckedNode): CheckedNode => {
       if (this.graph.legacy) target.schema ??= node.schema;
       const known = target === record ? node : this.#known(target);
-      if (known === target && !queue.has(target)) queue.add(this.graph.add(Object.assign(target, { mark: 0 })));
+      if (known === target && !queue.has(target)) queue.add(this.graph.add(Object.assign(target, { level: 0 })));
       else if (known.state === 'bare' && target.state === 'wanted' && !known.entity) {
         Object.assign(known, { state: target.state, key: target.key });
       }

@@ -14,6 +14,8 @@ export interface LoadSettings extends ResolveSettings {
   /** Cuts the graph. */
   readonly maxDepth: number | undefined;
   readonly sync: boolean;
+  /** For the result of a query, which may name another database schema than its fork's. */
+  readonly anySchema?: boolean;
 }
 
 /** The load pipeline. A caller that had to look into its input first passes the checked graph. */
@@ -23,7 +25,7 @@ export function* load(input: unknown, settings: LoadSettings): Steps<unknown> {
 
   const graph = input instanceof Graph ? (input as CheckedGraph) : check(read(input, settings), settings);
   if (maxDepth !== undefined && maxDepth !== Infinity) cut(graph, maxDepth);
-  fork.checkSchemas(graph);
+  if (!settings.anySchema) fork.checkSchemas(graph);
   yield* resolve(graph, fork, settings);
   yield* attachWithHooks(graph, fork, refresh ? 'refresh' : 'fill', sync);
   return rootOf(graph, settings);

@@ -33,21 +33,26 @@ export class GuardedStore {
     );
   }
 
-  /** Gives `undefined` in place of a failure, and warns of its consequence at most once in 30 seconds. */
+  /** Gives `undefined` in place of a failure, and warns of its consequence. */
   *tolerate<T>(work: Steps<T>, consequence: string): Steps<T | undefined> {
     try {
       return yield* work;
     } catch (error) {
-      const last = this.#warnings.get(consequence);
-      if (last && performance.now() - last.at < QUIET_TIME) {
-        last.unsaid++;
-        return undefined;
-      }
-      this.#warnings.set(consequence, { at: performance.now(), unsaid: 0 });
-      const repeats = last?.unsaid ? ` It happened ${last.unsaid} more times since the last warning.` : '';
-      this.warn(`${consequence} ${reasonOf(error)}${repeats}`);
+      this.warnOf(error, consequence);
       return undefined;
     }
+  }
+
+  /** Warns of each consequence at most once in 30 seconds. */
+  warnOf(error: unknown, consequence: string): void {
+    const last = this.#warnings.get(consequence);
+    if (last && performance.now() - last.at < QUIET_TIME) {
+      last.unsaid++;
+      return;
+    }
+    this.#warnings.set(consequence, { at: performance.now(), unsaid: 0 });
+    const repeats = last?.unsaid ? ` It happened ${last.unsaid} more times since the last warning.` : '';
+    this.warn(`${consequence} ${reasonOf(error)}${repeats}`);
   }
 }
 
@@ -55,10 +60,14 @@ function* attempt(action: string, call: () => unknown): Steps<unknown> {
   try {
     return yield* wait(call());
   } catch (cause) {
-    if (cause instanceof DumpError && cause.code === 'STORE_FAILED') throw cause;
-    const message = `Could not ${action} the store (${reasonOf(cause)}). Check that it is running and reachable, and that its client is connected.`;
-    throw new DumpError('STORE_FAILED', message, { cause });
+    throw storeFailure(action, cause);
   }
+}
+
+export function storeFailure(action: string, cause: unknown): DumpError {
+  if (cause instanceof DumpError && cause.code === 'STORE_FAILED') return cause;
+  const message = `Could not ${action} the store (${reasonOf(cause)}). Check that it is running and reachable, and that its client is connected.`;
+  return new DumpError('STORE_FAILED', message, { cause });
 }
 
 function reasonOf(error: unknown): string {

@@ -23,6 +23,8 @@ export class MemoryStore implements Store {
   readonly #records: LRUCache<string, string>;
   /** Until when each key ignores writes, oldest first. Apart from the records, so that none can push a hold out. */
   readonly #holds = new Map<string, number>();
+  /** The writers that hold each fact of the query cache. */
+  readonly #writers = new Map<string, Set<string>>();
 
   constructor(options: MemoryStoreOptions = {}) {
     checkOptions('new MemoryStore()', options, { maxBytes: whole, ttl: count });
@@ -35,7 +37,7 @@ export class MemoryStore implements Store {
     });
   }
 
-  /** The number of records and kept dumps. */
+  /** The number of records, kept dumps, and keys of the query cache. */
   get size(): number {
     this.#records.purgeStale();
     return this.#records.size;
@@ -73,10 +75,44 @@ export class MemoryStore implements Store {
     }
   }
 
+  readCache(keys: readonly string[]): (string | undefined)[] {
+    return this.getMany(keys);
+  }
+
+  writeCache(key: string, value: string, ttl: number): void {
+    this.#records.set(key, value, { ttl });
+  }
+
+  claimFacts(keys: readonly string[], token: string, ttl: number): (string | undefined)[] {
+    return keys.map((key) => {
+      if (this.#writers.has(key)) return undefined;
+      const own = this.#records.get(key) ?? token;
+      this.#records.set(key, own, { ttl });
+      return own;
+    });
+  }
+
+  /** A writer can't die apart from this store, so its hold needs no expiry. */
+  holdFacts(keys: readonly string[], writer: string): void {
+    for (const key of keys) {
+      this.#records.delete(key);
+      this.#writers.set(key, (this.#writers.get(key) ?? new Set<string>()).add(writer));
+    }
+  }
+
+  releaseFacts(keys: readonly string[], writer: string): void {
+    for (const key of keys) {
+      this.#records.delete(key);
+      const writers = this.#writers.get(key);
+      if (writers?.delete(writer) && writers.size === 0) this.#writers.delete(key);
+    }
+  }
+
   /** Removes everything, holds included. */
   clear(): void {
     this.#records.clear();
     this.#holds.clear();
+    this.#writers.clear();
   }
 
   #release(now: number): void {

@@ -3,6 +3,7 @@ import type { Store } from '../types';
 import { MOST_OWED, OwedEvictions } from './owed-evictions';
 import { connectionOf, type RedisClient } from './redis-client';
 import { batchesOf, RedisLink, script, textOf } from './redis-link';
+import { CLAIM, HOLD } from './redis-facts';
 import { type RedisSettings, type RedisStoreOptions, settingsOf } from './redis-options';
 
 /** Stands in an evicted key while it ignores writes. Being in the key itself, it shares its cluster slot. */
@@ -90,6 +91,26 @@ export class RedisStore implements Store {
       const message = `Redis is owed ${MOST_OWED} evictions, and further ones are lost. Check that it is running and reachable, and then delete the store's keys.`;
       throw new DumpError('STORE_FAILED', message, { cause });
     }
+  }
+
+  async readCache(keys: readonly string[]): Promise<(string | undefined)[]> {
+    return (await this.#link.send(keys, (names) => ['MGET', ...names])).flat().map(textOf);
+  }
+
+  async writeCache(key: string, value: string, ttl: number): Promise<void> {
+    await this.#link.send([key], ([name]) => ['SET', name, value, 'PX', String(ttl)]);
+  }
+
+  async claimFacts(keys: readonly string[], token: string, ttl: number): Promise<(string | undefined)[]> {
+    return (await this.#link.send(keys, (names) => script(CLAIM, names, [token, String(ttl)]))).flat().map(textOf);
+  }
+
+  async holdFacts(keys: readonly string[], writer: string, ttl: number): Promise<void> {
+    await this.#link.send(keys, (names) => script(HOLD, names, [writer, String(ttl)]));
+  }
+
+  releaseFacts(keys: readonly string[], writer: string): Promise<void> {
+    return this.holdFacts(keys, writer, 0);
   }
 
   #remove(keys: readonly string[], holdFor: number, queued: boolean): Promise<unknown> {

@@ -38,6 +38,11 @@ export async function contendersFor({ root, where, populate }, sqlite, postgres,
   await redis.set('packed', shared.pack(postgresRoots));
   assert.ok(referring.includes('__stored'));
 
+  const [hitting, missing] = ['hits:', 'misses:'].map(
+    (prefix) => new DumpService(postgres.orm, { cache: true, store: new RedisStore(redis, { prefix }) }),
+  );
+  const cached = (service) => service.cached(postgres.orm.em.fork()).find(postgres.music[root], where, { populate });
+
   const copies = plainCopies(entities, (entity, all) => all.get(entity));
   const plain = roots.map((entity) => copies.get(entity));
   const rows = [...plainCopies(entities, ({ id }) => id).values()];
@@ -69,6 +74,11 @@ export async function contendersFor({ root, where, populate }, sqlite, postgres,
       async () => shared.load(await redis.get('packed'), { em: postgres.orm.em.fork() }),
       sameGraph(textOf(postgresRoots)),
     ],
+    'cache hit': [() => cached(hitting), sameGraph(textOf(postgresRoots))],
+    'cache miss': [
+      Object.assign(() => cached(missing), { before: () => missing.invalidate() }),
+      sameGraph(textOf(postgresRoots)),
+    ],
     'em.find on PostgreSQL': [() => find(postgres), sameGraph(textOf(postgresRoots))],
     'devalue.stringify': [() => devalue.stringify(plain), same(texts.devalue)],
     'devalue.parse': [
@@ -84,6 +94,8 @@ export async function contendersFor({ root, where, populate }, sqlite, postgres,
     ],
   };
   for (const [run, verify] of Object.values(table)) await verify(await run());
+  sameGraph(textOf(postgresRoots))(await cached(hitting));
+  assert.equal(hitting.cacheStats().hits, 1);
 
   return {
     tasks: Object.fromEntries(Object.entries(table).map(([name, [run]]) => [name, run])),

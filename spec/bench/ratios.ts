@@ -1,41 +1,46 @@
 import { MikroORM as PostgreSql } from '@mikro-orm/postgresql';
 import { MikroORM as Sqlite } from '@mikro-orm/sqlite';
-import { Bench } from 'tinybench';
 import { createDatabase, databaseUrl, dropDatabase } from '../support/postgres';
 import { CLIENTS, RedisServer } from '../support/redis';
 import { contendersFor } from './contenders';
+import { hitRate, printHitRate } from './hit-rate';
 import { GRAPHS } from './music';
 import { judged, median, printTable } from './report';
 import { generateRows, openMusic, readRows } from './rows';
 
-const ROUNDS = 5;
-
 /** Ours, its peers (of which the fastest counts), and the least ratio that we accept. */
 const TARGETS = [
-  ['pack', ['serialize'], 5],
-  ['dump with selfRef', ['serialize'], 3],
-  ['load packed', ['em.merge', 'result cache'], 2.5],
-  ['load selfRef', ['em.merge', 'result cache'], 1.5],
-  ['load packed', ['em.find on SQLite'], 3.5],
+  ['pack', ['serialize'], 6],
+  ['dump with selfRef', ['serialize'], 3.5],
+  ['load packed', ['em.merge', 'result cache'], 3.5],
+  ['load selfRef', ['em.merge', 'result cache'], 2.3],
+  ['load packed', ['em.find on SQLite'], 8],
   ['load records from Redis', ['em.find on PostgreSQL'], 2],
   ['load packed from Redis', ['em.find on PostgreSQL'], 2],
+  ['cache hit', ['em.find on PostgreSQL'], 6],
+  ['cache hit', ['result cache'], 1.5],
+  ['cache miss', ['em.find on PostgreSQL'], 1 / 1.6],
 ];
+const SECONDS = Number(process.env.BENCH_SECONDS ?? 20);
 
-/** Milliseconds by task. The tasks take turns, so that a slow spell of the machine falls on all of them. */
+/**
+ * Milliseconds by task. Single calls take turns in a shuffled order, so that each meets caches that other work has
+ * used, as in a server, and a slow spell of the machine falls on all of them. The first third is warm-up.
+ */
 async function measure(tasks) {
-  const rounds = Object.fromEntries(Object.keys(tasks).map((name) => [name, []]));
-  for (let round = 0; round < ROUNDS; round++) {
-    const bench = new Bench({
-      time: 150,
-      iterations: 5,
-      warmupTime: round ? 30 : 300,
-      warmupIterations: 2,
-      throws: true,
-    });
-    for (const [name, task] of Object.entries(tasks)) bench.add(name, task, { async: true });
-    for (const { name, result } of await bench.run()) rounds[name].push(result.latency.p50);
+  const times = Object.fromEntries(Object.keys(tasks).map((name) => [name, []]));
+  for (let round = 0, end = performance.now() + SECONDS * 1000; round < 18 || performance.now() < end; round++) {
+    const order = Object.keys(tasks)
+      .map((name) => [Math.random(), name])
+      .sort(([a], [b]) => a - b);
+    for (const [, name] of order) {
+      await tasks[name].before?.();
+      const start = performance.now();
+      await tasks[name]();
+      times[name].push(performance.now() - start);
+    }
   }
-  return Object.fromEntries(Object.entries(rounds).map(([name, times]) => [name, median(times)]));
+  return Object.fromEntries(Object.entries(times).map(([name, all]) => [name, median(all.slice(all.length / 3))]));
 }
 
 async function measureGraphs() {
@@ -58,6 +63,7 @@ async function measureGraphs() {
       const { tasks, entities, size } = await contendersFor(graph, sqlite, postgres, redis.client);
       results.push({ title: `${name} (${entities})`, size, times: await measure(tasks) });
     }
+    printHitRate(await hitRate(postgres, redis.client, rows));
     return results;
   } finally {
     for (const close of closers.reverse()) await close();
@@ -77,8 +83,8 @@ export async function benchRatios() {
     return [
       ours,
       peers.join(' or '),
-      `at least ${least}×`,
-      ...ratios.map((ratio) => judged(`${ratio.toFixed(1)}×`, ratio >= least)),
+      `at least ${Number(least.toFixed(2))}×`,
+      ...ratios.map((ratio) => judged(`${ratio.toFixed(ratio < 2 ? 2 : 1)}×`, ratio >= least)),
     ];
   });
   const sizes = [

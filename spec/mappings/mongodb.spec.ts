@@ -111,6 +111,8 @@ describe('MongoDB without a server', () => {
     store.clear();
   });
 
+  it('has no query cache', () => refusal('INVALID_OPTIONS', () => new DumpService(orm, { cache: true }), /MongoDB/));
+
   it('refuses a key that only looks like an ObjectId', async () => {
     const text = dumps.pack(mapped());
     for (const forged of ['{"$ne":null}', '{"__type":"objectid","__val":"zz"}', '{"_bsontype":"ObjectId"}']) {

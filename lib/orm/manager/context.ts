@@ -23,7 +23,7 @@ export function hostOf(ormOrEm: unknown, caller: string): Host {
 }
 
 /** The running transaction's fork, else the request's, else the host's own EntityManager. */
-function currentManager({ config, em }: Host): EntityManager {
+export function currentManager({ config, em }: Host): EntityManager {
   const name = config.get('contextName');
   const candidates = [TransactionContext.getEntityManager(name), config.get('context')(name)];
   // Two ORMs can have one context name.

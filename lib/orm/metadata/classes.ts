@@ -6,6 +6,11 @@ export function metadataOf(config: Configuration): EntityMetadata[] {
   return (isMap(all) ? [...all.values()] : Object.values(all as object)) as EntityMetadata[];
 }
 
+export function countClasses(config: Configuration): number {
+  const all: unknown = config.getDriver().getMetadata()?.getAll() ?? {};
+  return isMap(all) ? all.size : Object.keys(all as object).length;
+}
+
 /** The class's metadata, followed by that of each entity class that it extends. */
 export function lineageOf(meta: EntityMetadata, config: Configuration): EntityMetadata[] {
   const base = meta.extends && config.getDriver().getMetadata().find(meta.extends);

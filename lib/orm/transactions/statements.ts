@@ -31,7 +31,22 @@ const QUOTED: Record<Dialect, RegExp> = {
   sqlite: new RegExp(`${NAMES}|'[^']*'|--.*|${COMMENT}`, 'g'),
 };
 
-const READS = new Set(['', 'select', 'show', 'values', 'table', 'describe', 'set', 'reset', 'pragma', 'analyze']);
+const READS = new Set([
+  '',
+  'select',
+  'show',
+  'values',
+  'table',
+  'describe',
+  'set',
+  'reset',
+  'pragma',
+  'analyze',
+  'vacuum',
+  'listen',
+  'unlisten',
+  'notify',
+]);
 const NONE: readonly Statement[] = [];
 
 /** The statements of an SQL text that write or that steer a transaction. One that is not understood is a write. */
@@ -66,10 +81,10 @@ function statementOf(code: string, sql: string): Statement | undefined {
 }
 
 const TARGET =
-  /^(?:insert\s+(?:ignore\s+)?into|update)\s+(?:(?:"[^"]+"|`[^`]+`|\w+)\.)?("[^"]+"|`[^`]+`|\w+)\s+(?:\(|set\b|default\b)/i;
+  /^(?:insert\s+(?:ignore\s+)?into|update|delete\s+from)\s+(?:(?:"[^"]+"|`[^`]+`|\w+)\.)?("[^"]+"|`[^`]+`|\w+)(?:\s+(?:\(|set\b|default\b|where\b)|$)/i;
 
-/** The one table whose rows a plain insert or update changes, in lower case. A delete may cascade, and so has none. */
-export function soleTableOf({ code }: Write): string | undefined {
+/** The table that a plain insert, update or delete names as its one target, in lower case. */
+export function targetTableOf({ code }: Write): string | undefined {
   return TARGET.exec(code)?.[1]
     .replace(/^["`]|["`]$/g, '')
     .toLowerCase();

@@ -1,4 +1,4 @@
-import { soleTableOf, type Write } from './statements';
+import { targetTableOf, type Write } from './statements';
 
 /** Has work to do around a commit. Neither step may throw or query, and both may be called more than once. */
 export interface Participant {
@@ -8,19 +8,19 @@ export interface Participant {
 }
 
 /** The stretch of a transaction that one savepoint can undo, or the whole. */
-export class Level {
+export class Stretch {
   undone = false;
 
   constructor(
     readonly transaction: Transaction,
-    readonly parent?: Level,
+    readonly parent?: Stretch,
     readonly savepoint?: string,
   ) {}
 
   /** Whether it was rolled back, alone or with more. */
   get isLost(): boolean {
     if (this.transaction.outcome === 'rolled back' || this.undone) return true;
-    for (let level = this.parent; level; level = level.parent) if (level.undone) return true;
+    for (let stretch = this.parent; stretch; stretch = stretch.parent) if (stretch.undone) return true;
     return false;
   }
 
@@ -32,7 +32,7 @@ export class Level {
 /** An outermost transaction of the database. A write outside any has one to itself. */
 export class Transaction {
   outcome: 'open' | 'committed' | 'rolled back' = 'open';
-  level: Level = new Level(this);
+  stretch: Stretch = new Stretch(this);
   readonly #participants = new Map<object, Participant>();
   readonly #tables = new Set<string | undefined>();
 
@@ -50,7 +50,8 @@ export class Transaction {
   }
 
   note(write: Write): void {
-    this.#tables.add(soleTableOf(write));
+    // A delete may cascade to any table.
+    this.#tables.add(write.verb === 'delete' ? undefined : targetTableOf(write));
   }
 
   /** The participant that an owner has in this transaction, which is made on first use. */
@@ -64,31 +65,31 @@ export class Transaction {
     await Promise.all([...this.#participants.values()].map(async (participant) => participant[step]?.()));
   }
 
-  /** Entities keep their level, and through it this object, so it lets go of all else. */
+  /** Entities keep their stretch, and through it this object, so it lets go of all else. */
   end(outcome: 'committed' | 'rolled back'): void {
     this.outcome = outcome;
     this.#participants.clear();
   }
 
   savepoint(name: string): void {
-    this.level = new Level(this, this.level, name);
+    this.stretch = new Stretch(this, this.stretch, name);
   }
 
   release(name: string): void {
-    this.level = this.#levelOf(name)?.parent ?? this.level;
+    this.stretch = this.#stretchOf(name)?.parent ?? this.stretch;
   }
 
   /** Without a name that it knows, all that was done so far counts as lost. */
   rollBackTo(name?: string): void {
-    let level = this.#levelOf(name);
-    if (!level) for (level = this.level; level.parent;) level = level.parent;
-    level.undone = true;
-    this.level = new Level(this, level.parent, level.savepoint);
+    let stretch = this.#stretchOf(name);
+    if (!stretch) for (stretch = this.stretch; stretch.parent;) stretch = stretch.parent;
+    stretch.undone = true;
+    this.stretch = new Stretch(this, stretch.parent, stretch.savepoint);
   }
 
-  #levelOf(name: string | undefined): Level | undefined {
-    let level: Level | undefined = this.level;
-    while (level && level.savepoint !== name) level = level.parent;
-    return level;
+  #stretchOf(name: string | undefined): Stretch | undefined {
+    let stretch: Stretch | undefined = this.stretch;
+    while (stretch && stretch.savepoint !== name) stretch = stretch.parent;
+    return stretch;
   }
 }

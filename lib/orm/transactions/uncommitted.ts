@@ -8,12 +8,12 @@ import { intercept } from '../hooks/events';
 import { wrapMethod } from '../wrap-method';
 import { transactionBehind, transactionOf } from './contexts';
 import { noteFlushed } from './own-writes';
-import type { Level, Transaction } from './transaction';
+import type { Stretch, Transaction } from './transaction';
 
 const watched = processWide('uncommittedWatched', () => new WeakSet<Configuration>());
 /** The rows that a transaction has read after a write, until the ORM makes entities of them. */
-const rows = processWide('uncommittedRows', () => new WeakMap<object, Level>());
-let creatingFrom: Level | undefined;
+const rows = processWide('uncommittedRows', () => new WeakMap<object, Stretch>());
+let creatingFrom: Stretch | undefined;
 
 /** Marks each entity that may show what a transaction has written, however it was written or read. */
 export function watchUncommitted(config: Configuration): void {
@@ -23,12 +23,12 @@ export function watchUncommitted(config: Configuration): void {
   watchHydration();
 }
 
-function writingLevel(transaction: Transaction | undefined): Level | undefined {
-  return transaction?.outcome === 'open' && transaction.hasWritten ? transaction.level : undefined;
+function writingStretch(transaction: Transaction | undefined): Stretch | undefined {
+  return transaction?.outcome === 'open' && transaction.hasWritten ? transaction.stretch : undefined;
 }
 
-function markHeld(em: EntityManager, level: Level | 'lost'): void {
-  for (const entity of em.getUnitOfWork(false).getIdentityMap()) markUncommitted(stateOf(entity), level);
+function markHeld(em: EntityManager, stretch: Stretch | 'lost'): void {
+  for (const entity of em.getUnitOfWork(false).getIdentityMap()) markUncommitted(stateOf(entity), stretch);
 }
 
 function watchFlushes(config: Configuration): void {
@@ -40,7 +40,7 @@ function watchFlushes(config: Configuration): void {
       ...uow.getChangeSets().map(({ entity }) => entity),
       ...[...uow.getExtraUpdates()].map(([e]) => e),
     ]) {
-      markUncommitted(stateOf(entity), transaction.level);
+      markUncommitted(stateOf(entity), transaction.stretch);
       noteFlushed(transaction, entity);
     }
   };
@@ -61,8 +61,8 @@ function watchFlushes(config: Configuration): void {
     (original) =>
       function () {
         const em = this.getContext(false);
-        const level = watched.has(em.config) ? writingLevel(transactionOf(em)) : undefined;
-        if (level) markHeld(em, level);
+        const stretch = watched.has(em.config) ? writingStretch(transactionOf(em)) : undefined;
+        if (stretch) markHeld(em, stretch);
         original.call(this);
       },
   );
@@ -85,13 +85,13 @@ function watchQueries(config: Configuration): void {
       const context = contextIn(args) as object | undefined;
       const result = original.apply(target, args);
       if (!context) return result;
-      const tagged = (data: unknown): unknown => tagRows(data, writingLevel(transactionBehind(context)));
+      const tagged = (data: unknown): unknown => tagRows(data, writingStretch(transactionBehind(context)));
       return isPromise(result) ? result.then(tagged) : mapEach(result as AsyncIterable<unknown>, tagged);
     });
   }
   wrapMethod(driver, 'mapResult', 'uncommitted', (original) => (...args: [object, ...unknown[]]) => {
-    const level = args[0] && rows.get(args[0]);
-    return tagRows(original.apply(driver, args), level);
+    const stretch = args[0] && rows.get(args[0]);
+    return tagRows(original.apply(driver, args), stretch);
   });
 }
 
@@ -100,11 +100,11 @@ async function* mapEach(items: AsyncIterable<unknown>, map: (item: unknown) => u
 }
 
 /** Takes a row, a list of rows, or lists of rows by their owner's key. */
-function tagRows(data: unknown, level: Level | undefined): unknown {
-  if (!level || typeof data !== 'object' || data === null) return data;
+function tagRows(data: unknown, stretch: Stretch | undefined): unknown {
+  if (!stretch || typeof data !== 'object' || data === null) return data;
   const lists: unknown[] = Array.isArray(data) ? [data] : [[data], ...(Object.values(data) as unknown[])];
   for (const row of lists.filter(Array.isArray).flat() as unknown[]) {
-    if (typeof row === 'object' && row !== null && isPlainObject(row)) rows.set(row, level);
+    if (typeof row === 'object' && row !== null && isPlainObject(row)) rows.set(row, stretch);
   }
   return data;
 }
@@ -113,8 +113,8 @@ function watchHydration(): void {
   const mark = (entity: object): void => {
     const state: EntityState | undefined = stateOf(entity);
     if (!state || !watched.has(configOf(state))) return;
-    const level = creatingFrom ?? writingLevel(transactionOf(state.__em));
-    if (level) markUncommitted(state, level);
+    const stretch = creatingFrom ?? writingStretch(transactionOf(state.__em));
+    if (stretch) markUncommitted(state, stretch);
   };
   wrapMethod<(this: EntityFactory, name: unknown, data: object, options?: unknown) => object>(
     EntityFactory.prototype,
@@ -141,8 +141,8 @@ function watchHydration(): void {
     (original) =>
       async function (...args) {
         const result = await original.apply(this, args);
-        const level = watched.has(this.config) ? writingLevel(transactionOf(this)) : undefined;
-        if (level) markHeld(this.getContext(false), level);
+        const stretch = watched.has(this.config) ? writingStretch(transactionOf(this)) : undefined;
+        if (stretch) markHeld(this.getContext(false), stretch);
         return result;
       },
   );

@@ -1,0 +1,55 @@
+import { wrap } from '@mikro-orm/core';
+import { expect } from 'chai';
+import { DumpService } from '../../lib';
+import { CLASSES } from '../mappings/classes';
+import { EMBEDDABLES } from '../mappings/embeddables';
+import { isPossible } from '../mappings/harness';
+import { KEYS } from '../mappings/keys';
+import { RELATIONS } from '../mappings/relations';
+import { IS_LOWEST, onAllDatabases } from '../support/orm';
+import { jsonOf, portrait } from '../support/portrait';
+import { useTemporaryOrms } from '../support/temporary';
+
+onAllDatabases('The query cache over the mapping table', (database) => {
+  const open = useTemporaryOrms();
+
+  for (const mapping of IS_LOWEST ? [] : [...KEYS, ...CLASSES, ...EMBEDDABLES, ...RELATIONS]) {
+    if (!isPossible(mapping, database) || mapping.virtual) continue;
+
+    it(`follows each row's edit and removal: ${mapping.name}`, async () => {
+      const schemas = mapping.define(database);
+      const [db, [Subject]] = [await open(schemas, mapping.config, database), schemas];
+      const dumps = new DumpService(db.orm, { cache: true });
+      const setup = db.fork();
+      await mapping.seed(setup, ...schemas);
+      await setup.flush();
+      // The ORM can't populate through an embeddable that is null in all rows of a query.
+      const subjects = (await db.fork().find(Subject, {})).filter(({ value }) => value !== null);
+
+      async function compare() {
+        for (const subject of subjects) {
+          const where = () =>
+            Object.fromEntries(wrap(subject, true).__meta.primaryKeys.map((name) => [name, subject[name]]));
+          const [first, second] = [db.fork(), db.fork()];
+          const cached = await dumps.cached(first).find(Subject, where(), { ...mapping.find });
+          const found = await second.find(Subject, where(), { ...mapping.find });
+          expect([portrait(cached, first), jsonOf(cached)]).to.eql([portrait(found, second), jsonOf(found)]);
+        }
+      }
+      await compare();
+      await compare();
+      const { hits, bypassesByReason } = dumps.cacheStats();
+      expect(hits + (bypassesByReason.unkeyable ?? 0) / 2).to.equal(subjects.length);
+
+      for (const change of [(_em, row) => (row.note = 'edited'), (em, row) => em.remove(row)]) {
+        for (const schema of schemas.filter(({ meta }) => !meta.embeddable).reverse()) {
+          const em = db.fork();
+          for (const row of await em.find(schema, {}, { limit: 1 })) change(em, row);
+          // A foreign key may forbid the removal.
+          await em.flush().catch(() => undefined);
+          await compare();
+        }
+      }
+    });
+  }
+});

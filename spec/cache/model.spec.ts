@@ -1,0 +1,176 @@
+import { raw } from '@mikro-orm/core';
+import { expect } from 'chai';
+import fc from 'fast-check';
+import { DumpService, MemoryStore, RedisStore } from '../../lib';
+import { runs } from '../support/fuzz';
+import { IS_V6, onAllDatabases } from '../support/orm';
+import { jsonOf, portrait } from '../support/portrait';
+import { CLIENTS, CLUSTER_CLIENTS, useCluster, useConnection, useRedis } from '../support/redis';
+import { openShop } from './shop';
+
+const [SLUGS, CODES] = [
+  ['one', 'ONE', 'two', 'Two', 'new', 'nëw'],
+  ['no', 'NO', 'pe', 'se', 'SE', 'sé'],
+];
+const edit = async (em, type, key, change, populate = []) => {
+  await change(await em.findOneOrFail(type, key, { populate }));
+  await em.flush();
+};
+
+/** Each takes two numbers from 1 to 6. Many break a constraint, which must leave nothing stale either. */
+const WRITES = {
+  'flush an edit': (s, em, a, b) => edit(em, s.Product, a, (product) => (product.price = b)),
+  'flush a move': (s, em, a, b) =>
+    edit(em, s.Product, a, (product) => (product.maker = b > 4 ? null : em.getReference(s.Maker, b))),
+  'flush a batch': async (s, em, a) => (
+    (await em.find(s.Product, {})).forEach((product) => (product.price = (product.id * a) % 4)),
+    em.flush()
+  ),
+  'flush an insert': (s, em, a, b) => (
+    em.create(a % 2 ? s.Gift : s.Product, { maker: b, labels: [1], variants: [{ size: a }] }),
+    em.flush()
+  ),
+  'flush a removal': (s, em, a, b) => em.remove(em.getReference([s.Product, s.Maker, s.Label][b % 3], a)).flush(),
+  'flush a label': (s, em, a, b) =>
+    edit(em, s.Product, a, ({ labels }) => labels[b > 3 ? 'remove' : 'add'](em.getReference(s.Label, (b % 3) + 1)), [
+      'labels',
+    ]),
+  'flush labels unloaded': (s, em, a, b) =>
+    edit(em, s.Product, a, ({ labels }) => labels.set([em.getReference(s.Label, (b % 3) + 1)])),
+  'flush children unloaded': (s, em, a) => edit(em, s.Maker, a, ({ products }) => products.removeAll()),
+  'flush a logo': (s, em, a, b) =>
+    edit(em, s.Logo, (a % 2) + 1, (logo) => (logo.maker = b > 3 ? null : em.getReference(s.Maker, b))),
+  'flush a slug': (s, em, a, b) => edit(em, s.Maker, (a % 3) + 1, (maker) => (maker.slug = SLUGS[b - 1])),
+  'flush an address': (s, em, a, b) =>
+    edit(em, s.Maker, (a % 3) + 1, (maker) => em.assign(maker, { address: { city: b % 2 ? 'Oslo' : 'Lima' } })),
+  'flush a variant': async (s, em, a) => em.remove((await em.find(s.Variant, {}))[a % 3]).flush(),
+  hide: (s, em, a, b) => em.nativeUpdate(s.Maker, (a % 3) + 1, { gone: b % 2 === 0 }),
+  'insert with defaults': (s, em, a) => em.insert(s.Product, { id: a + 2, kind: 'product' }),
+  'insert a maker': (s, em, a, b) => em.insertMany(s.Maker, [{ id: a, slug: SLUGS[b - 1], country: CODES[a - 1] }]),
+  'insert a country': (s, em, a) => em.insert(s.Country, { code: CODES[a - 1] }),
+  'update by text key': (s, em, a, b) => em.nativeUpdate(s.Country, { code: CODES[a - 1] }, { note: `note ${b}` }),
+  'update a key': (s, em, a, b) => em.nativeUpdate(s.Country, { code: CODES[a - 1] }, { code: CODES[b - 1] }),
+  'update by a key as text': (s, em, a, b) =>
+    em.getDriver().nativeUpdate(s.Product, { id: `0${a}`.slice(b % 2) }, { note: `note ${b}` }),
+  'update a foreign text key': (s, em, a, b) => em.nativeUpdate(s.Maker, (a % 3) + 1, { country: CODES[b - 1] }),
+  'update by condition': (s, em, a, b) => em.nativeUpdate(s.Product, { price: { $lt: a } }, { maker: (b % 3) + 1 }),
+  'update by SQL value': (s, em, a) => em.nativeUpdate(s.Product, a, { maker: raw('3 - maker_id') }),
+  'update a variant': (s, em, a, b) => em.nativeUpdate(s.Variant, { product: a, size: 1 }, { note: `note ${b}` }),
+  'delete by condition': (s, em, a) => em.nativeDelete(s.Maker, { slug: SLUGS[a - 1] }),
+  'delete a country': (s, em, a) => em.nativeDelete(s.Country, { code: CODES[a - 1] }),
+  upsert: (s, em, a, b) => em.upsert(s.Maker, { slug: SLUGS[a - 1], note: `note ${b}` }),
+  'query builder': (s, em, a, b) =>
+    em
+      .createQueryBuilder(s.Label)
+      .update({ note: `note ${b}` })
+      .where({ id: a })
+      .execute(),
+  execute: (_s, em, a, b) => em.execute(`insert into product_labels (product_id, label_id) values (${a}, ${b})`),
+  'execute with': (_s, em, a) =>
+    em.execute(`with one as (select ${a} as id) delete from maker where id in (select id from one)`),
+  'the client': (_s, em, a, b) =>
+    IS_V6
+      ? em.getKnex()('product').where({ id: a }).update({ price: b })
+      : em.getKysely().updateTable('product').set({ price: b }).where('id', '=', a).execute(),
+  ...(!IS_V6 && { clone: (s, em, a) => em.clone(s.Product, { id: a }) }),
+  transaction: (s, em, a, b) =>
+    em.transactional(async (outer) => {
+      await outer.nativeUpdate(s.Product, a, { price: b });
+      await outer
+        .transactional((inner) => inner.nativeDelete(s.Label, b).then(() => a > 3 && expect.fail()))
+        .catch(() => undefined);
+      if (b === 6) expect.fail();
+    }),
+};
+
+const byId = { orderBy: { id: 'asc' } };
+const filters = ['present'];
+const READS = [
+  ...[1, 3, 5].flatMap((id) => [
+    (s, em) => em.findOne(s.Product, id, { populate: ['maker', 'labels', 'variants'] }),
+    (s, em) => em.findOne(s.Product, id, { populate: ['labels:ref'], strategy: 'select-in' }),
+    (s, em) => em.findOne(s.Product, id, { filters }),
+    (s, em) => em.findOne(s.Maker, id, { populate: ['products.labels', 'country'], strategy: 'joined' }),
+    (s, em) => em.find(s.Product, { maker: id, price: { $lt: 3 } }, { ...byId, filters }),
+  ]),
+  ...['one', 'NEW'].map((slug) => (s, em) => em.findOne(s.Maker, { slug }, { populate: ['logo'], filters })),
+  ...['No', 'se'].map((code) => (s, em) => em.findOne(s.Country, { code }, { populate: ['makers'], filters })),
+  (s, em) => em.find(s.Maker, { country: 'NO' }, byId),
+  (s, em) => em.findOne(s.Label, 2, { populate: ['products.maker'], strategy: 'select-in' }),
+  (s, em) => em.findOne(s.Product, { maker: 1 }, { orderBy: { price: 'desc', id: 'asc' }, fields: ['note'] }),
+  (s, em) => em.find(s.Product, { maker: 1 }, { ...byId, offset: 1, limit: 1 }),
+  (s, em) => em.find(s.Gift, [1, 2, 5], byId),
+  (s, em) => em.findOne(s.Variant, { product: 1, size: 1 }),
+  (s, em) => em.find(s.Maker, { id: [1, 2], address: { city: 'Oslo' } }, byId),
+  (s, em) => em.find(s.Product, { id: [1, 3], maker: { slug: 'one' } }, byId),
+  (s, em) => em.find(s.Maker, { id: 1 }, { populate: ['products'], populateWhere: { products: { price: 1 } } }),
+  (s, em) => em.findAll(s.Label, byId),
+  (s, em) => em.findAndCount(s.Product, { maker: 1 }, { ...byId, limit: 1 }),
+  (s, em) => em.count(s.Product, { labels: 2 }),
+];
+
+const step = fc.tuple(
+  fc.constantFrom(...Object.keys(WRITES)),
+  fc.integer({ min: 1, max: 6 }),
+  fc.integer({ min: 1, max: 6 }),
+);
+
+function model(database, createStore, count, disturb?) {
+  it(`never differs from the database${disturb ? ', while Redis loses keys' : ''}`, async () => {
+    const shop = await openShop(database);
+    const dumps = new DumpService(shop.orm, { cache: true, store: createStore() });
+    const seen = async (read, wrap) => {
+      const em = shop.fork();
+      const result = await read(shop, wrap(em));
+      return [portrait(result, em), jsonOf(result)];
+    };
+    const compare = async () => {
+      for (const read of READS)
+        expect(await seen(read, (em) => dumps.cached(em)), String(read)).to.eql(await seen(read, (em) => em));
+    };
+    const property = fc.asyncProperty(fc.array(step, { minLength: 10, maxLength: 14 }), async (steps) => {
+      await shop.reset();
+      await compare();
+      for (const [name, a, b] of steps) {
+        await Promise.resolve(WRITES[name](shop, shop.fork(), a, b)).catch(() => undefined);
+        await disturb?.();
+        await compare();
+      }
+    });
+    try {
+      await fc.assert(property, { ...runs(count), endOnFailure: true });
+      const { hits, misses, bypasses } = dumps.cacheStats();
+      expect([hits > misses / (disturb ? 4 : 1), bypasses, shop.warnings]).to.eql([true, 0, []]);
+    } finally {
+      await shop.orm.close(true);
+    }
+  }).timeout(600_000);
+}
+
+onAllDatabases('The query cache under random writes', (database) =>
+  model(database, () => new MemoryStore(), database === 'SQLite' ? 12 : 4),
+);
+
+for (const [name, connect] of Object.entries(CLIENTS)) {
+  describe(`The query cache under random writes, through ${name}`, () => {
+    const server = useRedis();
+    const connection = useConnection(() => connect(server));
+    const loseKeys = `for i = 1, 8 do local key = redis.call('RANDOMKEY') if key then redis.call('DEL', key) end end`;
+    model(
+      'SQLite',
+      () => new RedisStore(connection.client, { timeout: 20_000 }),
+      3,
+      () => server.cli('eval', loseKeys, 0),
+    );
+  });
+}
+
+describe('The query cache under random writes, on a cluster', () => {
+  const servers = useCluster();
+  for (const [name, connect] of Object.entries(CLUSTER_CLIENTS)) {
+    describe(`through ${name}`, () => {
+      const connection = useConnection(() => connect(servers));
+      model('SQLite', () => new RedisStore(connection.client, { timeout: 20_000, prefix: name }), 1);
+    });
+  }
+});

@@ -1,0 +1,145 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { expect } from 'chai';
+import { DumpService, RedisStore } from '../../lib';
+import { NODE_ARGS } from '../support/node';
+import { databaseUrl, needsPostgres } from '../support/postgres';
+import { CLIENTS, needsRedis, RedisServer, until, useConnection, useRedis } from '../support/redis';
+import { useShop } from './shop';
+
+const priceIn = async (shop, dumps = shop.dumps) =>
+  (await dumps.cached(shop.fork()).findOne(shop.Maker, 1, { populate: ['products'] })).products[0].price;
+
+describe('The query cache of two processes', () => {
+  needsPostgres();
+  const server = useRedis();
+  const connection = useConnection(() => CLIENTS.ioredis(server));
+  const shop = useShop('PostgreSQL', {
+    service: () => ({ store: new RedisStore(connection.client, { timeout: 20_000 }) }),
+  });
+  let writer;
+  beforeEach(async () => {
+    writer = fork(require.resolve('./writer-process'), [databaseUrl, server.url], { execArgv: NODE_ARGS });
+    await once(writer, 'message');
+  });
+  afterEach(() => writer.kill('SIGKILL'));
+
+  it('shows no read the state before a write that has returned', async () => {
+    let written = 1;
+    const write = async () => {
+      while (written < 60) {
+        writer.send({ price: written + 1 });
+        [written] = await once(writer, 'message');
+        if (written % 10 === 0)
+          for (const hits = shop.dumps.cacheStats().hits; shop.dumps.cacheStats().hits === hits;) await priceIn(shop);
+      }
+    };
+    const read = async () => {
+      while (written < 60) {
+        const atLeast = written;
+        expect(await priceIn(shop)).to.be.at.least(atLeast);
+      }
+    };
+    await Promise.all([write(), read(), read(), read()]);
+    expect(await priceIn(shop)).to.equal(60);
+  });
+
+  it('keeps nothing stale of a writer that is killed just after its commit', async () => {
+    expect(await priceIn(shop)).to.equal(1);
+    writer.send({ price: 2, dies: true });
+    await once(writer, 'exit');
+    expect([await priceIn(shop), await priceIn(shop)]).to.eql([2, 2]);
+  });
+});
+
+for (const [name, connect] of Object.entries(CLIENTS)) {
+  describe(`The query cache through ${name}`, () => {
+    needsRedis();
+    let server, connection, calls;
+    beforeEach(async () => (connection = await connect((server = await new RedisServer().start()))));
+    afterEach(() => (connection.close(), server.stop()));
+
+    /** A store that notes each call, and whether it failed. Each is one round trip. */
+    function noting() {
+      const store = new RedisStore(connection.client, { timeout: 400, ttl: Infinity });
+      for (const method of ['readCache', 'writeCache', 'claimFacts', 'holdFacts', 'releaseFacts']) {
+        store[method] = (...args) => {
+          const call = { method };
+          // A release is a hold of no time.
+          if (args[2] !== 0) calls?.push(call);
+          return RedisStore.prototype[method]
+            .apply(store, args)
+            .catch((error) => Promise.reject((call.failed = error)));
+        };
+      }
+      return store;
+    }
+    const shop = useShop('SQLite', { service: () => ({ store: noting() }) });
+    const callsOf = async (work) => ((calls = []), await work(), calls);
+    const setPrice = (price) =>
+      shop.fork().transactional(async (em) => {
+        await em.nativeUpdate(shop.Product, 1, { price });
+        await em.nativeUpdate(shop.Label, 1, { note: 'new' });
+      });
+
+    it('takes one round trip for a hit, and two for a commit', async () => {
+      await priceIn(shop);
+      expect(await callsOf(() => priceIn(shop))).to.eql([{ method: 'readCache' }]);
+      expect(await callsOf(() => setPrice(2))).to.eql([{ method: 'holdFacts' }, { method: 'releaseFacts' }]);
+    });
+
+    it("gives a process that has not met an entry another's, and lets every key expire", async () => {
+      await priceIn(shop);
+      const other = new DumpService(shop.orm, { cache: true, store: noting() });
+      expect(await shop.watch(() => priceIn(shop, other))).to.eql({ result: 1, queries: [] });
+      expect(server.cli('info', 'keyspace')).to.match(/keys=(\d+),expires=\1,/);
+    });
+
+    it('takes a damaged entry for a miss', async () => {
+      await priceIn(shop);
+      const key = server.cli('keys', '*#q#*');
+      for (const damage of [(text) => text.slice(0, -9), () => 'junk']) {
+        server.cli('set', key, damage(server.cli('get', key)));
+        expect(await priceIn(shop, new DumpService(shop.orm, { cache: true, store: noting() }))).to.equal(1);
+      }
+    });
+
+    it("keeps one writer's hold when another releases", async () => {
+      const store = noting();
+      for (const writer of ['a', 'b']) await store.holdFacts(['fact'], writer, 60_000);
+      await store.releaseFacts(['fact'], 'a');
+      expect(await store.claimFacts(['fact'], 'token', 60_000)).to.eql([undefined]);
+      await store.releaseFacts(['fact'], 'b');
+      expect(await store.claimFacts(['fact'], 'token', 60_000)).to.eql(['token']);
+    });
+
+    const FAULTS = {
+      killed: [() => (server.cli('save'), server.stop({ keepFiles: true })), () => server.start()],
+      frozen: [() => server.signal('SIGSTOP'), () => server.signal('SIGCONT')],
+      emptied: [() => server.cli('flushall'), () => undefined],
+      'out of memory': [
+        () => server.cli('config', 'set', 'maxmemory', 1),
+        () => server.cli('config', 'set', 'maxmemory', 0),
+      ],
+    };
+    for (const [fault, [begin, end]] of Object.entries(FAULTS)) {
+      it(`goes on while Redis is ${fault}, with one failure a call, and recovers`, async () => {
+        await priceIn(shop);
+        await begin();
+        for (const work of [
+          () => priceIn(shop),
+          () => setPrice(2),
+          async () => expect(await priceIn(shop)).to.equal(2),
+        ]) {
+          expect((await callsOf(work)).filter(({ failed }) => failed).length).to.be.at.most(1);
+        }
+        expect(shop.warnings.length > 0).to.equal(fault !== 'emptied');
+        await end();
+        await until(
+          async () => (await shop.queriesOf(async () => expect(await priceIn(shop)).to.equal(2))).length === 0,
+        );
+        expect(await priceIn(shop, new DumpService(shop.orm, { cache: true, store: noting() }))).to.equal(2);
+      });
+    }
+  });
+}
