@@ -94,9 +94,7 @@ export class Walk implements CaptureHost {
   /** Takes a collection of an opened node, whatever its level. */
   takeCollection(node: DataNode, field: Field): Members | undefined {
     if (node.values[field.index]) return node.values[field.index] as Members;
-    const twin = this.#table.twins
-      .get(node)
-      ?.find((twin) => isCollection(twin[field.name]) && isLoaded(twin[field.name]));
+    const twin = this.#twinsOf(node).find((twin) => isCollection(twin[field.name]) && isLoaded(twin[field.name]));
     const collection = (twin ?? node.entity!)[field.name];
     const absent =
       collection === undefined || (isCollection(collection) && !isLoaded(collection) && !isEdited(collection));
@@ -140,6 +138,11 @@ export class Walk implements CaptureHost {
     if (!plan) return true;
     const isKey = plan.usedInWhere.has(field) || this.settings.naming.rules.fieldsOf(plan)?.includes(field);
     return !isKey && field.name !== plan.meta.root.discriminatorColumn;
+  }
+
+  #twinsOf(node: DataNode): readonly Entity[] {
+    const { twins } = this.#table;
+    return (twins.size > 0 && twins.get(node)) || NO_TWINS;
   }
 
   #drain(): void {
@@ -194,7 +197,7 @@ export class Walk implements CaptureHost {
         this.takeCollection(node, field);
       } else this.cut = true;
     }
-    for (const twin of this.#table.twins.get(node) ?? NO_TWINS) this.#openTwin(node, twin);
+    for (const twin of this.#twinsOf(node)) this.#openTwin(node, twin);
     if (em && node.plan.oneToOnes.length > 0) {
       for (const partner of this.#partners.of(node, em)) if (!this.flush?.writes(partner)) this.link(partner, true);
     }

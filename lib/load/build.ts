@@ -13,6 +13,7 @@ const MOST_NESTED_CONSTRUCTORS = 64;
 /** Makes instances and their values from checked nodes. Nothing here touches the fork. */
 export class Builder {
   readonly #constructing = new Set<CheckedNode>();
+  #filling: CheckedNode | undefined;
 
   constructor(private readonly forceUndefined: boolean) {}
 
@@ -30,18 +31,26 @@ export class Builder {
   /** Sets all values of a new instance. Every node that it links to must have its instance. */
   fill(node: CheckedNode): void {
     const { plan, values } = node;
-    const entity = node.entity!;
-    const state = stateOf(entity);
-    for (const field of plan.fields) {
-      const value = values[field.index];
-      if (field.role === 'many') {
-        if (value !== undefined || node.state === 'loaded' || node.hint) entity[field.name] = collectionOf(node, field);
-      } else if (value !== undefined || (field.wrapped && field.role === 'value' && node.state === 'loaded')) {
-        initField(entity, state, field, this.valueFor(entity, field, value));
-      }
-      if (value !== undefined && field.role !== 'many') noteLoaded(state, field, value);
+    this.#filling = node;
+    if (plan.writeFields && node.state === 'loaded' && !this.forceUndefined) {
+      plan.writeFields(node.entity!, stateOf(node.entity!), values, this.#fillField);
+    } else {
+      plan.fields.forEach(this.#fillField);
     }
   }
+
+  readonly #fillField = (field: Field): void => {
+    const node = this.#filling!;
+    const entity = node.entity!;
+    const value = node.values[field.index];
+    if (field.role === 'many') {
+      if (value !== undefined || node.state === 'loaded' || node.hint) entity[field.name] = collectionOf(node, field);
+    } else if (value !== undefined || (field.wrapped && field.role === 'value' && node.state === 'loaded')) {
+      const state = stateOf(entity);
+      initField(entity, state, field, this.valueFor(entity, field, value));
+      if (value !== undefined) noteLoaded(state, field, value);
+    }
+  };
 
   /** A field's value as its property holds it. */
   valueFor(holder: object, field: Field, value: unknown): unknown {

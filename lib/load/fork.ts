@@ -13,16 +13,19 @@ import type { Field } from '../orm/metadata/fields';
 export class Fork {
   readonly catalog: Catalog;
   readonly #slices = new Map<Plan, Map<string | undefined, IdentitySlice>>();
+  #last: { plan: Plan; schema: string | undefined; slice: IdentitySlice } | undefined;
 
   constructor(readonly em: EntityManager) {
     this.catalog = Catalog.of(em.config);
   }
 
   sliceOf({ plan, schema }: CheckedNode): IdentitySlice {
+    if (plan === this.#last?.plan && schema === this.#last.schema) return this.#last.slice;
     let bySchema = this.#slices.get(plan);
     if (!bySchema) this.#slices.set(plan, (bySchema = new Map<string | undefined, IdentitySlice>()));
     let slice = bySchema.get(schema);
     if (!slice) bySchema.set(schema, (slice = new IdentitySlice(this.em, plan.meta, schema)));
+    this.#last = { plan, schema, slice };
     return slice;
   }
 

@@ -1,6 +1,7 @@
 import type { Configuration, EntityMetadata, EntityProperty } from '@mikro-orm/core';
 import { optionsOf } from '../../decorators/metadata';
 import { invalidOptions, quote } from '../errors';
+import { type FieldWriter, fieldWriterOf } from '../orm/entity/field-writer';
 import { needsConstructor } from '../orm/entity/instances';
 import { isPlainColumn, type PlainColumnReader, plainColumnReaderOf } from '../orm/entity/plain-column-reader';
 import { editKeysOf, isPlainlyCompared, Snapshots } from '../orm/entity/snapshots';
@@ -35,6 +36,8 @@ export class Plan implements Shape {
   /** A dump's quick way to most single values, and those that it leaves: hidden ones too, which a dump may omit. */
   readonly readPlainColumns: PlainColumnReader | undefined;
   readonly leftByReader: readonly Field[];
+  /** A load's quick way to set all fields. */
+  readonly writeFields: FieldWriter | undefined;
 
   /** A stored entity has these columns in its record alone, and its relations and values of no row in the dump. */
   readonly takenFromRecord: readonly Field[];
@@ -78,6 +81,7 @@ export class Plan implements Shape {
     this.singleValued = this.fields.filter((field) => field.role !== 'many');
     const quick = this.singleValued.filter((field) => isPlainColumn(field) && !field.hidden);
     this.readPlainColumns = plainColumnReaderOf(quick);
+    this.writeFields = fieldWriterOf(this.fields);
     this.leftByReader = this.singleValued.filter((field) => !quick.includes(field));
     this.besideKey = this.singleValued.filter((field) => !this.primary.includes(field));
     this.collections = this.fields.filter((field) => field.role === 'many');

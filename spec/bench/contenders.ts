@@ -79,6 +79,7 @@ export async function contendersFor({ root, where, populate }, sqlite, postgres,
       Object.assign(() => cached(missing), { before: () => missing.invalidate() }),
       sameGraph(textOf(postgresRoots)),
     ],
+    'result cache on PostgreSQL': [() => find(postgres, { cache: 3_600_000 }), sameGraph(textOf(postgresRoots))],
     'em.find on PostgreSQL': [() => find(postgres), sameGraph(textOf(postgresRoots))],
     'devalue.stringify': [() => devalue.stringify(plain), same(texts.devalue)],
     'devalue.parse': [

@@ -18,18 +18,44 @@ const TARGETS = [
   ['load records from Redis', ['em.find on PostgreSQL'], 2],
   ['load packed from Redis', ['em.find on PostgreSQL'], 2],
   ['cache hit', ['em.find on PostgreSQL'], 6],
-  ['cache hit', ['result cache'], 1.5],
+  ['cache hit', ['result cache on PostgreSQL'], 1.5],
   ['cache miss', ['em.find on PostgreSQL'], 1 / 1.6],
 ];
-const SECONDS = Number(process.env.BENCH_SECONDS ?? 20);
+const SECONDS = Number(process.env.BENCH_SECONDS ?? 10);
+/** Milliseconds for which each task first runs alone, so that its code is optimized as in a server that has been up. */
+const WARM_UP = 500;
+/** A ratio's two sides are always timed in one group. */
+const GROUPS = [
+  [
+    'pack',
+    'dump with selfRef',
+    'serialize',
+    'load packed',
+    'load selfRef',
+    'em.merge',
+    'result cache',
+    'em.find on SQLite',
+  ],
+  [
+    'load records from Redis',
+    'load packed from Redis',
+    'cache hit',
+    'cache miss',
+    'result cache on PostgreSQL',
+    'em.find on PostgreSQL',
+  ],
+];
 
 /**
  * Milliseconds by task. Single calls take turns in a shuffled order, so that each meets caches that other work has
- * used, as in a server, and a slow spell of the machine falls on all of them. The first third is warm-up.
+ * used, as in a server, and a slow spell of the machine falls on all of them.
  */
 async function measure(tasks) {
   const times = Object.fromEntries(Object.keys(tasks).map((name) => [name, []]));
-  for (let round = 0, end = performance.now() + SECONDS * 1000; round < 18 || performance.now() < end; round++) {
+  for (const task of Object.values(tasks)) {
+    for (const end = performance.now() + WARM_UP; performance.now() < end; await task()) await task.before?.();
+  }
+  for (let round = 0, end = performance.now() + SECONDS * 1000; round < 15 || performance.now() < end; round++) {
     const order = Object.keys(tasks)
       .map((name) => [Math.random(), name])
       .sort(([a], [b]) => a - b);
@@ -40,7 +66,7 @@ async function measure(tasks) {
       times[name].push(performance.now() - start);
     }
   }
-  return Object.fromEntries(Object.entries(times).map(([name, all]) => [name, median(all.slice(all.length / 3))]));
+  return Object.fromEntries(Object.entries(times).map(([name, all]) => [name, median(all)]));
 }
 
 async function measureGraphs() {
@@ -61,7 +87,11 @@ async function measureGraphs() {
     const results: object[] = [];
     for (const [name, graph] of Object.entries(GRAPHS)) {
       const { tasks, entities, size } = await contendersFor(graph, sqlite, postgres, redis.client);
-      results.push({ title: `${name} (${entities})`, size, times: await measure(tasks) });
+      const times = {};
+      for (const names of [...GROUPS, Object.keys(tasks).filter((name) => !GROUPS.flat().includes(name))]) {
+        Object.assign(times, await measure(Object.fromEntries(names.map((name) => [name, tasks[name]]))));
+      }
+      results.push({ title: `${name} (${entities})`, size, times });
     }
     printHitRate(await hitRate(postgres, redis.client, rows));
     return results;

@@ -14,7 +14,9 @@ onAllDatabases('The query cache over the mapping table', (database) => {
   const open = useTemporaryOrms();
 
   for (const mapping of IS_LOWEST ? [] : [...KEYS, ...CLASSES, ...EMBEDDABLES, ...RELATIONS]) {
-    if (!isPossible(mapping, database) || mapping.virtual) continue;
+    // The ORM can't populate through a JSON embeddable whose relation is null in all rows of a query.
+    const fails = /holds a relation, (as an object|in an array)/.test(mapping.name);
+    if (!isPossible(mapping, database) || mapping.virtual || fails) continue;
 
     it(`follows each row's edit and removal: ${mapping.name}`, async () => {
       const schemas = mapping.define(database);
@@ -23,8 +25,7 @@ onAllDatabases('The query cache over the mapping table', (database) => {
       const setup = db.fork();
       await mapping.seed(setup, ...schemas);
       await setup.flush();
-      // The ORM can't populate through an embeddable that is null in all rows of a query.
-      const subjects = (await db.fork().find(Subject, {})).filter(({ value }) => value !== null);
+      const subjects = await db.fork().find(Subject, {});
 
       async function compare() {
         for (const subject of subjects) {

@@ -1,3 +1,4 @@
+import { expect } from 'chai';
 import { onAllDatabases } from '../support/orm';
 import { CLASSES } from './classes';
 import { CUSTOM_TYPES } from './custom-types';
@@ -12,6 +13,20 @@ const MAPPINGS = [...VALUES, ...CUSTOM_TYPES, ...EMBEDDABLES, ...KEYS, ...RELATI
 
 onAllDatabases('The mapping', (database) => {
   for (const mapping of MAPPINGS) describeMapping(mapping, database, {});
+});
+
+describe('The mapping where generated code is forbidden', () => {
+  // The ORM makes its own functions the same way, so only ours, which alone are strict, are refused.
+  const { Function } = globalThis;
+  let refused = 0;
+  const refuse = (args) => {
+    if (String(args.at(-1)).startsWith("'use strict'; ")) throw new EvalError(`Refusal ${++refused}`);
+    return new Function(...args);
+  };
+  before(() => (globalThis.Function = new Proxy(Function, { construct: (_target, args) => refuse(args) })));
+  after(() => (globalThis.Function = Function));
+  for (const mapping of MAPPINGS) describeMapping(mapping, 'SQLite', {});
+  describe('afterwards', () => it('has been refused', () => expect(refused).to.be.above(0)));
 });
 
 // A load makes instances in two ways, and these settings send every mapping down the other one.

@@ -91,6 +91,9 @@ function sameItems(a: Paths, b: Paths): boolean {
 /** Each query appends its paths to an entity's hints, so they repeat. */
 function distinct(paths: Paths): Paths {
   if (paths.length < 2) return paths;
+  if (paths.length < 8 && paths.every(({ field }, at) => paths.findIndex((path) => path.field === field) === at)) {
+    return paths;
+  }
   const merged = new Map<string, Paths[number]>();
   const lists = new Map<string, Set<Paths>>();
   for (const path of paths) {

@@ -1,6 +1,6 @@
-import { isError } from '../../values/built-ins';
 import { isPlainNumber } from '../../values/encoder';
 import type { Field } from '../metadata/fields';
+import { generate } from './generate';
 import type { Entity, Snapshot } from './state';
 
 /**
@@ -32,11 +32,5 @@ export function plainColumnReaderOf(fields: readonly Field[]): PlainColumnReader
       values[${index}] = value;`;
   });
   const body = `return (entity, saved, values) => { let value, length = 0; ${steps.join('\n')} return length; };`;
-  try {
-    // eslint-disable-next-line @typescript-eslint/no-implied-eval
-    return (new Function('isPlainNumber', body) as (test: typeof isPlainNumber) => PlainColumnReader)(isPlainNumber);
-  } catch (error) {
-    if (isError(error, 'EvalError')) return undefined;
-    throw error;
-  }
+  return generate(body, { isPlainNumber });
 }
