@@ -1,0 +1,59 @@
+import { quote } from '../errors';
+import { readField } from '../orm/entity/properties';
+import { type Entity, stateOf } from '../orm/entity/state';
+import { flatKeyOf, schemaOf } from '../orm/manager/identity-map';
+import type { Field } from '../orm/metadata/fields';
+import type { ValueType } from '../values/kinds';
+import type { Catalog } from './catalog';
+import type { ForeignKey } from './foreign-keys';
+import { encodePart, idText } from './ids';
+import type { Plan } from './plan';
+
+/** Says which row is meant, whichever fork holds it. */
+export interface Address {
+  readonly plan: Plan;
+  readonly schema: string | undefined;
+  /** The target key that it goes by, in place of the primary key. */
+  readonly by: Field | undefined;
+  /** Flat, and as properties hold them. */
+  readonly parts: readonly unknown[];
+}
+
+/** Each address that an entity has the values for, that of its primary key first. */
+export function addressesOf(entity: Entity, catalog: Catalog): Address[] {
+  const plan = catalog.byClass(entity.constructor)!;
+  const schema = schemaOf(stateOf(entity), catalog.config);
+  return [
+    { plan, schema, by: undefined, parts: flatKeyOf(entity) },
+    ...plan.targetKeys.map((by) => ({ plan, schema, by, parts: [readField(entity, by)] })),
+  ].filter(({ parts }) => parts.length > 0 && parts.every((part) => part != null));
+}
+
+/** The row that a foreign key of `owner` points at. `undefined` for an entity that has no key yet. */
+export function targetOf({ field, relation, value }: ForeignKey, owner: Entity, catalog: Catalog): Address | undefined {
+  if (field.role === 'one') return addressesOf(value as Entity, catalog)[0];
+  const plan = catalog.byClass(relation.targetMeta!.class)!;
+  const by = plan.byName.get(relation.targetKey ?? '');
+  const types = by ? [by.type] : plan.idTypes;
+  // Without the target's Type, a column holds the key in its database form.
+  const parts = [value].flat(Infinity).map((part, index) => {
+    const conversion = field.type.conversion || typeof part === 'object' ? undefined : types[index]?.conversion;
+    return conversion ? conversion.fromPortable(part) : part;
+  });
+  return { plan, by, parts, schema: plan.fixedSchema ?? schemaOf(stateOf(owner), catalog.config) };
+}
+
+/** Equal for equal addresses. */
+export function addressText({ plan, schema, by, parts }: Address): string {
+  const types: readonly ValueType[] = by ? [by.type] : plan.idTypes;
+  const id = parts.map((part, index) => {
+    const type = types[index] ?? { kind: 'any' };
+    return encodePart(type.conversion ? type.conversion.toPortable(part) : part, type);
+  });
+  const scope = schema === undefined || plan.fixedSchema ? '' : `${schema}.`;
+  return `${scope}${plan.keyPrefix}${by ? `${by.name}%=` : ''}${idText(id)}`;
+}
+
+export function describeAddress(address: Address): string {
+  return quote(addressText(address).replace('%=', '='));
+}

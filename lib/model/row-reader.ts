@@ -1,0 +1,66 @@
+import type { EntityManager } from '@mikro-orm/core';
+import { lacks } from '../orm/entity/properties';
+import type { Entity } from '../orm/entity/state';
+import { findRows, type Where, whereKey } from '../orm/manager/queries';
+import { lazyColumnsOf } from '../orm/rows/side-fork';
+import { type Address, addressesOf, addressText } from './addresses';
+import { Catalog } from './catalog';
+import { groupsOf } from './groups';
+
+/** Reads whole rows into a fork, each once, in a query for each class, and past its filters. */
+export class RowReader {
+  readonly #catalog: Catalog;
+  readonly #rows = new Map<string, Entity>();
+
+  constructor(
+    readonly em: EntityManager,
+    private readonly options: { refresh?: boolean; connectionType?: 'write' } = {},
+  ) {
+    this.#catalog = Catalog.of(em.config);
+  }
+
+  /** A row that has been read. */
+  get(address: Address): Entity | undefined {
+    return this.#rows.get(addressText(address));
+  }
+
+  /** Answers in the order asked, with `undefined` for a row that the database lacks. */
+  async read(addresses: readonly Address[]): Promise<(Entity | undefined)[]> {
+    const texts = addresses.map(addressText);
+    const wanted = new Map(texts.flatMap((text, index) => (this.#rows.has(text) ? [] : [[text, addresses[index]]])));
+    for (const group of groupsOf(wanted.values(), kindOf)) {
+      const found = await this.#find(group);
+      const unpaired = group.filter((address) => !this.get(address));
+      // The database may spell a key in another way than the one that it was asked for.
+      for (const address of found.length > group.length - unpaired.length ? unpaired : []) {
+        const [row] = await this.#find([address]);
+        if (row) this.#rows.set(addressText(address), row);
+      }
+    }
+    return texts.map((text) => this.#rows.get(text));
+  }
+
+  async #find(addresses: readonly Address[]): Promise<Entity[]> {
+    const [{ plan, schema }] = addresses;
+    const query = { ...this.options, schema, filters: false, populate: lazyColumnsOf(plan.meta) } as const;
+    const rows = await findRows(this.em, plan.meta, addresses.map(whereOf), query);
+    const ofSubclasses: Address[] = [];
+    for (const row of rows) {
+      const own = addressesOf(row, this.#catalog);
+      for (const address of own) this.#rows.set(addressText(address), row);
+      const isPartial = own[0].plan !== plan && own[0].plan.besideKey.some((field) => field.inRow && lacks(row, field));
+      if (isPartial) ofSubclasses.push(own[0]);
+    }
+    // A query for a base class knows nothing of the lazy columns of the others.
+    for (const group of groupsOf(ofSubclasses, kindOf)) await this.#find(group);
+    return rows;
+  }
+}
+
+function kindOf({ plan, schema, by }: Address): string {
+  return `${plan.name}\0${schema ?? ''}\0${by?.name ?? ''}`;
+}
+
+function whereOf({ plan, by, parts }: Address): Where {
+  return by ? { [by.name]: parts[0] } : whereKey(plan.meta, parts);
+}

@@ -1,0 +1,77 @@
+import type { Configuration, EntityMetadata, EntityProperty } from '@mikro-orm/core';
+import type { Cell } from './payloads';
+import { batchesOf, type Sql } from './sql';
+
+export function pivotMetaOf(prop: EntityProperty, config: Configuration): EntityMetadata | undefined {
+  return prop.pivotEntity ? config.getDriver().getMetadata().find(prop.pivotEntity) : undefined;
+}
+
+/** A pivot entity of the user's own, with its relations to the holder of a collection and to its items. */
+export function pivotEntityOf(
+  prop: EntityProperty,
+  config: Configuration,
+): { meta: EntityMetadata; toHolder: EntityProperty; toItem: EntityProperty } | undefined {
+  const meta = pivotMetaOf(prop, config);
+  // Both kinds have the flag `pivotTable`, so only the names that the ORM gives to its own tell them apart.
+  if (!meta || prop.polymorphic || meta.relations.every(({ name }) => /_(owner|inverse)$/.test(name))) return undefined;
+  const over = (columns: string[]): EntityProperty | undefined =>
+    meta.relations.find(({ fieldNames }) => fieldNames?.join() === columns.join());
+  const [toHolder, toItem] = [over(prop.joinColumns), over(prop.inverseJoinColumns)];
+  return toHolder && toItem && { meta, toHolder, toItem };
+}
+
+/** The columns of a pivot row that name the holder of a collection. */
+export function holderCells(prop: EntityProperty, key: readonly Cell[]): Cell[] {
+  const cells = key.map((cell, index) => ({ ...cell, column: prop.joinColumns[index] }));
+  const named = prop.polymorphic && prop.discriminatorValue && !hasManyTargets(prop);
+  return named ? [...cells, { column: prop.discriminatorColumn!, sql: '?', value: prop.discriminatorValue }] : cells;
+}
+
+/** Those that name an item. */
+export function itemCells(prop: EntityProperty, key: readonly Cell[], item: object): Cell[] {
+  const cells = key.map((cell, index) => ({ ...cell, column: prop.inverseJoinColumns[index] }));
+  if (!hasManyTargets(prop)) return cells;
+  const [value] = Object.entries(prop.discriminatorMap!).find(([, type]) => item instanceof (type as typeof Object))!;
+  return [...cells, { column: prop.discriminatorColumn!, sql: '?', value }];
+}
+
+function hasManyTargets({ polymorphic, polymorphTargets }: EntityProperty): boolean {
+  return Boolean(polymorphic) && (polymorphTargets?.length ?? 0) > 1;
+}
+
+/** The table of a many-to-many relation. */
+export class PivotTable {
+  constructor(
+    private readonly sql: Sql,
+    readonly name: string,
+  ) {}
+
+  /** Deletes the holders' rows, but for those that `kept` gives for a holder. */
+  async clear(holders: readonly { holder: Cell[]; kept: Cell[][] }[]): Promise<void> {
+    const { sql } = this;
+    for (const batch of batchesOf(holders, (item) => item)) {
+      const params: unknown[] = [];
+      const conditions = batch.map(({ holder, kept }) => {
+        const own = sql.is(holder, params);
+        const others = [...batchesOf(kept, (key) => key)].map((keys) => ` and not (${sql.isAnyOf(keys, params)})`);
+        return `(${own}${others.join('')})`;
+      });
+      await sql.run(`delete from ${this.name} where ${conditions.join(' or ')}`, params);
+    }
+  }
+
+  async lacking(rows: readonly Cell[][]): Promise<Cell[][]> {
+    const found = await this.sql.find(this.name, [], rows);
+    return rows.filter((_, index) => found[index].length === 0);
+  }
+
+  /** All rows have the same columns in the same order. */
+  async insert(rows: readonly Cell[][]): Promise<void> {
+    for (const batch of batchesOf(rows, (row) => row)) {
+      const columns = batch[0].map(({ column }) => this.sql.name(column)).join(', ');
+      const values = batch.map((row) => `(${row.map(({ sql }) => sql).join(', ')})`).join(', ');
+      const params = batch.flatMap((row) => row.map(({ value }) => value));
+      await this.sql.run(`insert into ${this.name} (${columns}) values ${values}`, params);
+    }
+  }
+}

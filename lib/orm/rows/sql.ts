@@ -1,0 +1,105 @@
+import type { EntityManager, EntityMetadata } from '@mikro-orm/core';
+import { invalidOptions } from '../../errors';
+import type { Cell } from './payloads';
+import { runningContextOf } from './side-fork';
+
+export type RawRow = Record<string, unknown>;
+
+/** SQLite takes 500 terms in a compound select, and MySQL's smallest usual packet is 4 MiB. */
+const BATCH = { rows: 500, bytes: 1_000_000 };
+
+/** Cuts a list into parts that each fit into one statement. */
+export function* batchesOf<T>(items: readonly T[], valuesOf: (item: T) => unknown): Iterable<T[]> {
+  let batch: T[] = [];
+  let bytes = 0;
+  for (const item of items) {
+    const size = sizeOf(valuesOf(item));
+    if (batch.length === BATCH.rows || (batch.length > 0 && bytes + size > BATCH.bytes)) {
+      yield batch;
+      [batch, bytes] = [[], 0];
+    }
+    batch.push(item);
+    bytes += size;
+  }
+  if (batch.length > 0) yield batch;
+}
+
+function sizeOf(value: unknown): number {
+  if (typeof value === 'string') return value.length;
+  if (typeof value !== 'object' || value === null) return 8;
+  if (ArrayBuffer.isView(value)) return 2 * value.byteLength;
+  let size = 8;
+  for (const item of Object.values(value)) size += sizeOf(item);
+  return size;
+}
+
+/** One transaction's way to the database. All goes through the ORM's connection, and so through its log. */
+export class Sql {
+  private constructor(
+    readonly em: EntityManager,
+    readonly context: object,
+  ) {}
+
+  /** Opens a transaction, or a savepoint in the running one. Unlike `em.transactional`, it flushes nothing. */
+  static transact<T>(em: EntityManager, work: (sql: Sql) => Promise<T>): Promise<T> {
+    if (!em.getPlatform().usesPivotTable()) throw invalidOptions('restore() works with SQL drivers only.');
+    const options = { ctx: runningContextOf(em) };
+    return em.getConnection('write').transactional((context: object) => work(new Sql(em, context)), options);
+  }
+
+  get isPostgres(): boolean {
+    return this.em.getPlatform().getDefaultSchemaName() === 'public';
+  }
+
+  get returnsRows(): boolean {
+    return this.em.getPlatform().usesReturningStatement() || this.em.getPlatform().usesOutputStatement();
+  }
+
+  name(identifier: string): string {
+    return this.em.getPlatform().quoteIdentifier(identifier);
+  }
+
+  tableName(meta: EntityMetadata, schema: string | undefined): string {
+    const driver = this.em.getDriver() as unknown as { getTableName(meta: object, options: object): string };
+    return driver.getTableName(meta, { schema: schema ?? this.em.schema });
+  }
+
+  select(query: string, params: unknown[] = []): Promise<RawRow[]> {
+    return this.#execute(query, params, 'all') as Promise<RawRow[]>;
+  }
+
+  /** Gives the number of rows that it has met. */
+  async run(query: string, params: unknown[]): Promise<number> {
+    return ((await this.#execute(query, params, 'run')) as { affectedRows: number }).affectedRows;
+  }
+
+  /** The condition for one key. Adds its values to `params`. */
+  is(key: readonly Cell[], params: unknown[]): string {
+    return key.map(({ column, sql, value }) => (params.push(value), `${this.name(column)} = ${sql}`)).join(' and ');
+  }
+
+  isAnyOf(keys: readonly (readonly Cell[])[], params: unknown[]): string {
+    if (keys[0].length > 1) return keys.map((key) => `(${this.is(key, params)})`).join(' or ');
+    return `${this.name(keys[0][0].column)} in (${keys.map(([{ sql, value }]) => (params.push(value), sql)).join(', ')})`;
+  }
+
+  /** The rows that have each key. The database pairs them, since only it knows which values it takes for equal. */
+  async find(from: string, columns: readonly string[], keys: readonly (readonly Cell[])[]): Promise<RawRow[][]> {
+    const found = keys.map((): RawRow[] => []);
+    let offset = 0;
+    for (const batch of batchesOf(keys, (key) => key)) {
+      const params: unknown[] = [];
+      const cases = batch.map((key, index) => `when ${this.is(key, params)} then ${offset + index}`);
+      const list = [`case ${cases.join(' ')} end as dump_position`, ...columns].join(', ');
+      const rows = await this.select(`select ${list} from ${from} where ${this.isAnyOf(batch, params)}`, params);
+      for (const row of rows) found[Number(row.dump_position)].push(row);
+      offset += batch.length;
+    }
+    return found;
+  }
+
+  #execute(query: string, params: unknown[], method: 'all' | 'run'): Promise<unknown> {
+    const driver = this.em.getDriver() as unknown as { execute(...args: unknown[]): Promise<unknown> };
+    return driver.execute(query, params, method, this.context);
+  }
+}

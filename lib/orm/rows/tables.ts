@@ -1,0 +1,168 @@
+import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
+import { DumpError } from '../../errors';
+import { IS_VERSION_6 } from '../entity/state';
+import { isIdentity } from './key-sources';
+import { type Cell, type Payload, Payloads } from './payloads';
+import type { RawRow, Sql } from './sql';
+
+interface Inserter {
+  nativeInsertMany(
+    name: unknown,
+    data: Payload[],
+    options: object,
+    edit?: (sql: string) => string,
+  ): Promise<{ rows?: RawRow[] }>;
+}
+
+/** Where one class keeps its rows in one schema: a table, or one for each level of table-per-type inheritance. */
+export class Tables {
+  readonly payloads: Payloads;
+  /** The top one first. */
+  readonly #levels: EntityMetadata[] = [];
+
+  constructor(
+    private readonly sql: Sql,
+    readonly meta: EntityMetadata,
+    readonly schema: string | undefined,
+  ) {
+    this.payloads = new Payloads(sql.em, meta);
+    if (meta.inheritanceType !== 'tpt') this.#levels.push(meta.root);
+    else for (let level: EntityMetadata | undefined = meta; level; level = level.tptParent) this.#levels.unshift(level);
+  }
+
+  keyCells(payload: Payload): Cell[] {
+    return this.payloads.cells(payload, this.meta.primaryKeys);
+  }
+
+  /** The columns of `wanted`, for the rows that have each key. */
+  find(
+    keys: readonly (readonly Cell[])[],
+    by: readonly string[],
+    wanted: readonly EntityProperty[],
+  ): Promise<RawRow[][]> {
+    const { sql, meta } = this;
+    const levels = by.every((name) => meta.primaryKeys.includes(name)) ? this.#levels.slice(0, 1) : this.#levels;
+    const using = meta.getPrimaryProps().flatMap(({ fieldNames }) => fieldNames.map((column) => sql.name(column)));
+    const from = levels
+      .map((level) => sql.tableName(level, this.schema))
+      .reduce((joined, table) => `${joined} join ${table} using (${using.join(', ')})`);
+    const columns = wanted.flatMap(({ fieldNames, customType }) =>
+      fieldNames.map((column) => {
+        const name = sql.name(column);
+        return `${customType?.convertToJSValueSQL?.(name, sql.em.getPlatform()) ?? name} as ${name}`;
+      }),
+    );
+    return sql.find(from, [...new Set(columns)], keys);
+  }
+
+  /** Inserts payloads that have the same properties, and gives each the parts of its key that the database made. */
+  async insert(payloads: Payload[]): Promise<void> {
+    const { sql, meta } = this;
+    const awaited = meta.root.getPrimaryProps().filter(({ name }) => payloads[0][name] === undefined);
+    if (!sql.returnsRows) await this.#prepareForMySql(payloads, awaited);
+    for (const level of this.#levels) {
+      const data = payloads.map((payload) => this.#partFor(level, payload));
+      const overrides = sql.isPostgres && level.props.some((prop) => isIdentity(prop) && prop.name in data[0]);
+      const target = meta.inheritanceType === 'tpt' ? level : meta;
+      const { rows } = await (sql.em.getDriver() as unknown as Inserter).nativeInsertMany(
+        IS_VERSION_6 ? target.className : target.class,
+        data,
+        {
+          ctx: sql.context,
+          schema: this.schema ?? sql.em.schema,
+          convertCustomTypes: false,
+          processCollections: false,
+        },
+        overrides ? (query) => query.replace(') values (', ') overriding system value values (') : undefined,
+      );
+      for (const { name, fieldNames } of awaited) {
+        payloads.forEach((payload, index) => (payload[name] ??= rows?.[index]?.[fieldNames[0]]));
+        if (payloads.some((payload) => payload[name] == null)) {
+          this.#refuse(name, 'The driver did not tell the new key.');
+        }
+      }
+    }
+  }
+
+  /** Sets these properties, and tells whether each row was there. The ORM's own update would raise the version. */
+  async update(payloads: readonly Payload[], names: readonly string[]): Promise<boolean> {
+    const { sql, meta } = this;
+    const keys = payloads.map((payload) => this.keyCells(payload));
+    // MySQL leaves such a column alone only if the statement sets it.
+    const selfUpdating = meta.props.filter(({ extra, name }) => /on update/i.test(extra ?? '') && name in payloads[0]);
+    const all = new Set([...names, ...selfUpdating.map(({ name }) => name)]);
+    for (const level of this.#levels) {
+      const own = [...all].filter((name) => !meta.primaryKeys.includes(name) && this.#isIn(level, name));
+      const rows = payloads.map((payload) => this.payloads.cells(payload, own, true));
+      const params: unknown[] = [];
+      const sets = rows[0].map(({ column }, at) => {
+        const cases = rows.map((cells, index) => {
+          const condition = sql.is(keys[index], params);
+          params.push(cells[at].value);
+          return `when ${condition} then ${cells[at].sql}`;
+        });
+        return `${sql.name(column)} = case ${cases.join(' ')} else ${sql.name(column)} end`;
+      });
+      if (sets.length === 0) continue;
+      const query = `update ${sql.tableName(level, this.schema)} set ${sets.join(', ')} where ${sql.isAnyOf(keys, params)}`;
+      if ((await sql.run(query, params)) < payloads.length) return false;
+    }
+    return true;
+  }
+
+  async highest({ fieldNames: [column] }: EntityProperty): Promise<bigint> {
+    const table = this.sql.tableName(this.#levels[0], this.schema);
+    const [{ top }] = await this.sql.select(`select max(${this.sql.name(column)}) as top from ${table}`);
+    return BigInt((top as string | null) ?? 0);
+  }
+
+  /** Only PostgreSQL's counters don't follow an insert. No rollback undoes this, and it never moves one back. */
+  async moveSequences(given: ReadonlySet<string>): Promise<void> {
+    const { sql } = this;
+    for (const level of sql.isPostgres ? this.#levels : []) {
+      for (const prop of level.props) {
+        if (!(prop.autoincrement || isIdentity(prop)) || !given.has(prop.name) || !this.#isIn(level, prop.name)) {
+          continue;
+        }
+        const [table, column] = [sql.tableName(level, this.schema), prop.fieldNames[0]];
+        await sql.select(
+          `select setval(counter, top) from (select pg_get_serial_sequence(?, ?)::regclass as counter, max(${sql.name(column)}) as top from ${table}) as found where top >= coalesce(pg_sequence_last_value(counter), nextval(counter))`,
+          [table, column],
+        );
+      }
+    }
+  }
+
+  /** MySQL tells only the keys of its counter, and takes a key of 0 as a request for one. */
+  async #prepareForMySql(payloads: Payload[], awaited: readonly EntityProperty[]): Promise<void> {
+    for (const { name, autoincrement, defaultRaw } of awaited) {
+      if (autoincrement) continue;
+      for (const payload of payloads) payload[name] = (await this.sql.select(`select ${defaultRaw} as made`))[0].made;
+    }
+    for (const { name, autoincrement } of this.meta.root.getPrimaryProps()) {
+      if (autoincrement && payloads.some((payload) => Number(payload[name]) === 0)) {
+        this.#refuse(name, "This database would replace a key of 0 with its next one. Pass keys: 'new'.");
+      }
+    }
+  }
+
+  #partFor(level: EntityMetadata, payload: Payload): Payload {
+    const part: Payload = {};
+    for (const name in payload) {
+      // The driver would write this null into the columns that the relation shares with other properties.
+      const { ownColumns, fieldNames } = this.meta.properties[name] ?? {};
+      const shares = payload[name] === null && ownColumns && ownColumns.length < fieldNames.length;
+      if (!shares && this.#isIn(level, name)) part[name] = payload[name];
+    }
+    return part;
+  }
+
+  #isIn(level: EntityMetadata, name: string): boolean {
+    if (this.meta.inheritanceType !== 'tpt' || this.meta.primaryKeys.includes(name)) return true;
+    return (level.ownProps ?? level.props).some((prop) => prop.name === name);
+  }
+
+  #refuse(name: string, message: string): never {
+    throw new DumpError('UNSUPPORTED_VALUE', message, { path: `${this.meta.className}.${name}` });
+  }
+}

@@ -1,0 +1,68 @@
+import type { Members } from '../model/graph';
+import { groupsOf } from '../model/groups';
+import type { Field } from '../orm/metadata/fields';
+import type { Cell } from '../orm/rows/payloads';
+import { holderCells, itemCells, pivotEntityOf, pivotMetaOf, PivotTable } from '../orm/rows/pivots';
+import type { Row } from './row';
+import type { Rows } from './rows';
+
+interface Held {
+  readonly holder: Row;
+  readonly field: Field;
+  readonly members: Members;
+  readonly table: string;
+}
+
+/** Writes the many-to-many collections of the rows that were written. Gives the other rows that this has linked. */
+export async function writePivots(rows: Rows): Promise<Set<Row>> {
+  const { sql } = rows;
+  const { config } = sql.em;
+  const keys = new Map<Row, Cell[]>();
+  const keyOf = (row: Row): Cell[] => keys.get(row) ?? keys.set(row, row.tables.keyCells(row.payload())).get(row)!;
+  const linked = new Set<Row>();
+
+  for (const collections of groupsOf(collectionsIn(rows), ({ table }) => table)) {
+    const table = new PivotTable(sql, collections[0].table);
+    const hasEntity = pivotEntityOf(collections[0].field.prop, config) !== undefined;
+    const replaced: { holder: Cell[]; kept: Cell[][] }[] = [];
+    const links = new Map<string, Cell[]>();
+    const doubtful = new Set<Cell[]>();
+    for (const { holder, field, members } of collections) {
+      const own = holderCells(field.prop, keyOf(holder));
+      const items = members.items.map((node) => rows.of(node));
+      const others = items.map((item) => itemCells(field.prop, keyOf(item), item.entity));
+      if (holder.fate === 'update' && field.prop.owner && !members.partial && !members.unloaded) {
+        // A fixed order is that of the inserts, and a pivot entity has columns that must not be lost.
+        replaced.push({ holder: own, kept: field.prop.fixedOrder && !hasEntity ? [] : others });
+      }
+      items.forEach((item, index) => {
+        const link = [...new Map([...own, ...others[index]].map((cell) => [cell.column, cell])).values()];
+        link.sort((a, b) => (a.column < b.column ? -1 : 1));
+        const text = JSON.stringify(link.map(({ value }) => (typeof value === 'bigint' ? String(value) : value)));
+        if (links.has(text)) return;
+        links.set(text, link);
+        if (hasEntity || (holder.fate !== 'insert' && item.fate !== 'insert')) doubtful.add(link);
+        if (!item.isWritten) linked.add(item);
+      });
+    }
+    await table.clear(replaced);
+    const lacking = new Set(await table.lacking([...doubtful]));
+    await table.insert([...links.values()].filter((link) => !doubtful.has(link) || lacking.has(link)));
+  }
+  return linked;
+}
+
+/** The owning sides come first, since a fixed order is theirs. */
+function collectionsIn({ all, sql }: Rows): Held[] {
+  const held: Held[] = [];
+  for (const holder of all.filter(({ isWritten }) => isWritten)) {
+    for (const field of holder.plan.collections) {
+      const members = holder.node.values[field.index] as Members | undefined;
+      if (field.relation !== 'm:n' || !members || field.prop.persist === false) continue;
+      const owner = field.prop.owner ? holder.node : (members.items[0] ?? holder.node);
+      const meta = pivotMetaOf(field.prop, sql.em.config)!;
+      held.push({ holder, field, members, table: sql.tableName(meta, meta.schema === '*' ? owner.schema : undefined) });
+    }
+  }
+  return [...held.filter(({ field }) => field.prop.owner), ...held.filter(({ field }) => !field.prop.owner)];
+}

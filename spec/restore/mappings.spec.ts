@@ -1,0 +1,87 @@
+import { expect } from 'chai';
+import { DumpService } from '../../lib';
+import { metadataOf } from '../../lib/orm/metadata/classes';
+import { CLASSES } from '../mappings/classes';
+import { CUSTOM_TYPES } from '../mappings/custom-types';
+import { EMBEDDABLES } from '../mappings/embeddables';
+import { isPossible } from '../mappings/harness';
+import { KEYS } from '../mappings/keys';
+import { RELATIONS } from '../mappings/relations';
+import { STATE } from '../mappings/state';
+import { VALUES } from '../mappings/values';
+import { IS_LOWEST, onAllDatabases } from '../support/orm';
+import { portrait } from '../support/portrait';
+import { needsPostgres } from '../support/postgres';
+import { useTemporaryOrms } from '../support/temporary';
+import { contentsOf } from './contents';
+
+const MAPPINGS = [...VALUES, ...CUSTOM_TYPES, ...EMBEDDABLES, ...KEYS, ...RELATIONS, ...CLASSES, ...STATE].filter(
+  ({ virtual }) => !virtual,
+);
+
+const metaOf = ({ orm }, { meta }) => metadataOf(orm.config).find(({ className }) => className === meta.className);
+
+function describeCopies(from, to) {
+  const open = useTemporaryOrms();
+  for (const mapping of MAPPINGS.filter((row) => isPossible(row, from) && isPossible(row, to))) {
+    it(`keeps ${mapping.name}`, async function () {
+      const [schemas, twins] = [mapping.define(from), mapping.define(to)];
+      const found = async (db, [Subject]) => {
+        const em = db.fork();
+        const orderBy = Object.fromEntries(metaOf(db, Subject).primaryKeys.map((name) => [name, 'asc']));
+        // Without an order of their own, items come as the database happens to hold them.
+        const isUnordered = mapping.name === 'a many-to-many of bare references';
+        const find = isUnordered ? { populate: ['others'], populateOrderBy: { others: { id: 'asc' } } } : {};
+        const { value, entities } = portrait(await em.find(Subject, {}, { orderBy, ...mapping.find, ...find }), em);
+        return { value, entities: entities.map((entity) => ({ ...entity, schema: undefined })) };
+      };
+      let source, expected;
+      try {
+        source = await open(schemas, mapping.config, from);
+        const em = source.fork();
+        await mapping.seed(em, ...schemas);
+        await em.flush();
+        expected = await found(source, schemas);
+      } catch (error) {
+        if (IS_LOWEST) this.skip();
+        throw error;
+      }
+      const target = await open(twins, { ...mapping.config, second: true }, to);
+
+      const roots = new Set<object>();
+      const populate = new Set<string>();
+      const em = source.fork();
+      for (const schema of schemas.filter(({ meta }) => !meta.embeddable)) {
+        const rows = await em.find(schema, {});
+        for (const row of rows) roots.add(row);
+        for (const { kind, owner, name } of metaOf(source, schema).relations) {
+          if (kind === 'm:n' && owner && rows.length > 0) populate.add(name);
+        }
+      }
+      const text = JSON.stringify(await new DumpService(source.orm).extract([...roots], { populate: [...populate] }));
+      const dumps = new DumpService(target.orm);
+      const expectCopy = async (result, counts) => {
+        expect(result).to.include(counts);
+        expect(await found(target, twins)).to.eql(expected);
+        // A database's own default date is text in SQLite, and finer than a Date in PostgreSQL.
+        // An order that is overwritten gets new pivot rows.
+        const differs =
+          mapping.name === (counts.updated ? 'an ordered many-to-many' : '') || mapping.name === 'database defaults';
+        if (from === to && !differs) expect(await contentsOf(target)).to.eql(await contentsOf(source));
+      };
+
+      const fork = target.fork();
+      await expectCopy(await dumps.restore(text, { em: fork }), { inserted: roots.size, updated: 0 });
+      if (!mapping.ormMisflushes && !IS_LOWEST) expect(await target.queriesOf(() => fork.flush())).to.eql([]);
+      const again = await dumps.restore(text, { em: target.fork(), existing: 'update' });
+      await expectCopy(again, { inserted: 0, updated: roots.size });
+    });
+  }
+}
+
+onAllDatabases('A copy', (database) => describeCopies(database, database));
+
+describe('A copy from SQLite to PostgreSQL', () => {
+  needsPostgres();
+  describeCopies('SQLite', 'PostgreSQL');
+});
