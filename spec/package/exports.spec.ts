@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import * as root from 'mikro-orm-dump';
@@ -25,6 +26,15 @@ describe('The built package', () => {
     expect(loaded)
       .to.contain('lru-cache')
       .and.not.to.match(/node_modules.(@nestjs|@redis|redis|ioredis|mongodb|bson|jose)/);
+  });
+
+  it('loads nothing of the command line from its root', () => {
+    const script = `require('mikro-orm-dump'); console.log(Object.keys(require.cache).join('\\n'))`;
+    const loaded = execFileSync(process.execPath, [...NODE_ARGS, '--eval', script], { cwd: ROOT, encoding: 'utf8' });
+    const own = loaded.split('\n').filter((file) => file.startsWith(join(ROOT, 'dist')));
+    expect(own.map((file) => readFileSync(file, 'utf8')).join())
+      .to.contain('restore()')
+      .and.not.to.match(/@mikro-orm\/cli|--mermaid/);
   });
 
   it('has the release of package.json in what its builds share', () => {

@@ -10,8 +10,18 @@ import { ROOT } from '../support/node';
 import { databaseUrl, needsPostgres } from '../support/postgres';
 
 const APPS = [
-  { orm: '6.6.16', node: '20.20.2', jest: [['cjs'], ['mjs', '--experimental-vm-modules']] },
-  { orm: devDependencies['@mikro-orm/core'], node: devDependencies.node, jest: [['mjs', '--experimental-vm-modules']] },
+  {
+    orm: '6.6.16',
+    node: '20.20.2',
+    loader: { 'ts-node': '^10' },
+    jest: [['cjs'], ['mjs', '--experimental-vm-modules']],
+  },
+  {
+    orm: devDependencies['@mikro-orm/core'],
+    node: devDependencies.node,
+    loader: { tsx: '^4' },
+    jest: [['mjs', '--experimental-vm-modules']],
+  },
 ];
 
 // npm passes this project's settings to its scripts, and they must not reach the apps.
@@ -67,7 +77,7 @@ describe('The package', () => {
     expect(run(ROOT, 'attw', sources.tarball)).to.contain('No problems found');
   });
 
-  for (const { orm, node, jest } of APPS) {
+  for (const { orm, node, jest, loader } of APPS) {
     for (const source of ['tarball', 'git URL']) {
       describe(`from a ${source}, with MikroORM ${orm} on Node ${node}`, () => {
         const app = join(folder, `app-${node}-${source.split(' ')[0]}`);
@@ -83,7 +93,7 @@ describe('The package', () => {
             '@types/node': '^22',
             typescript: devDependencies.typescript,
             node,
-            ...(source === 'tarball' && { esbuild: '^0.28', jest: '^30' }),
+            ...(source === 'tarball' && { esbuild: '^0.28', jest: '^30', '@mikro-orm/cli': orm, ...loader }),
           };
           writeFileSync(
             join(app, 'package.json'),
@@ -106,10 +116,29 @@ describe('The package', () => {
             });
           }
 
+          it('copies rows with its command, given a TypeScript configuration and mask', () => {
+            const command = (...args) => runNode('node_modules/.bin/mikro-orm-dump', ...args);
+            const sql = (query) => JSON.parse(runNode('sql.cjs', query));
+            sql('drop table if exists visitor; create table visitor (id serial primary key, name text not null)');
+            sql(`insert into visitor (name) values ('secret')`);
+            writeFileSync(join(app, 'dump.json'), command('extract', 'Visitor', '1', '--mask', 'mask.ts'));
+            expect(command('show', 'dump.json')).to.contain('Visitor:1');
+            command('restore', 'dump.json', '--keys', 'new');
+            expect(sql('select name from visitor order by id')).to.eql([{ name: 'secret' }, { name: 'masked' }]);
+          });
+
           it('runs from an ES bundle', () => {
             const options = ['--bundle', '--format=esm', '--platform=node', '--external:@mikro-orm/*'];
             run(app, 'node_modules/.bin/esbuild', 'main.mjs', ...options, '--outfile=bundle.mjs');
             expect(runNode('bundle.mjs')).to.equal(runNode('main.mjs'));
+          });
+        }
+
+        if (source !== 'tarball') {
+          it('says that its command needs @mikro-orm/cli', () => {
+            expect(() => runNode('node_modules/.bin/mikro-orm-dump', 'extract', 'Visitor', '1')).to.throw(
+              /needs @mikro-orm\/cli/,
+            );
           });
         }
 

@@ -69,6 +69,15 @@ export async function use(orm: MikroORM, em: EntityManager, author: Author, book
   await dumps.dump(author, { populate: ['books:ref'] });
   await dumps.dump(author, { populate: [] });
 
+  expectType<Author>()((await dumps.restore(await dumps.extract(author, { populate: ['books'] }), { em })).value);
+  expectType<Author>()(await dumps.clone(book.author, { populate: ['books'] }));
+  // @ts-expect-error: no such path
+  await dumps.extract([author], { populate: ['book'] });
+  // @ts-expect-error: no such path
+  await dumps.clone(author, { populate: ['book'] });
+  // @ts-expect-error: no such choice
+  await dumps.restore(text, { keys: 'fresh' });
+
   // @ts-expect-error: no such path
   await dumps.dump(author, { populate: ['books.auhtor'] });
   // @ts-expect-error: no such option

@@ -1,0 +1,90 @@
+import { parseArgs } from 'node:util';
+import { quote } from '../errors';
+
+export const USAGE = `Usage:
+  mikro-orm-dump extract CLASS KEY...  Write these rows, and all that they refer to, to standard output
+    --where JSON        Choose the rows by a condition in place of keys; '{}' is all
+    --populate PATHS    Bring these collections too, such as invoices.lines,tags
+    --mask FILE         A module whose default export changes each entity first
+  mikro-orm-dump restore FILE          Write the rows of a dump to the database
+    --keys keep|new     Keep the primary keys (default), or make new ones
+    --existing fail|skip|update
+                        What becomes of rows that the database has (default: fail)
+    --dry-run           Roll back at the end
+  mikro-orm-dump show FILE             Describe a dump; needs no configuration or database
+    --mermaid           Draw its graph
+
+A FILE of - is standard input. A composite KEY is JSON, such as '[1,2]'.
+extract and restore find the ORM's configuration as the mikro-orm command does:
+    --config FILE       The configuration file
+    --contextName NAME  The configuration to take from it
+`;
+
+const OPTIONS = {
+  where: { type: 'string' },
+  populate: { type: 'string', multiple: true },
+  mask: { type: 'string' },
+  keys: { type: 'string' },
+  existing: { type: 'string' },
+  'dry-run': { type: 'boolean' },
+  mermaid: { type: 'boolean' },
+  config: { type: 'string' },
+  contextName: { type: 'string' },
+  help: { type: 'boolean', short: 'h' },
+} as const;
+
+const FLAGS = {
+  extract: ['where', 'populate', 'mask', 'config', 'contextName'],
+  restore: ['keys', 'existing', 'dry-run', 'config', 'contextName'],
+  show: ['mermaid'],
+};
+const CHOICES = { keys: ['keep', 'new'], existing: ['fail', 'skip', 'update'] };
+
+export class UsageError extends Error {}
+
+export interface Command {
+  readonly name: keyof typeof FLAGS;
+  readonly operands: readonly string[];
+  readonly flags: ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>['values'];
+}
+
+/** `undefined` if the usage is asked for. */
+export function parseCommand(args: string[]): Command | undefined {
+  const { values: flags, positionals, tokens } = parse(args);
+  const [name, ...operands] = positionals;
+  if (flags.help || name === 'help') return undefined;
+  if (!isCommand(name)) {
+    throw new UsageError(`${name ? `There is no command ${quote(name)}. ` : ''}Use extract, restore or show.`);
+  }
+  const given = tokens.flatMap((token) => (token.kind === 'option' ? token.name : []));
+  given.forEach((flag, index) => {
+    if (!FLAGS[name].includes(flag)) throw new UsageError(`${name} has no option --${flag}.`);
+    if (flag !== 'populate' && given.indexOf(flag) < index) throw new UsageError(`--${flag} is given twice.`);
+  });
+  for (const flag of ['keys', 'existing'] as const) {
+    if (!CHOICES[flag].includes(flags[flag] ?? CHOICES[flag][0])) {
+      throw new UsageError(`--${flag} must be one of ${CHOICES[flag].join(', ')}.`);
+    }
+  }
+  if (name !== 'extract' && operands.length !== 1) {
+    throw new UsageError(`${name} takes one file, or - for standard input.`);
+  }
+  if (name === 'extract' && (operands.length === 0 || operands.length > 1 === (flags.where !== undefined))) {
+    throw new UsageError('extract takes a class, and then either keys or --where.');
+  }
+  return { name, operands, flags };
+}
+
+function isCommand(name: string | undefined): name is Command['name'] {
+  return Object.hasOwn(FLAGS, name ?? '');
+}
+
+function parse(
+  args: string[],
+): ReturnType<typeof parseArgs<{ options: typeof OPTIONS; allowPositionals: true; tokens: true }>> {
+  try {
+    return parseArgs({ args, options: OPTIONS, allowPositionals: true, tokens: true });
+  } catch (error) {
+    throw new UsageError((error as Error).message.replace(/\. To specify a positional.*/s, '.'));
+  }
+}

@@ -1,0 +1,37 @@
+import { DumpError } from '../errors';
+
+/** The library's advice, in the words of the command. */
+const WORDING: readonly (readonly [RegExp, string])[] = [
+  [/\b(keys|existing): '(\w+)'/g, '--$1 $2'],
+  [/The populate path/, 'The --populate path'],
+  [/Pass what dump\(\) or pack\(\) returned, unchanged,/, 'Give the file as it was written,'],
+  [/\bextract\(\)/g, 'extract'],
+];
+
+/** One short line, without a stack. */
+export function explain(error: unknown): string {
+  if (error instanceof DumpError) {
+    const cause = error.message.includes('error.cause') ? ` Cause: ${explain(error.cause)}` : '';
+    const message = error.message.replace(/ \(see error\.cause\)| See error\.cause\./, '');
+    return WORDING.reduce((text, [pattern, words]) => text.replace(pattern, words), message) + cause;
+  }
+  if (!(error instanceof Error)) return String(error);
+  // Version 6 starts a driver's message with the whole statement, values and all.
+  const text = /^(insert|update|delete|select) /.test(error.message)
+    ? error.message.slice(error.message.lastIndexOf(' - ') + 3)
+    : error.message;
+  const [line] = (text || ((error as NodeJS.ErrnoException).code ?? error.name)).split('\n');
+  return `${line.length > 400 ? `${line.slice(0, 400)}…` : line}${adviceOn(error)}`;
+}
+
+function adviceOn({ name }: Error): string {
+  if (name === 'TableNotFoundException') {
+    return '. Create the schema first, or choose another database with --config or --contextName.';
+  }
+  if (name === 'UniqueConstraintViolationException') {
+    return '. To match rows by that column, name it in keyFrom and pass --keys new with --existing.';
+  }
+  return name === 'ConnectionException'
+    ? '. Check the database, or choose another with --config or --contextName.'
+    : '';
+}

@@ -1,0 +1,26 @@
+#!/usr/bin/env node
+import { parseCommand, USAGE, UsageError } from './arguments';
+import { extractCommand } from './extract';
+import { explain } from './failures';
+import { restoreCommand } from './restore';
+import { showCommand } from './show';
+import { say, takeOutput } from './terminal';
+
+const COMMANDS = { extract: extractCommand, restore: restoreCommand, show: showCommand };
+
+async function main(args: string[]): Promise<number> {
+  const print = takeOutput();
+  try {
+    const command = parseCommand(args);
+    await print(command ? await COMMANDS[command.name](command) : USAGE);
+    return 0;
+  } catch (error) {
+    say(`mikro-orm-dump: ${explain(error)}`);
+    if (!(error instanceof UsageError)) return 1;
+    say('Run mikro-orm-dump --help for the usage.');
+    return 2;
+  }
+}
+
+// A configuration may have opened what nothing closes, such as the client of a store.
+void main(process.argv.slice(2)).then((status) => process.stderr.write('', () => process.exit(status)));

@@ -1,0 +1,174 @@
+import { unreadableDump } from '../errors';
+import { propertyName } from '../formats/cell-writer';
+import { checkVersion } from '../formats/version';
+import { isObject } from '../options';
+
+type Data = Record<string, unknown>;
+
+/** An entity, as far as a dump tells without the ORM's metadata. */
+export interface Item {
+  className: string;
+  label: string;
+  /** `stored` has its columns in the store, and `reference` has only a key. */
+  state: 'loaded' | 'stored' | 'reference';
+  /** What a flush would do to it. */
+  readonly work: string[];
+  readonly links: { name: string; target: Item }[];
+}
+
+export interface Outline {
+  readonly form: string;
+  readonly roots: Item[];
+  readonly items: Item[];
+}
+
+/** Reads the entities and relations of a document or a packed string. */
+export function outlineOf(data: unknown): Outline {
+  if (isObject(data) && data.__v !== undefined) checkVersion(data.__v);
+  if (isObject(data) && data.__type === 'packed') return packedOutline(data);
+  const parts: unknown[] = [data].flat();
+  if (
+    parts.length > 0 &&
+    parts.every((part) => isObject(part) && (part.__type === 'model' || part.__type === 'payload'))
+  ) {
+    return documentOutline(data as Data);
+  }
+  throw unreadableDump('is neither a dump nor a packed string');
+}
+
+function documentOutline(document: Data): Outline {
+  const items = new Map<unknown, Item>();
+  const models: [Item, Data][] = [];
+  const itemAt = (key: unknown, name: unknown): Item => {
+    if (typeof name !== 'string') throw unreadableDump('has an entity that names no class');
+    if (!items.has(key)) {
+      items.set(key, newItem(name, typeof key === 'string' ? labelOf(key, name) : rootLabelOf(name, key as Data)));
+    }
+    return items.get(key)!;
+  };
+  const define = (model: Data, key: unknown, name = model.__class, state: Item['state'] = 'loaded'): Item => {
+    const item = itemAt(key ?? model, name);
+    models.push([Object.assign(item, { className: name, state: model.__bare ? 'reference' : state }), model]);
+    return item;
+  };
+  const entityIn = (data: Data): Item | undefined => {
+    if (data.__type === 'model') return define(data, data.__key);
+    if (data.__type !== 'relationship') return undefined;
+    return isObject(data.__val) ? define(data.__val, data.__ref) : itemAt(String(data.__ref), data.__class);
+  };
+
+  const roots = entitiesIn(document.__type === 'payload' ? document.__val : document, '', entityIn).map(
+    ({ target }) => target,
+  );
+  for (const model of objectsIn(document.__more)) define(model, model.__key);
+  for (const group of objectsIn(document.__stored)) {
+    for (const row of objectsIn(group.__rows)) define(row, row.__key, group.__class, 'stored');
+  }
+  for (const [item, model] of models) {
+    noteWork(item, model, model.__was);
+    for (const [cell, value] of Object.entries(model)) addCell(item, cell, value, entityIn);
+  }
+  const all = [...items.values()];
+  const needsStore = document.__stored !== undefined || document.__v === undefined;
+  return {
+    form: needsStore ? 'A document with references' : 'A self-contained document',
+    roots: [...new Set(roots)],
+    items: all,
+  };
+}
+
+function packedOutline(packed: Data): Outline {
+  const tables = Array.isArray(packed.__tables) ? (packed.__tables as unknown[]) : [undefined];
+  const rows = tables.flatMap((table) => {
+    const [name, columns, rows, notes] = Array.isArray(table) ? (table as unknown[]) : [];
+    if (typeof name !== 'string' || !Array.isArray(columns) || !Array.isArray(rows) || !rows.every(Array.isArray)) {
+      throw unreadableDump('has a damaged table');
+    }
+    return (rows as unknown[][]).map((cells, index) => ({
+      name,
+      columns: columns.map(String),
+      cells,
+      index,
+      notes: isObject(notes) ? notes : {},
+    }));
+  });
+  const items = rows.map(({ name, columns, cells }, row) => {
+    const label = rootLabelOf(name, { id: cells[columns.indexOf('id')] });
+    return newItem(name, label === name ? `${name} (row ${row})` : label);
+  });
+  const itemAt = (row: unknown): Item => {
+    if (typeof row === 'number' && items[row]) return items[row];
+    throw unreadableDump('refers to a row that it lacks');
+  };
+  const entityIn = (data: Data): Item | undefined => (data.__type === 'entity' ? itemAt(data.__val) : undefined);
+
+  rows.forEach(({ columns, cells, index, notes }, row) => {
+    const item = items[row];
+    item.state = notes.__bare ? 'reference' : 'loaded';
+    noteWork(item, notes, Array.isArray(notes.edits) ? notes.edits[index] : undefined);
+    columns.forEach((cell, at) => {
+      const isLink = Array.isArray(notes.links) && notes.links.includes(at);
+      addCell(item, cell, cells[at], entityIn, isLink ? itemAt : undefined);
+    });
+  });
+  const roots = entitiesIn(packed.__val, '', entityIn).map(({ target }) => target);
+  return { form: 'A packed string', roots: [...new Set(roots)], items };
+}
+
+function addCell(
+  item: Item,
+  cell: string,
+  value: unknown,
+  entityIn: (data: Data) => Item | undefined,
+  rowAt?: (row: number) => Item,
+): void {
+  const name = propertyName(cell);
+  if (name === undefined) return;
+  const isCollection = isObject(value) && value.__type === 'collection';
+  if (isCollection && value.was !== undefined) item.work.push(`edited ${name}`);
+  for (const link of entitiesIn(isCollection ? value.__val : value, name, entityIn, rowAt)) item.links.push(link);
+  // A removed item may be defined only here.
+  if (isCollection) entitiesIn(value.was, name, entityIn, rowAt);
+}
+
+/** Without recursion, since a damaged dump can be nested to any depth. */
+function entitiesIn(
+  root: unknown,
+  name: string,
+  entityIn: (data: Data) => Item | undefined,
+  rowAt?: (row: number) => Item,
+): Item['links'] {
+  const links: Item['links'] = [];
+  const queue = [root];
+  for (const data of queue) {
+    const target = typeof data === 'number' ? rowAt?.(data) : isObject(data) ? entityIn(data) : undefined;
+    if (target) links.push({ name, target });
+    else if (typeof data === 'object' && data !== null) for (const item of Object.values(data)) queue.push(item);
+  }
+  return links;
+}
+
+function noteWork({ work }: Item, notes: Data, was: unknown): void {
+  if (notes.__new) work.push('new');
+  if (notes.__orphan) work.push('to be removed');
+  if (isObject(was)) work.push(`edited ${Object.keys(was).join(', ')}`);
+}
+
+function newItem(className: string, label: string): Item {
+  return { className, label, state: 'reference', work: [], links: [] };
+}
+
+/** A key of our own making says nothing of a new entity. */
+function labelOf(key: string, className: string): string {
+  return /^#(new|local)#/.test(key) ? className : key.replace(/^#/, '');
+}
+
+/** For an entity whose key the dump doesn't spell out. Only the metadata knows the primary key, but most are `id`. */
+function rootLabelOf(className: string, { id }: Data): string {
+  return typeof id === 'string' || typeof id === 'number' ? `${className}:${id}` : className;
+}
+
+function objectsIn(list: unknown): Data[] {
+  if (list === undefined || (Array.isArray(list) && list.every(isObject))) return list ?? [];
+  throw unreadableDump('has a damaged list of entities');
+}

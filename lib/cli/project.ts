@@ -1,0 +1,29 @@
+import { existsSync } from 'node:fs';
+import type { EntityManager } from '@mikro-orm/core';
+import { DumpService } from '../dump-service';
+import { DumpError, invalidOptions, quote } from '../errors';
+import { registeredService } from '../extension';
+import { openConfiguredOrm } from '../orm/cli-config';
+import type { Command } from './arguments';
+import { explain } from './failures';
+
+/** Runs the work with a fork of the project's ORM, and with the service that its configuration sets up, if any. */
+export async function inProject<T>(
+  { flags }: Command,
+  work: (em: EntityManager, dumps: DumpService) => Promise<T>,
+): Promise<T> {
+  const { config, contextName } = flags;
+  // The ORM would go on with its environment variables, which may name another database.
+  if (config !== undefined && !existsSync(config)) throw invalidOptions(`--config: there is no file ${quote(config)}.`);
+  const orm = await openConfiguredOrm(contextName, config).catch((error: unknown) => {
+    if (error instanceof DumpError) throw error;
+    throw invalidOptions(
+      `Could not start the ORM: ${explain(error).replace(/\.$/, '')}. Check --config and --contextName.`,
+    );
+  });
+  try {
+    return await work(orm.em.fork(), registeredService(orm, 'mikro-orm-dump') ?? new DumpService(orm));
+  } finally {
+    await orm.close(true);
+  }
+}

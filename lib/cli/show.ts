@@ -1,0 +1,102 @@
+import { parseInput } from '../formats/parse-text';
+import { groupsOf } from '../model/groups';
+import { limitsOf } from '../options';
+import { Budget } from '../values/budget';
+import type { Command } from './arguments';
+import { type Item, type Outline, outlineOf } from './outline';
+import { printable, readInput } from './terminal';
+
+/** The tree is for a person. The counts and the picture leave nothing out. */
+const MOST = { siblings: 10, levels: 12, lines: 200, label: 120 };
+
+export async function showCommand({ operands: [file], flags }: Command): Promise<string> {
+  const outline = outlineOf(parseInput(await readInput(file), new Budget(limitsOf({ maxBytes: Infinity }))));
+  const lines = flags.mermaid ? pictureOf(outline) : [...countsOf(outline), ...workOf(outline), '', ...treeOf(outline)];
+  return `${lines.map(printable).join('\n')}\n`;
+}
+
+export function entityCount(count: number): string {
+  return `${count} ${count === 1 ? 'entity' : 'entities'}`;
+}
+
+function countsOf({ form, items }: Outline): string[] {
+  const classes = groupsOf(items, ({ className }) => className).sort(([a], [b]) =>
+    a.className < b.className ? -1 : 1,
+  );
+  const lines = classes.map((group) => {
+    const [stored, bare] = ['stored', 'reference'].map((state) => group.filter((item) => item.state === state).length);
+    const notes = [stored && `${stored} in the store`, bare && `${bare} by key only`].filter(Boolean).join(', ');
+    return `${String(group.length).padStart(7)}  ${short(group[0].className)}${notes && ` (${notes})`}`;
+  });
+  return [`${form}, ${entityCount(items.length)}`, ...lines];
+}
+
+function workOf({ items }: Outline): string[] {
+  const lines = items
+    .filter(({ work }) => work.length > 0)
+    .map(({ label, work }) => `  ${short(label)}: ${work.join('; ')}`);
+  if (lines.length === 0) return ['', 'No unsaved work'];
+  return [
+    '',
+    'Unsaved work:',
+    ...lines.slice(0, MOST.lines),
+    ...(lines.length > MOST.lines ? [`  … ${lines.length - MOST.lines} more`] : []),
+  ];
+}
+
+/** Each entity stands once, at its shortest distance from the roots. */
+function treeOf({ roots, items }: Outline): string[] {
+  const children = new Map<Item, Item['links']>(roots.map((root) => [root, []]));
+  for (const [item, own] of children) {
+    for (const link of item.links) if (!children.has(link.target)) own.push((children.set(link.target, []), link));
+  }
+  const lines: string[] = [];
+  let shown = 0;
+  const draw = (links: Item['links'], indent: string, level: number): void => {
+    const some = groupsOf(links, ({ name }) => name).flatMap((group) => [
+      ...group.slice(0, MOST.siblings),
+      ...(group.length > MOST.siblings
+        ? [`${group[0].name && `${short(group[0].name)}: `}… ${group.length - MOST.siblings} more`]
+        : []),
+    ]);
+    some.forEach((link, index) => {
+      if (lines.length >= MOST.lines) return;
+      const [branch, under] = level === 0 ? ['', ''] : index === some.length - 1 ? ['└─ ', '   '] : ['├─ ', '│  '];
+      if (typeof link === 'string') return void lines.push(indent + branch + link);
+      const { name, target } = link;
+      lines.push(
+        `${indent}${branch}${name && `${short(name)}: `}${short(target.label)}${target.state === 'reference' ? ' (key only)' : ''}`,
+      );
+      shown++;
+      if (level < MOST.levels) draw(children.get(target)!, indent + under, level + 1);
+    });
+  };
+  draw(
+    roots.map((target) => ({ name: '', target })),
+    '',
+    0,
+  );
+  return shown < items.length
+    ? [...lines, `The tree leaves out ${entityCount(items.length - shown)}; --mermaid draws all.`]
+    : lines;
+}
+
+function pictureOf({ items }: Outline): string[] {
+  const ids = new Map(items.map((item, index) => [item, `n${index}`]));
+  // Whatever could be Mermaid, HTML or Markdown goes as a character code.
+  const text = (label: string): string =>
+    `"${printable(short(label)).replace(/[^\p{L}\p{N} ]/gu, (char) => (char === ':' && !/style|classDef/.test(label) ? char : `#${char.codePointAt(0)};`)) || ' '}"`;
+  return [
+    'flowchart LR',
+    ...items.map(
+      (item) => `  ${ids.get(item)}${item.state === 'reference' ? `([${text(item.label)}])` : `[${text(item.label)}]`}`,
+    ),
+    ...items.flatMap((item) =>
+      item.links.map(({ name, target }) => `  ${ids.get(item)} -->|${text(name)}| ${ids.get(target)}`),
+    ),
+  ];
+}
+
+function short(text: string): string {
+  return text.length > MOST.label ? `${text.slice(0, MOST.label)}…` : text;
+}

@@ -1,0 +1,50 @@
+import { readFile } from 'node:fs/promises';
+import { buffer } from 'node:stream/consumers';
+import { invalidOptions, quote } from '../errors';
+import { UsageError } from './arguments';
+
+/** Gives the only way to standard output. What a configuration, a mask or the ORM logs goes to standard error. */
+export function takeOutput(): (text: string) => Promise<void> {
+  const write = process.stdout.write.bind(process.stdout);
+  process.stdout.write = process.stderr.write.bind(process.stderr);
+  // The write's callback gets the error too.
+  process.stdout.on('error', () => undefined);
+  return (text) =>
+    new Promise((resolve, reject) => {
+      write(text, (error?: NodeJS.ErrnoException | null) =>
+        error && error.code !== 'EPIPE' ? reject(error) : resolve(),
+      );
+    });
+}
+
+/** Spells out the characters by which text could steer a terminal, break a line or turn it around. */
+export function printable(text: string): string {
+  return text.replace(
+    /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+export function say(message: string): void {
+  showProgress('');
+  process.stderr.write(`${printable(message)}\n`);
+}
+
+/** A line that the next one replaces. Only on a terminal. */
+export function showProgress(text: string): void {
+  if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${text}`);
+}
+
+/** As bytes, since the encoding is told from them. */
+export async function readInput(file: string): Promise<Buffer> {
+  if (file === '-' && process.stdin.isTTY) throw new UsageError('Nothing is piped in. Name a file in place of -.');
+  const bytes = await (file === '-' ? buffer(process.stdin) : readFile(file)).catch(
+    ({ code }: NodeJS.ErrnoException) => {
+      throw invalidOptions(
+        code === 'ENOENT' ? `There is no file ${quote(file)}.` : `Could not read ${quote(file)} (${code}).`,
+      );
+    },
+  );
+  if (bytes.length > 0) return bytes;
+  throw invalidOptions(`${file === '-' ? 'Standard input' : quote(file)} is empty. Check that the extract succeeded.`);
+}
