@@ -2,6 +2,7 @@ import type { EntityManager } from '@mikro-orm/core';
 import { lacks } from '../orm/entity/properties';
 import type { Entity } from '../orm/entity/state';
 import { findRows, type Where, whereKey } from '../orm/manager/queries';
+import { metadataOf } from '../orm/metadata/classes';
 import { lazyColumnsOf } from '../orm/rows/side-fork';
 import { type Address, addressesOf, addressText } from './addresses';
 import { Catalog } from './catalog';
@@ -37,7 +38,18 @@ export class RowReader {
         if (row) this.#rows.set(addressText(address), row);
       }
     }
+    const lost = [...wanted].flatMap(([text, address]) => (this.#rows.has(text) ? [] : address));
+    for (const group of groupsOf(lost, kindOf)) await this.#findInSubclasses(group);
     return texts.map((text) => this.#rows.get(text));
+  }
+
+  /** In version 6, a query for a class misses those that extend its `EntitySchema`. */
+  async #findInSubclasses(addresses: readonly Address[]): Promise<void> {
+    for (const meta of metadataOf(this.em.config)) {
+      if (meta.abstract || !(meta.class?.prototype instanceof addresses[0].plan.meta.class)) continue;
+      const plan = this.#catalog.byClass(meta.class)!;
+      await this.#find(addresses.map((address) => ({ ...address, plan })));
+    }
   }
 
   async #find(addresses: readonly Address[]): Promise<Entity[]> {

@@ -14,6 +14,9 @@ import type { RestoreOptions } from './options';
 import type { Row } from './row';
 import type { Rows } from './rows';
 
+/** From this many rows on, it pays to ask first whether their table has any. */
+const MANY = 100;
+
 /** Finds out which rows the database has, and so decides each one's fate, before anything is written. */
 export class Matcher {
   constructor(
@@ -93,6 +96,7 @@ export class Matcher {
     const [{ tables, plan }] = group;
     const names = key.map(({ name }) => name);
     const rows = group.filter(({ entity }) => key.length > 0 && key.every((field) => readField(entity, field) != null));
+    if (rows.length > MANY && (await tables.isEmpty())) return new Map();
     const cells = rows.map((row) => tables.payloads.cells(row.payload(), names));
     const found = await tables.find(
       cells,

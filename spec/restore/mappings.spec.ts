@@ -1,5 +1,7 @@
+import { Collection, wrap } from '@mikro-orm/core';
 import { expect } from 'chai';
 import { DumpService } from '../../lib';
+import { createLoaded } from '../../lib/orm/entity/collections';
 import { metadataOf } from '../../lib/orm/metadata/classes';
 import { CLASSES } from '../mappings/classes';
 import { CUSTOM_TYPES } from '../mappings/custom-types';
@@ -9,7 +11,7 @@ import { KEYS } from '../mappings/keys';
 import { RELATIONS } from '../mappings/relations';
 import { STATE } from '../mappings/state';
 import { VALUES } from '../mappings/values';
-import { IS_LOWEST, onAllDatabases } from '../support/orm';
+import { IS_LOWEST, IS_V6, onAllDatabases } from '../support/orm';
 import { portrait } from '../support/portrait';
 import { needsPostgres } from '../support/postgres';
 import { useTemporaryOrms } from '../support/temporary';
@@ -21,18 +23,39 @@ const MAPPINGS = [...VALUES, ...CUSTOM_TYPES, ...EMBEDDABLES, ...KEYS, ...RELATI
 
 const metaOf = ({ orm }, { meta }) => metadataOf(orm.config).find(({ className }) => className === meta.className);
 
+/** Their items come as the database happens to hold them. */
+function sortUnorderedCollections(em) {
+  for (const entity of em.getUnitOfWork().getIdentityMap().values()) {
+    for (const prop of wrap(entity, true).__meta.relations) {
+      const collection = entity[prop.name];
+      if (!(collection instanceof Collection) || !collection.isInitialized() || prop.orderBy || prop.fixedOrder)
+        continue;
+      const keyOf = (item) => wrap(item, true).getSerializedPrimaryKey();
+      const items = collection.getItems().sort((a, b) => String(keyOf(a)).localeCompare(keyOf(b)));
+      entity[prop.name] = createLoaded(entity, { prop }, items);
+    }
+  }
+}
+
+/** Where `em.find` is no oracle: two drivers read one value differently, or version 6 leaves MariaDB's JSON as text. */
+function isComparable({ name }, from, to) {
+  if (from !== to) return !/decimal as a string|may give as a string/.test(name);
+  return !(IS_V6 && to === 'MariaDB' && /JSON|of models/.test(name));
+}
+
 function describeCopies(from, to) {
   const open = useTemporaryOrms();
-  for (const mapping of MAPPINGS.filter((row) => isPossible(row, from) && isPossible(row, to))) {
+  for (const mapping of MAPPINGS.filter(
+    (row) => isPossible(row, from) && isPossible(row, to) && isComparable(row, from, to),
+  )) {
     it(`keeps ${mapping.name}`, async function () {
       const [schemas, twins] = [mapping.define(from), mapping.define(to)];
       const found = async (db, [Subject]) => {
         const em = db.fork();
         const orderBy = Object.fromEntries(metaOf(db, Subject).primaryKeys.map((name) => [name, 'asc']));
-        // Without an order of their own, items come as the database happens to hold them.
-        const isUnordered = mapping.name === 'a many-to-many of bare references';
-        const find = isUnordered ? { populate: ['others'], populateOrderBy: { others: { id: 'asc' } } } : {};
-        const { value, entities } = portrait(await em.find(Subject, {}, { orderBy, ...mapping.find, ...find }), em);
+        const roots = await em.find(Subject, {}, { orderBy, ...mapping.find });
+        sortUnorderedCollections(em);
+        const { value, entities } = portrait(roots, em);
         return { value, entities: entities.map((entity) => ({ ...entity, schema: undefined })) };
       };
       let source, expected;

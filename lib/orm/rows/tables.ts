@@ -34,6 +34,11 @@ export class Tables {
     return this.payloads.cells(payload, this.meta.primaryKeys);
   }
 
+  async isEmpty(): Promise<boolean> {
+    const table = this.sql.tableName(this.#levels[0], this.schema);
+    return (await this.sql.select(`select 1 as found from ${table} limit 1`)).length === 0;
+  }
+
   /** The columns of `wanted`, for the rows that have each key. */
   find(
     keys: readonly (readonly Cell[])[],
