@@ -10,7 +10,7 @@ import type { Entity } from '../orm/entity/state';
 import { findRows, populateField } from '../orm/manager/queries';
 import type { Field } from '../orm/metadata/fields';
 import { pivotEntityOf } from '../orm/rows/pivots';
-import { sideForkOf } from '../orm/rows/side-fork';
+import { unhookedForkOf } from '../orm/rows/side-fork';
 
 /** The ORM puts all holders into one condition, and SQLite limits how many alternatives that may have. */
 const HOLDERS = { simple: 10_000, composite: 250 };
@@ -26,7 +26,7 @@ export async function membersOf(em: EntityManager, holders: readonly Address[], 
   for (const group of groupsOf(holders, ({ schema }) => schema)) {
     for (let start = 0; start < group.length; start += size) {
       const batch = group.slice(start, start + size);
-      const fork = sideForkOf(em);
+      const fork = unhookedForkOf(em);
       if (batch[0].schema !== undefined && !batch[0].plan.fixedSchema) fork.schema = batch[0].schema;
       const rows = await new RowReader(fork).read(batch);
       const found = rows.filter((row) => row !== undefined);
@@ -50,17 +50,14 @@ async function itemsIn(fork: EntityManager, rows: Entity[], field: Field): Promi
 async function partnersOf(fork: EntityManager, rows: Entity[], field: Field): Promise<Map<Entity, Entity[]>> {
   const catalog = Catalog.of(fork.config);
   const wheres = rows.map((row) => ({ [field.inverse!]: keyIn(addressesOf(row, catalog)[0]) }));
+  const textOf = (entity: Entity): string => addressText(addressesOf(entity, catalog)[0]);
   const visible = new Set(
-    await findRows(sideForkOf(fork), field.targets[0], wheres, { schema: undefined }).then(textsOf),
+    (await findRows(unhookedForkOf(fork), field.targets[0], wheres, { schema: undefined })).map(textOf),
   );
   if (rows.some((row) => readField(row, field) === undefined)) {
     await fork.populate(rows, [field.name] as never, { filters: false });
   }
-  function textsOf(entities: Entity[]): string[] {
-    return entities.map((entity) => addressText(addressesOf(entity, catalog)[0]));
-  }
-  const shown = (partner: Entity | undefined): Entity[] =>
-    partner && visible.has(textsOf([partner])[0]) ? [partner] : [];
+  const shown = (partner: Entity | undefined): Entity[] => (partner && visible.has(textOf(partner)) ? [partner] : []);
   return new Map(rows.map((row) => [row, shown(readField(row, field) as Entity | undefined)]));
 }
 
@@ -77,7 +74,10 @@ export async function pivotRowsOf(
   const byLink = new Map<string, Address[]>();
   for (const group of groupsOf(holders, ({ schema }) => schema)) {
     const wheres = group.map((holder) => ({ [pivot.toHolder.name]: keyIn(holder) }));
-    for (const row of await findRows(sideForkOf(em), pivot.meta, wheres, { schema: group[0].schema, filters: false })) {
+    for (const row of await findRows(unhookedForkOf(em), pivot.meta, wheres, {
+      schema: group[0].schema,
+      filters: false,
+    })) {
       const keys = foreignKeysOf(catalog.byClass(row.constructor)!, row);
       const ends = [pivot.toHolder, pivot.toItem].flatMap(
         ({ name }) => keys.find(({ top }) => top.name === name) ?? [],

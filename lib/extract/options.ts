@@ -2,7 +2,7 @@
 import { callback, PACK_RULES, type Rules } from '../options';
 import type { PopulatePaths } from '../types';
 
-/** Changes the columns of one entity, which is a copy of its own. It may be async. */
+/** Changes the columns of one entity, which is a copy that no `onLoad` hook has seen. It may be async. */
 export type Mask = (entity: any) => unknown;
 
 export interface ExtractOptions<T = unknown, Hint extends string = never> {

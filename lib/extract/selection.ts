@@ -8,10 +8,9 @@ import { groupsOf } from '../model/groups';
 import type { Plan } from '../model/plan';
 import { RowReader } from '../model/row-reader';
 import type { HintPath } from '../orm/entity/hints';
-import { type Entity, stateOf } from '../orm/entity/state';
-import { hasLoadEffects, withoutLoadEffects } from '../orm/hooks/load-effects';
+import type { Entity } from '../orm/entity/state';
 import type { Field, Shape } from '../orm/metadata/fields';
-import { sideForkOf } from '../orm/rows/side-fork';
+import { unhookedForkOf } from '../orm/rows/side-fork';
 import type { Budget } from '../values/budget';
 import { membersOf, pivotRowsOf } from './members';
 
@@ -43,7 +42,7 @@ export class Selection {
     private readonly catalog: Catalog,
     private readonly budget: Budget,
   ) {
-    this.reader = new RowReader(sideForkOf(em));
+    this.reader = new RowReader(unhookedForkOf(em));
   }
 
   async gather(roots: readonly Address[], paths: readonly HintPath[]): Promise<void> {
@@ -56,7 +55,7 @@ export class Selection {
         const row = rows[index];
         if (!this.#isFirstVisit(row, paths)) return;
         const plan = this.catalog.byClass(row.constructor)!;
-        for (const key of this.foreignKeysOf(row)) {
+        for (const key of foreignKeysOf(plan, row)) {
           const address = targetOf(key, row, this.catalog);
           if (address) {
             next.push({ address, paths: pathsBehind(key, plan, paths), from: `${plan.name}.${key.top.name}` });
@@ -80,12 +79,6 @@ export class Selection {
       }
       level = next;
     }
-  }
-
-  /** Those that the database gave, whatever an `onLoad` hook has made of them. */
-  foreignKeysOf(row: Entity): ForeignKey[] {
-    const plan = this.catalog.byClass(row.constructor)!;
-    return foreignKeysOf(plan, hasLoadEffects(stateOf(row)) ? withoutLoadEffects(row, plan, undefined).source : row);
   }
 
   async #bring(rows: Entity[], field: Field, from: string): Promise<void> {

@@ -1,6 +1,7 @@
 import { invalidOptions } from '../errors';
 import { type Address, addressesOf, addressText, targetOf } from '../model/addresses';
 import type { Catalog } from '../model/catalog';
+import { foreignKeysOf } from '../model/foreign-keys';
 import type { DataNode } from '../model/graph';
 import { embeddedIn, replaceLinks } from '../model/links';
 import type { Entity } from '../orm/entity/state';
@@ -44,7 +45,7 @@ export function trim(
         reach(addressesOf(entity!, catalog)[0], field.name),
       );
     }
-    for (const key of selection.foreignKeysOf(row)) {
+    for (const key of foreignKeysOf(plan, row)) {
       if (key.field.role === 'one') continue;
       const address = targetOf(key, row, catalog)!;
       if (address.by && !byAddress.has(addressText(address))) {

@@ -14,8 +14,9 @@ export async function readBack(rows: Rows, em: EntityManager): Promise<void> {
   const roots = new Set(rows.graph.roots);
   const wanted = rows.all.filter(({ fate, node }) => fate !== 'reference' || roots.has(node));
   const found = new Map<CheckedNode, Entity | undefined>();
+  // The fork may still hold a deleted row whose key an inserted one has now.
   for (const refresh of [true, false]) {
-    const some = wanted.filter(({ fate }) => (fate === 'update') === refresh);
+    const some = wanted.filter(({ isWritten }) => isWritten === refresh);
     const reader = new RowReader(em, { refresh, connectionType: 'write' });
     const entities = await reader.read(some.map((row) => rows.addressOf(row)));
     some.forEach(({ node }, index) => found.set(node, entities[index]));

@@ -81,6 +81,17 @@ describe('extract()', () => {
       .and.not.to.match(/secret|__was|user1/i);
   });
 
+  it('masks a column that an onLoad hook hides in the same way', async () => {
+    const hide = (person) => void (person.note = null);
+    const Person = entity('Person', {}, { hooks: { onLoad: [({ entity }) => hide(entity)] } });
+    const db = await open([Person]);
+    await db.execute(`insert into person (note) values ('secret')`);
+    expect(await new DumpService(db.orm).extract(await db.fork().findOne(Person, 1), { mask: hide })).to.include({
+      note: null,
+    });
+    expect(await new DumpService(db.orm).extract(await db.fork().findOne(Person, 1))).to.include({ note: 'secret' });
+  });
+
   it('filters what populate names, and not what is referred to', async () => {
     const options = () => ({ filters: { live: { name: 'live', cond: { note: null }, default: true } } });
     const Team = entity('Team', {}, options());

@@ -27,6 +27,16 @@ onAllDatabases('restore(), at its edges', (database) => {
     expect((await contentsOf(db)).thing.map(({ note }) => note)).to.eql(['raw', 'raw']);
   });
 
+  it('refreshes an entity that the fork holds of a deleted row', async () => {
+    const Thing = entity('Thing');
+    const db = await prepare([Thing], [`thing (note) values ('dumped')`]);
+    await db.execute(`update thing set note = 'deleted'`);
+    const em = db.fork();
+    await em.find(Thing, {});
+    await db.execute('delete from thing');
+    expect((await db.restore({ em })).value[0].note).to.equal('dumped');
+  });
+
   it('gives a lacking column its default, or names it', async () => {
     const Thing = entity('Thing', { size: { type: 'integer', default: 7 }, name: { type: 'string' } });
     const db = await prepare([Thing], [`thing (size, name) values (1, 'a')`]);
@@ -106,6 +116,29 @@ onAllDatabases('restore(), at its edges', (database) => {
   });
 
   if (database === 'PostgreSQL') {
+    it("keeps a tenant's rows in their schema", async () => {
+      const Tag = entity('Tag', {}, { schema: '*' });
+      const Thing = entity('Thing', { tags: manyToMany(() => Tag, { owner: true }) }, { schema: '*' });
+      const db = await open([Thing, Tag], {}, database);
+      await db.execute('drop schema if exists north cascade');
+      await db.orm.schema.create({ schema: 'north' });
+      await db.execute(
+        'insert into north.thing (id) values (4); insert into north.tag (id) values (6); insert into north.thing_tags values (4, 6)',
+      );
+      const [dumps, inSchema] = [new DumpService(db.orm), (schema) => db.fork({ schema })];
+      const dump = await dumps.extract(await inSchema('north').findOneOrFail(Thing, 4), { populate: ['tags'] });
+      await refusal('SCHEMA_MISMATCH', () => dumps.restore(dump, { em: inSchema('south') }));
+      await db.execute('delete from north.thing; delete from north.tag');
+      await dumps.restore(dump, { em: inSchema('north') });
+      await dumps.restore(dump, { em: db.fork(), keys: 'new' });
+      const links = await db.execute('select * from north.thing_tags order by 1');
+      await db.execute('drop schema north cascade');
+      expect(links.map(Object.values)).to.eql([
+        [4, 6],
+        [5, 7],
+      ]);
+    });
+
     it('keeps a key that is always generated, and never moves a sequence back', async () => {
       const Thing = entity('Thing', { id: { type: 'integer', primary: true, generated: 'identity' } });
       const db = await prepare([Thing], [`thing (note) values ('a')`]);

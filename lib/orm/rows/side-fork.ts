@@ -8,8 +8,18 @@ export function runningContextOf(em: EntityManager): object | undefined {
 
 /** An empty fork with the same filters, schema and transaction, which no query flushes. */
 export function sideForkOf(em: EntityManager, context = runningContextOf(em)): EntityManager {
-  const fork = em.fork({ clear: true, useContext: false, disableContextResolution: true, flushMode: FlushMode.COMMIT });
+  const apart = { clear: true, useContext: false, disableContextResolution: true, freshEventManager: true };
+  const fork = em.fork({ ...apart, flushMode: FlushMode.COMMIT });
   if (context) fork.setTransactionContext(context);
+  return fork;
+}
+
+/** The same, whose entities keep the values that the database gave, since no `onLoad` listener runs on them. */
+export function unhookedForkOf(em: EntityManager): EntityManager {
+  const fork = sideForkOf(em);
+  const events = fork.getEventManager() as unknown as { dispatchEvent(event: string, ...rest: unknown[]): unknown };
+  const dispatch = events.dispatchEvent.bind(events);
+  events.dispatchEvent = (event, ...rest) => (event === 'onLoad' ? undefined : dispatch(event, ...rest));
   return fork;
 }
 
