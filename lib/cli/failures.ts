@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from 'node:util';
 import { DumpError } from '../errors';
 
 /** The library's advice, in the words of the command. */
@@ -20,7 +21,9 @@ export function explain(error: unknown): string {
   const text = /^(insert|update|delete|select) /.test(error.message)
     ? error.message.slice(error.message.lastIndexOf(' - ') + 3)
     : error.message;
-  const [line] = (text || ((error as NodeJS.ErrnoException).code ?? error.name)).split('\n');
+  // A compiler says what is wrong on its second line.
+  const lines = stripVTControlCharacters(text || ((error as NodeJS.ErrnoException).code ?? error.name)).split('\n');
+  const line = lines.slice(0, lines[0].endsWith(':') ? 2 : 1).join(' ');
   return `${line.length > 400 ? `${line.slice(0, 400)}…` : line}${adviceOn(error)}`;
 }
 

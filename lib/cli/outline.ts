@@ -53,7 +53,10 @@ function documentOutline(document: Data): Outline {
   };
   const entityIn = (data: Data): Item | undefined => {
     if (data.__type === 'model') return define(data, data.__key);
-    if (data.__type !== 'relationship') return undefined;
+    if (data.__type !== 'relationship') {
+      if ('__type' in data && '__class' in data) throw unreadableDump('has a damaged relationship');
+      return undefined;
+    }
     return isObject(data.__val) ? define(data.__val, data.__ref) : itemAt(String(data.__ref), data.__class);
   };
 

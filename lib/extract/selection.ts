@@ -42,7 +42,7 @@ export class Selection {
     private readonly catalog: Catalog,
     private readonly budget: Budget,
   ) {
-    this.reader = new RowReader(unhookedForkOf(em));
+    this.reader = new RowReader(unhookedForkOf(em), { isOwnFork: true });
   }
 
   async gather(roots: readonly Address[], paths: readonly HintPath[]): Promise<void> {

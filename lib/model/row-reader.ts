@@ -2,8 +2,8 @@ import type { EntityManager } from '@mikro-orm/core';
 import { lacks } from '../orm/entity/properties';
 import type { Entity } from '../orm/entity/state';
 import { findRows, type Where, whereKey } from '../orm/manager/queries';
-import { metadataOf } from '../orm/metadata/classes';
 import { lazyColumnsOf } from '../orm/rows/side-fork';
+import { subclassesOf, withRealClasses } from '../orm/rows/subclasses';
 import { type Address, addressesOf, addressText } from './addresses';
 import { Catalog } from './catalog';
 import { groupsOf } from './groups';
@@ -15,7 +15,7 @@ export class RowReader {
 
   constructor(
     readonly em: EntityManager,
-    private readonly options: { refresh?: boolean; connectionType?: 'write' } = {},
+    private readonly options: { refresh?: boolean; connectionType?: 'write'; isOwnFork?: boolean } = {},
   ) {
     this.#catalog = Catalog.of(em.config);
   }
@@ -45,8 +45,7 @@ export class RowReader {
 
   /** In version 6, a query for a class misses those that extend its `EntitySchema`. */
   async #findInSubclasses(addresses: readonly Address[]): Promise<void> {
-    for (const meta of metadataOf(this.em.config)) {
-      if (meta.abstract || !(meta.class?.prototype instanceof addresses[0].plan.meta.class)) continue;
+    for (const meta of subclassesOf(this.em, addresses[0].plan.meta)) {
       const plan = this.#catalog.byClass(meta.class)!;
       await this.#find(addresses.map((address) => ({ ...address, plan })));
     }
@@ -54,8 +53,11 @@ export class RowReader {
 
   async #find(addresses: readonly Address[]): Promise<Entity[]> {
     const [{ plan, schema }] = addresses;
-    const query = { ...this.options, schema, filters: false, populate: lazyColumnsOf(plan.meta) } as const;
-    const rows = await findRows(this.em, plan.meta, addresses.map(whereOf), query);
+    const { isOwnFork, ...options } = this.options;
+    const query = { ...options, schema, filters: false, populate: lazyColumnsOf(plan.meta) } as const;
+    const wheres = addresses.map(whereOf);
+    const find = (): Promise<Entity[]> => findRows(this.em, plan.meta, wheres, query);
+    const rows = await (isOwnFork ? withRealClasses(this.em, plan.meta, schema, find) : find());
     const ofSubclasses: Address[] = [];
     for (const row of rows) {
       const own = addressesOf(row, this.#catalog);

@@ -77,7 +77,14 @@ describe('The command', () => {
     it('refuses what is no dump', async () => {
       const packed = (tables) =>
         JSON.stringify({ __type: 'packed', __v: 1, __val: { __type: 'entity', __val: 3 }, __tables: tables });
-      for (const text of ['{"a":1}', '{"__type":"mod', '[]', packed(7), packed([['A', ['id'], [[1]]]])]) {
+      for (const text of [
+        '{"a":1}',
+        '{"__type":"mod',
+        '[]',
+        '{"__type":"model","__class":"A","b":{"__type":"Relationship","__class":"B"}}',
+        packed(7),
+        packed([['A', ['id'], [[1]]]]),
+      ]) {
         await refusal('INVALID_DUMP', () => show(text));
       }
       await refusal('UNSUPPORTED_VERSION', () => show('{"__type":"model","__v":2}'));

@@ -118,6 +118,7 @@ describe('The package', () => {
 
           it('copies rows with its command, given a TypeScript configuration and mask', () => {
             const command = (...args) => runNode('node_modules/.bin/mikro-orm-dump', ...args);
+            writeFileSync(join(app, 'tsconfig.json'), JSON.stringify({ compilerOptions: { module: 'nodenext' } }));
             const sql = (query) => JSON.parse(runNode('sql.cjs', query));
             sql('drop table if exists visitor; create table visitor (id serial primary key, name text not null)');
             sql(`insert into visitor (name) values ('secret')`);

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { Dumpable, DumpService } from '../../lib';
 import { refusal } from '../support/failure';
-import { IS_V6, onAllDatabases } from '../support/orm';
+import { isAtLeast, onAllDatabases } from '../support/orm';
 import { entity, manyToMany, manyToOne, text } from '../support/schemas';
 import { useTemporaryOrms } from '../support/temporary';
 import { contentsOf } from './contents';
@@ -148,7 +148,8 @@ onAllDatabases('restore(), at its edges', (database) => {
     });
   }
 
-  if (!IS_V6) {
+  // Version 7.0 gives a reference by target key no key at all.
+  if (isAtLeast('7.1')) {
     it('gives new keys to polymorphic relations and tables per type, and links by the target key of a matched row', async () => {
       class Pet {}
       const Base = entity(Pet, {}, { inheritance: 'tpt' });

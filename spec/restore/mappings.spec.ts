@@ -65,6 +65,7 @@ function describeCopies(from, to) {
         await mapping.seed(em, ...schemas);
         await em.flush();
         expected = await found(source, schemas);
+        if (IS_LOWEST) new DumpService(source.orm).pack(await source.fork().find(schemas[0], {}));
       } catch (error) {
         if (IS_LOWEST) this.skip();
         throw error;

@@ -22,6 +22,8 @@ export class Payloads {
   /** The properties that have columns to write. */
   readonly stored: readonly EntityProperty[];
   readonly #take: (entity: Entity) => Snapshot;
+  /** A snapshot may lack these, since a flush never writes them. */
+  readonly #leftToDatabase: readonly EntityProperty[];
   readonly #derived: readonly string[];
   readonly #searchVectors: readonly string[];
 
@@ -32,6 +34,7 @@ export class Payloads {
     const comparator = em.config.getComparator(em.getMetadata());
     this.#take = comparator.getSnapshotGenerator<Entity>((IS_VERSION_6 ? meta.className : meta.class) as never);
     this.stored = meta.props.filter((prop) => hasColumns(meta, prop) && !isDerived(prop));
+    this.#leftToDatabase = this.stored.filter(({ version, generated }) => version || generated);
     this.#derived = meta.props.filter((prop) => isDerived(prop) && !prop.primary).map(({ name }) => name);
     this.#searchVectors = this.stored
       .filter(({ columnTypes }) => columnTypes?.[0] === 'tsvector')
@@ -41,13 +44,11 @@ export class Payloads {
   /** `isSaved` tells the values that a database gave from those that a user assigned. */
   of(entity: Entity, isSaved: (name: string) => boolean = () => true): Payload {
     const payload = this.#take(entity);
-    const { versionProperty } = this.meta;
-    if (versionProperty && entity[versionProperty] != null) {
-      const { customType } = this.meta.properties[versionProperty];
-      const version = entity[versionProperty];
-      payload[versionProperty] = customType
-        ? customType.convertToDatabaseValue(version, this.em.getPlatform())
-        : version;
+    for (const { name, customType } of this.#leftToDatabase) {
+      const value = entity[name];
+      if (value != null) {
+        payload[name] = customType ? customType.convertToDatabaseValue(value, this.em.getPlatform()) : value;
+      }
     }
     for (const name of this.#derived) delete payload[name];
     for (const name in payload) {

@@ -70,7 +70,8 @@ export async function use(orm: MikroORM, em: EntityManager, author: Author, book
   await dumps.dump(author, { populate: [] });
 
   expectType<Author>()((await dumps.restore(await dumps.extract(author, { populate: ['books'] }), { em })).value);
-  expectType<Author>()(await dumps.clone(book.author, { populate: ['books'] }));
+  expectType<Author>()(await dumps.clone(author, { populate: ['books'] }));
+  expectType<string>()((await dumps.clone(book.author, { populate: ['books'] })).name);
   // @ts-expect-error: no such path
   await dumps.extract([author], { populate: ['book'] });
   // @ts-expect-error: no such path

@@ -1,0 +1,42 @@
+import type { EntityManager, EntityMetadata } from '@mikro-orm/core';
+import { DumpError } from '../../errors';
+import { type Entity, IS_VERSION_6, isInitialized, stateOf } from '../entity/state';
+import { flatKeyOf, heldEntitiesOf } from '../manager/identity-map';
+import { whereKey } from '../manager/queries';
+import { metadataOf } from '../metadata/classes';
+
+const ALTERNATIVES = 250;
+
+export function subclassesOf(em: EntityManager, meta: EntityMetadata): EntityMetadata[] {
+  return metadataOf(em.config).filter((other) => !other.abstract && other.class?.prototype instanceof meta.class);
+}
+
+/**
+ * Runs a query in a fork of our own, so that each row has its real class, or else refuses. Version 6 can leave a row in
+ * the class of the reference that the fork first had to it.
+ */
+export async function withRealClasses(
+  em: EntityManager,
+  meta: EntityMetadata,
+  schema: string | undefined,
+  find: () => Promise<Entity[]>,
+): Promise<Entity[]> {
+  if (!IS_VERSION_6 || !meta.root.discriminatorColumn) return find();
+  for (const entity of [...heldEntitiesOf(em, meta)]) {
+    if (!isInitialized(stateOf(entity))) em.getUnitOfWork(false).getIdentityMap().delete(entity);
+  }
+  const rows = await find();
+  const wheres = rows.map((row) => whereKey(meta, flatKeyOf(row)));
+  // The query makes references too, if its rows point at each other.
+  for (const { class: subclass, className } of subclassesOf(em, meta)) {
+    let count = 0;
+    for (let start = 0; start < wheres.length; start += ALTERNATIVES) {
+      const where = { $or: wheres.slice(start, start + ALTERNATIVES) };
+      count += await em.count(subclass, where as never, { schema, filters: false });
+    }
+    if (count <= rows.filter((row) => row instanceof subclass).length) continue;
+    const message = 'This version of MikroORM has read such a row as one of its base class. Upgrade to version 7.';
+    throw new DumpError('UNSUPPORTED_VALUE', message, { path: className });
+  }
+  return rows;
+}
