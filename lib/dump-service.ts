@@ -3,8 +3,12 @@ import { cachedReads } from './cache/cached-reads';
 import { QueryCache } from './cache/query-cache';
 import type { CachedReads, CacheStats } from './cache/types';
 import { invalidOptions } from './errors';
+import { clone } from './clone/clone';
+import { CLONE_RULES, type Cloned, type CloneOptions } from './clone/options';
 import { Naming } from './dump/naming';
 import { type DumpCall, DumpPipeline } from './dump/pipeline';
+import { extract, type ExtractSettings } from './extract/extract';
+import { EXTRACT_RULES, type ExtractOptions } from './extract/options';
 import { StaleKeys } from './invalidation/stale-keys';
 import { Invalidation } from './invalidation/subscriber';
 import { loadByKey } from './load/by-key';
@@ -27,6 +31,8 @@ import {
 import { currentManager, type Host, hostOf, logWarning } from './orm/manager/context';
 import { watchOrm } from './orm/watch';
 import { processWide } from './process-wide';
+import { RESTORE_RULES, type RestoreOptions, type RestoreResult } from './restore/options';
+import { restore, type RestoreStore } from './restore/restore';
 import { Sealer } from './seal/sealer';
 import { runAsync, runSync } from './steps';
 import { GuardedStore } from './stores/guarded-store';
@@ -56,6 +62,7 @@ export class DumpService {
   readonly #sealer: Sealer;
   readonly #host: Host;
   readonly #cache: QueryCache | undefined;
+  readonly #copying: ExtractSettings & RestoreStore;
 
   constructor(ormOrEm: OrmOrEm, options: DumpServiceOptions = {}) {
     const host = (this.#host = hostOf(ormOrEm, 'new DumpService()'));
@@ -71,6 +78,14 @@ export class DumpService {
     this.#pipeline = new DumpPipeline(host, naming, guardedStore, defaults);
     this.#loads = new CallSettings(host, rules, guardedStore, defaults, (entities) => this.#pipeline.refill(entities));
     this.#sealer = new Sealer(options.secrets, defaults.limits);
+    this.#copying = {
+      host,
+      naming,
+      codecs: options.codecs ?? [],
+      limits: defaults.limits,
+      store: guardedStore,
+      invalidateOnFlush,
+    };
 
     watchOrm(host.config);
     if (options.cache) {
@@ -170,6 +185,34 @@ export class DumpService {
   #cacheFor(caller: string): QueryCache {
     if (this.#cache) return this.#cache;
     throw invalidOptions(`${caller} needs the service's option { cache: true }.`);
+  }
+
+  /**
+   * Returns a self-contained dump that an empty database can take: the saved rows of the value, of what `populate`
+   * names, and of all that those refer to. It changes nothing in the value's fork.
+   */
+  async extract<T, Hint extends string = never>(
+    value: T,
+    options: ExtractOptions<T, Hint> = {},
+  ): Promise<Dump<Restored<T>>> {
+    return (await extract(value, checkOptions('extract()', options, EXTRACT_RULES), this.#copying)) as Dump<
+      Restored<T>
+    >;
+  }
+
+  /** Writes the rows of a self-contained dump to an SQL database, in one transaction or in the running one. */
+  async restore<T = unknown>(input: DumpInput<T>, options: RestoreOptions = {}): Promise<RestoreResult<T>> {
+    const { em } = checkOptions('restore()', options, RESTORE_RULES);
+    return (await restore(input, options, this.#loads.for({ em }, false), this.#copying)) as RestoreResult<T>;
+  }
+
+  /** Returns a new, unsaved copy of an entity and of what `populate` names. All else is shared with the original. */
+  async clone<T extends object, Hint extends string = never>(
+    entity: T,
+    options: CloneOptions<T, Hint> = {},
+  ): Promise<Cloned<T>> {
+    const { populate = [] } = checkOptions('clone()', options, CLONE_RULES);
+    return (await clone(entity, populate, this.#naming, this.#copying.limits)) as Cloned<T>;
   }
 
   /** The reference key of an entity or a `Ref`. */

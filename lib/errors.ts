@@ -10,6 +10,7 @@ export type DumpErrorCode =
   | 'UNKNOWN_CLASS'
   | 'SCHEMA_MISMATCH'
   | 'MISSING_REFERENCE'
+  | 'ROW_EXISTS'
   | 'LIMIT_EXCEEDED'
   | 'STORE_FAILED';
 

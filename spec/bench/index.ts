@@ -1,9 +1,10 @@
 import { cpus } from 'node:os';
 import { Utils } from '@mikro-orm/core';
+import { benchCopy } from './copy';
 import { benchRatios } from './ratios';
 import { benchScale } from './scale';
 
-const PARTS = { ratios: benchRatios, scale: benchScale };
+const PARTS = { ratios: benchRatios, scale: benchScale, copy: benchCopy };
 
 async function main(names) {
   const data = process.env.CHINOOK_DB ? 'Chinook' : 'generated data';
