@@ -9,7 +9,7 @@ import { fragmentOf } from '../orm/queries/read-methods';
 import { isBytes, isDate } from '../values/built-ins';
 import { isPlainObject } from '../values/tags';
 
-const MOST_LEVELS = 64;
+export const MOST_LEVELS = 64;
 
 /** Writes arguments as text that is equal only if they are. */
 export class KeyWriter {

@@ -65,8 +65,9 @@ export class Fill implements ReadObserver {
 
   beforeStatement(sql: string): Promise<void> {
     const { tables, isCached } = this.host;
-    if (readsUnmapped(sql, tables)) this.refusal ??= 'unknown tables';
-    for (const table of tablesNamedIn(sql.replace(COLUMN, ''), tables)) {
+    const code = sql.replace(NO_TABLE, '?');
+    if (readsUnmapped(code, tables)) this.refusal ??= 'unknown tables';
+    for (const table of tablesNamedIn(code, tables)) {
       if (!isCached(table)) this.refusal ??= 'not listed';
       this.#tables.add(table);
       this.#unclaimed.push(Fact.table(table));
@@ -111,5 +112,6 @@ export class Fill implements ReadObserver {
   }
 }
 
-/** A column after the ORM's alias, or the name that it is given. Either may be named like a table. */
-const COLUMN = /["`][a-z]\d+["`]\.["`]\w+["`](?: as ["`]\w+["`])?(?=,| from | =|\))/g;
+/** What may read like a table's name and is none: a comment, a clause, or a column after the ORM's alias. */
+const NO_TABLE =
+  /\/\*[^]*?\*\/|\b(?:order|group) by\b|(?<!(?:from|join)\s+)["`][a-z]\d+["`]\.["`]\w+["`](?: as ["`]\w+["`](?=,| from ))?/gi;

@@ -18,6 +18,21 @@ export function classesPopulated({ meta, options }: Read): Set<EntityMetadata> {
   return found;
 }
 
+/** The same with those that eager relations and wildcards may add. */
+export function classesLoaded(
+  { options: { populate } }: Read,
+  populated: Iterable<EntityMetadata>,
+): Set<EntityMetadata> {
+  const takesAny = Boolean(populate) && (!isStrings(populate) || populate.some((path) => /[*$]/.test(path)));
+  const found = new Set(populated);
+  for (const { relations } of found) {
+    for (const { eager, targetMeta } of relations) {
+      if (targetMeta && !targetMeta.embeddable && (eager || takesAny)) found.add(targetMeta);
+    }
+  }
+  return found;
+}
+
 /**
  * What a fork's filters come to, on each class that a read is expected to filter. The expectation needn't be complete:
  * an entry names the classes that its query filtered, and is used only once those are added.

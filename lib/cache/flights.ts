@@ -26,8 +26,7 @@ export interface Answer {
 interface Flight {
   readonly began: number;
   readonly fill: Fill;
-  /** `shared` is whether it answers other calls with the same key too. */
-  readonly done: Promise<Answer & { shared: boolean }>;
+  readonly done: Promise<Answer>;
 }
 
 /** The queries of misses, which concurrent calls share. */
@@ -50,7 +49,7 @@ export class Flights {
       const joins = flight.began > call.began || (await flight.fill.isCurrent());
       if (joins === undefined) return { refusal: 'store failed' };
       const answer = joins ? await flight.done.catch(() => undefined) : undefined;
-      if (answer?.shared) return answer;
+      if (answer && (await this.#isFilteredAlike(call, flight.fill))) return answer;
       const next = this.#running.get(key);
       flight = joins || next === flight ? undefined : next;
     }
@@ -76,22 +75,23 @@ export class Flights {
     return unexpected.size > 0;
   }
 
-  async #fly(call: Call, fill: Fill): Flight['done'] {
-    const { read, filters } = call;
-    await fill.run(read, call.optionNames);
-    // Other calls were matched by the expected filters alone.
-    const shared = !(await this.learn(
+  /** Calls meet by the filters that they expected, and a query may have used more, or others by then. */
+  async #isFilteredAlike(call: Call, { filterTexts }: Fill): Promise<boolean> {
+    await this.learn(
       call,
-      fill.filterTexts.map(([{ className }]) => className),
-    ));
-    if (!fill.filterTexts.every(([meta, text]) => text !== undefined && filters.includes(meta, text))) {
-      return { packed: fill.packed, refusal: 'unkeyable', shared: false };
-    }
+      filterTexts.map(([{ className }]) => className),
+    );
+    return filterTexts.every(([meta, text]) => text !== undefined && call.filters.includes(meta, text));
+  }
+
+  async #fly(call: Call, fill: Fill): Promise<Answer> {
+    await fill.run(call.read, call.optionNames);
+    if (!(await this.#isFilteredAlike(call, fill))) return { packed: fill.packed, refusal: 'unkeyable' };
 
     const entry = await fill.toEntry();
     const { packed, refusal, facts } = fill;
     if (entry) await this.entries.keep(call.key(), entry);
     else this.entries.remember(call.key(), { facts, refusal: refusal === 'store failed' ? undefined : refusal });
-    return { packed, refusal, shared };
+    return { packed, refusal };
   }
 }

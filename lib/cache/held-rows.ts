@@ -11,9 +11,10 @@ import type { Field } from '../orm/metadata/fields';
 
 /**
  * Whether the fork holds an older state of one of a result's rows. A load would leave that as it is, where a query
- * brings parts of it up to date, so such a call is the ORM's to answer.
+ * brings parts of it up to date, so such a call is the ORM's to answer. So is one that `narrows` a row which the fork has
+ * more of.
  */
-export function holdsOtherState(fork: Fork, { nodes }: CheckedGraph): boolean {
+export function holdsOtherState(fork: Fork, { nodes }: CheckedGraph, narrows: boolean): boolean {
   const agrees = (field: Field, held: unknown, value: unknown): boolean => {
     if (held === undefined || value === undefined) return true;
     if (field.role === 'many') {
@@ -36,6 +37,7 @@ export function holdsOtherState(fork: Fork, { nodes }: CheckedGraph): boolean {
   return nodes.some((node) => {
     const held = node.state === 'loaded' ? fork.held(node) : undefined;
     if (!held || !isInitialized(stateOf(held))) return false;
+    if (narrows) return true;
     const { plan, values } = node;
     const source = hasLoadEffects(stateOf(held)) ? withoutLoadEffects(held, plan, undefined).source : held;
     const differing = plan.fields.filter(

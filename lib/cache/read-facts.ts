@@ -38,7 +38,11 @@ export interface Observed {
 
 /** The facts that a result rests on: those of its tables, or finer ones where they can be proved to be enough. */
 export function factsOf(read: Read, observed: Observed, graph: DataGraph, tables: Tables): string[] {
-  const proof = new Proof(tables, observed);
+  const proof = new Proof(
+    tables,
+    observed,
+    read.em.config.get('schemaGenerator').createForeignKeyConstraints !== false,
+  );
   const fine = proof.coversConditions(read);
   if (fine) proof.addRows(read, graph);
   return [
@@ -54,6 +58,7 @@ class Proof {
   constructor(
     private readonly tables: Tables,
     private readonly observed: Observed,
+    private readonly hasConstraints: boolean,
   ) {
     for (const table of observed.tables) this.#facts.set(table, table.key && new Set([Fact.rows(table)]));
   }
@@ -90,6 +95,12 @@ class Proof {
     if (prop.formula || prop.polymorphic || prop.through) return false;
     const target = this.tables.of(prop.targetMeta);
     if (!target || !this.observed.tables.has(target)) return true;
+    // Without a constraint, a key may point at a row that is yet to come.
+    if (isForeignKey(prop) && !(this.hasConstraints && prop.createForeignKeyConstraint !== false)) {
+      this.#facts.get(target)?.add(Fact.inserts(target));
+    }
+    // With `mapToPk`, an inverse side holds a key that no node stands for.
+    if (prop.mapToPk && !isForeignKey(prop)) this.#facts.set(target, undefined);
     // A filter on its target can hide a row, which then comes back by pointing elsewhere.
     if (isForeignKey(prop) && filtered.has(target)) this.#watchColumns(owner, columnNamesOf(prop));
     return this.#watch(prop.targetMeta!, prop.where) && columnsIn(prop.targetMeta!, prop.orderBy) !== undefined;

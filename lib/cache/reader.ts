@@ -18,7 +18,7 @@ import { optionNamesOf, reasonToBypass } from './bypass';
 import { Entries } from './entries';
 import { digestOf, KeyWriter } from './entry-key';
 import type { Facts } from './facts';
-import { classesPopulated, FilterState } from './filter-state';
+import { classesLoaded, classesPopulated, FilterState } from './filter-state';
 import { type Call, Flights } from './flights';
 import { holdsOtherState } from './held-rows';
 import type { Scope } from './scope';
@@ -58,7 +58,7 @@ export class Reader {
     const writer = new KeyWriter();
     const settings = (): LoadSettings => ({ ...this.pipelines.settingsFor(target), anySchema: true });
     const [outcome, graph] = await this.#find({ ...read, em: target }, writer, settings);
-    const usable = graph && !holdsOtherState(new Fork(target), graph);
+    const usable = graph && !holdsOtherState(new Fork(target), graph, Boolean(options.fields ?? options.exclude));
     this.#count(read, graph && !usable ? 'fork state' : outcome);
     if (!usable) return callOn(em, method, meta, where, { ...options, cache: false });
 
@@ -101,7 +101,7 @@ export class Reader {
     if (reason) return reason;
     await flushBefore(read);
     // Whether the ORM flushes for a populated class depends on how it loads that.
-    if ([...populated].slice(1).some((other) => wouldFlush(read, other))) return 'fork state';
+    if ([...classesLoaded(read, populated)].slice(1).some((other) => wouldFlush(read, other))) return 'fork state';
 
     const began = this.#flights.now();
     const optionNames = optionNamesOf(read);

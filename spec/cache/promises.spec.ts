@@ -2,7 +2,7 @@ import { EntitySchema, LockMode, NotFoundError, raw, RequestContext } from '@mik
 import { expect } from 'chai';
 import { DumpService, Dumpable, MemoryStore } from '../../lib';
 import { failureOf, refusal } from '../support/failure';
-import { IS_V6, isAtLeast } from '../support/orm';
+import { IS_LOWEST, IS_V6, isAtLeast } from '../support/orm';
 import { jsonOf } from '../support/portrait';
 import { needsPostgres, secondDatabaseUrl } from '../support/postgres';
 import { entity, manyToOne, text } from '../support/schemas';
@@ -314,6 +314,115 @@ describe('The query cache', () => {
       const dumps = new DumpService(db.orm, { cache: true, store: db.store });
       expect((await dumps.cached(db.fork()).find(Near, 1))[0].middle.fars).to.have.length(count);
     }
+  });
+
+  it('keeps tenants apart by a filter that a fork adds for one class', async () => {
+    const Thing = entity(class Thing {});
+    const db = await start([Thing]);
+    await db.fork().insertMany(Thing, [{ note: 'a' }, { note: 'b' }]);
+    const filtered = () => {
+      const [em, entity] = [db.fork(), [Thing.meta.class]];
+      if (IS_V6) em.addFilter('tenant', { note: 'a' }, entity);
+      else em.addFilter({ name: 'tenant', cond: { note: 'a' }, entity });
+      return em;
+    };
+    expect(await db.twice(db.fork, (em) => em.count(Thing))).to.eql([2, 0]);
+    expect(await db.twice(filtered, (em) => em.count(Thing))).to.eql([1, 0]);
+  });
+
+  it("lets no call share another tenant's query, whatever filters each expected", async () => {
+    const cond = (_args, _type, em) =>
+      em.getFilterParams('tenant') ? { note: em.getFilterParams('tenant').name } : {};
+    const Far = entity('Far', {}, { filters: { tenant: { name: 'tenant', default: true, args: false, cond } } });
+    const Near = entity('Near', { fars: { kind: 'm:n', entity: () => Far } });
+    const db = await start([Far, Near]);
+    const [em, own] = [db.fork(), db.fork()];
+    em.create(Near, { fars: [{ note: 'a' }, { note: 'b' }] });
+    await em.flush();
+    own.setFilterParams('tenant', { name: 'a' });
+    const results = await Promise.all(
+      [db.fork(), own].map((fork) => db.dumps.cached(fork).find(Near, {}, { populate: ['*'] })),
+    );
+    expect(results.map(([{ fars }]) => fars.length)).to.eql([2, 1]);
+  });
+
+  it('takes the arguments as they were when it was called', async () => {
+    const Thing = entity('Thing');
+    const db = await start([Thing]);
+    await db.fork().insertMany(Thing, [{ note: 'a' }, { note: 'b' }]);
+    const where = { note: 'a' };
+    const found = db.dumps.cached(db.fork()).findOne(Thing, where);
+    where.note = 'b';
+    expect((await found).note).to.equal('a');
+  });
+
+  it('flushes first for a class that a wildcard populates', async () => {
+    const Child = entity('Child', { parent: manyToOne(() => Parent) });
+    const Parent = entity('Parent', { children: { kind: '1:m', entity: () => Child, mappedBy: 'parent' } });
+    const db = await start([Parent, Child]);
+    await db.fork().insert(Parent, { id: 1 });
+    const em = db.fork();
+    const child = em.create(Child, { parent: 1 });
+    await db.dumps.cached(em).find(Parent, {}, { populate: ['*'] });
+    expect(child.id).to.equal(1);
+  });
+
+  const LATE_ROWS = {
+    'the owner of an inverse side with mapToPk': [
+      { kind: '1:1', mappedBy: 'near', mapToPk: true },
+      { near: { kind: '1:1', entity: 'Near', owner: true } },
+      {},
+      { near: 1 },
+    ],
+    'the target of a key without a constraint': [
+      { kind: 'm:1', createForeignKeyConstraint: false },
+      {},
+      { far: 7 },
+      {},
+    ],
+  };
+  for (const [name, [far, properties, nearRow, farRow]] of IS_LOWEST ? [] : Object.entries(LATE_ROWS)) {
+    it(`sees the insert of ${name}`, async () => {
+      const Far = entity('Far', properties.near ? { near: { ...properties.near, entity: () => Near } } : {});
+      const Near = entity('Near', { far: { ...far, entity: () => Far, nullable: true } });
+      const db = await start([Near, Far]);
+      const read = (em) => em.find(Near, 1, { populate: far.mapToPk ? [] : ['far'] });
+      await db.fork().insert(Near, { id: 1, ...nearRow });
+      const [before] = await db.twice(db.fork, read);
+      await db.fork().insert(Far, { id: 7, ...farRow });
+      expect((await db.twice(db.fork, read))[0])
+        .to.eql(jsonOf(await read(db.fork())))
+        .and.not.to.eql(before);
+    });
+  }
+
+  it('takes neither a clause nor a comment for a table', async () => {
+    const [Item, Order] = [entity(class Item {}), entity(class Order {})];
+    const db = await start([Item, Order], { cache: { entities: [Item] } });
+    const options = { orderBy: { id: 'asc' }, comments: ['called from home'] };
+    expect(await db.twice(db.fork, (em) => em.find(Item, {}, options))).to.eql([[], 0]);
+  });
+
+  if (!IS_V6) {
+    it('sees the writes of executeDump', async () => {
+      const Thing = entity('Thing');
+      const db = await start([Thing]);
+      await db.twice(db.fork, (em) => em.count(Thing));
+      await db.orm.em.getConnection().executeDump('insert into thing (id) values (1)');
+      expect(await db.twice(db.fork, (em) => em.count(Thing))).to.eql([1, 0]);
+    });
+  }
+
+  it('sees the writes of restore', async () => {
+    const Thing = entity('Thing');
+    const db = await start([Thing]);
+    await db.fork().insert(Thing, { id: 1, note: 'a' });
+    const dump = await db.dumps.extract(await db.fork().findOne(Thing, 1), {
+      mask: (thing) => void (thing.note = 'b'),
+    });
+    await db.twice(db.fork, (em) => em.find(Thing, 1));
+    await db.dumps.restore(dump, { em: db.fork(), existing: 'update' });
+    expect((await db.twice(db.fork, (em) => em.find(Thing, 1)))[0]).to.eql([{ id: 1, note: 'b' }]);
   });
 
   it('shares no entry between two mappings of a table', async () => {

@@ -19,6 +19,7 @@ describe('The query cache of two processes', () => {
   });
   let writer;
   beforeEach(async () => {
+    server.cli('flushall');
     writer = fork(require.resolve('./writer-process'), [databaseUrl, server.url], { execArgv: NODE_ARGS });
     await once(writer, 'message');
   });

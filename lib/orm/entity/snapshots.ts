@@ -7,6 +7,7 @@ import {
 } from '@mikro-orm/core';
 import { isDate } from '../../values/built-ins';
 import { isObjectId } from '../../values/object-id';
+import { entityNameOf } from '../metadata/classes';
 import { isRawSql } from '../metadata/custom-types';
 import type { Field } from '../metadata/fields';
 import { isPhantom, isPropagatedKey } from './phantom-edits';
@@ -24,7 +25,7 @@ export class Snapshots {
   ) {
     this.#links = meta.comparableProps.filter(({ targetMeta }) => targetMeta && !targetMeta.embeddable);
     const comparator = config.getComparator(config.getDriver().getMetadata());
-    const name = (IS_VERSION_6 ? meta.className : meta.class) as never;
+    const name = entityNameOf(meta);
     // Compiled on first use, as in the ORM: an abstract class may never need them.
     let take: ((entity: Entity) => Snapshot) | undefined;
     let diff: ((saved: Snapshot, current: Snapshot) => Snapshot) | undefined;

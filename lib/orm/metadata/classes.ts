@@ -1,9 +1,15 @@
 import { type Configuration, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
 import { isMap } from '../../values/built-ins';
+import { IS_VERSION_6 } from '../entity/state';
 
 export function metadataOf(config: Configuration): EntityMetadata[] {
   const all: unknown = config.getDriver().getMetadata()?.getAll() ?? {};
   return (isMap(all) ? [...all.values()] : Object.values(all as object)) as EntityMetadata[];
+}
+
+/** How the ORM's inner methods name a class. */
+export function entityNameOf(meta: EntityMetadata): never {
+  return (IS_VERSION_6 ? meta.className : meta.class) as never;
 }
 
 export function countClasses(config: Configuration): number {

@@ -1,5 +1,6 @@
 import { type EntityManager, type EntityMetadata, QueryHelper } from '@mikro-orm/core';
 import { isObject } from '../../options';
+import { entityNameOf } from '../metadata/classes';
 
 export interface WithFilters {
   applyFilters(
@@ -38,7 +39,13 @@ export async function evaluateFilters(
   const results: (unknown[] | undefined)[] = [];
   for (const filters of variants) {
     const where = {};
-    const applied = (em as unknown as WithFilters).applyFilters(meta.class, where, filters ?? {}, 'read', options);
+    const applied = (em as unknown as WithFilters).applyFilters(
+      entityNameOf(meta),
+      where,
+      filters ?? {},
+      'read',
+      options,
+    );
     results.push(
       await applied.then(
         (result) => filterPartOf(result, where),

@@ -1,5 +1,6 @@
 import { EntityManager, type EntityMetadata, RawQueryFragment } from '@mikro-orm/core';
 import { type Entity, IS_VERSION_6, isInitialized, stateOf } from '../entity/state';
+import { entityNameOf } from '../metadata/classes';
 import type { Read, ReadMethod } from './side-query';
 
 type Method = (...args: unknown[]) => Promise<unknown>;
@@ -24,7 +25,7 @@ export function runOver(
 
 /** The automatic flush that a read starts with. */
 export function flushBefore({ em, meta, options }: Read): Promise<void> {
-  return em.tryFlush((IS_VERSION_6 ? meta.className : meta.class) as never, options);
+  return em.tryFlush(entityNameOf(meta), options);
 }
 
 /** Whether a query for this class would start with a flush. The fork's flush mode can be told only by trying. */
@@ -43,7 +44,7 @@ export function wouldFlush({ em, options }: Read, meta: EntityMetadata): boolean
 /** Whether `findOne` would start from an entity that the fork holds, and not from the database. */
 export function findsHeld({ em, method, meta, where, options }: Read): boolean {
   if (method !== 'findOne') return false;
-  const type = (IS_VERSION_6 ? meta.className : meta.class) as never;
+  const type = entityNameOf(meta);
   const held = em
     .getUnitOfWork(false)
     .tryGetById(type, where as never, (options.schema as string) ?? em.schema) as Entity | null;

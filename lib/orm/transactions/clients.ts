@@ -64,6 +64,15 @@ export function watchClient(config: Configuration): Client | undefined {
       return isPromise(result) ? result.then(attach) : void attach();
     });
   }
+  // On SQLite, these go around the client.
+  for (const name of ['executeDump', 'loadFile']) {
+    wrapMethod<(text: string) => Promise<void>>(
+      connection,
+      name,
+      'watch',
+      (original) => (text) => new Session(client).run(name, () => original.call(connection, text)),
+    );
+  }
   if (IS_VERSION_6 || connection.connected) attach();
   return client;
 }
