@@ -9,10 +9,11 @@ import {
 import { isDate } from '../../values/built-ins';
 import { defineKeyAlias } from '../entity/instances';
 import { unwrapRef } from '../entity/properties';
-import { type Entity, type EntityState, stateOf } from '../entity/state';
+import { type Entity, type EntityState, IS_VERSION_6, stateOf } from '../entity/state';
 import { targetKeysOf } from '../metadata/classes';
 
 interface Hasher {
+  readonly defaultSchema?: string;
   getPkHash(entity: Entity): string;
 }
 
@@ -32,7 +33,11 @@ export class IdentitySlice {
   ) {
     this.schema = em.getDriver().getSchemaName(meta, { schema });
     this.#entities = this.#map.getStore(meta.root) as Map<string, Entity>;
-    const prefix = this.schema ?? meta.root.schema ?? em.getPlatform().getDefaultSchemaName();
+    // Early releases of version 6 leave the default schema out of their hashes.
+    const defaultPrefix = IS_VERSION_6
+      ? (this.#map as unknown as Hasher).defaultSchema
+      : em.getPlatform().getDefaultSchemaName();
+    const prefix = this.schema ?? meta.root.schema ?? defaultPrefix;
     this.#prefix = prefix ? `${prefix}:` : '';
     const { customType, kind } = meta.properties[meta.primaryKeys[0]];
     const plain = !customType || customType.constructor === types.bigint;
