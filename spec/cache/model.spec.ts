@@ -3,7 +3,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { DumpService, MemoryStore, RedisStore } from '../../lib';
 import { runs } from '../support/fuzz';
-import { IS_V6, onAllDatabases } from '../support/orm';
+import { IS_V6, isAtLeast, onAllDatabases } from '../support/orm';
 import { jsonOf, portrait } from '../support/portrait';
 import { CLIENTS, CLUSTER_CLIENTS, useCluster, useConnection, useRedis } from '../support/redis';
 import { openShop } from './shop';
@@ -72,7 +72,7 @@ const WRITES = {
     IS_V6
       ? em.getKnex()('product').where({ id: a }).update({ price: b })
       : em.getKysely().updateTable('product').set({ price: b }).where('id', '=', a).execute(),
-  ...(!IS_V6 && { clone: (s, em, a) => em.clone(s.Product, { id: a }) }),
+  ...(isAtLeast('7.2') && { clone: (s, em, a) => em.clone(s.Product, { id: a }) }),
   transaction: (s, em, a, b) =>
     em.transactional(async (outer) => {
       await outer.nativeUpdate(s.Product, a, { price: b });

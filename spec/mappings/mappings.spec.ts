@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { onAllDatabases } from '../support/orm';
+import { IS_LOWEST, onAllDatabases } from '../support/orm';
 import { CLASSES } from './classes';
 import { CUSTOM_TYPES } from './custom-types';
 import { EMBEDDABLES } from './embeddables';
@@ -25,7 +25,7 @@ describe('The mapping where generated code is forbidden', () => {
   };
   before(() => (globalThis.Function = new Proxy(Function, { construct: (_target, args) => refuse(args) })));
   after(() => (globalThis.Function = Function));
-  for (const mapping of MAPPINGS) describeMapping(mapping, 'SQLite', {});
+  for (const mapping of IS_LOWEST ? KEYS : MAPPINGS) describeMapping(mapping, 'SQLite', {});
   describe('afterwards', () => it('has been refused', () => expect(refused).to.be.above(0)));
 });
 

@@ -14,6 +14,10 @@ globalThis.ormDifferences = [
   /Tenants behind a filter/,
   // It gives nested embeddables stray properties.
   /A generated mapping/,
+  // It can't insert rows with and without keys in one batch there.
+  /A dump inside a flush hook on PostgreSQL holds none/,
+  // It tells the driver less about an insert, so more entries miss.
+  /still hits by key, unique column and foreign key after an insert/,
   // It joins a subclass as null.
   /single-table inheritance.* as a populated relation comes from the database/,
   // It converts a value twice for a constructor.
