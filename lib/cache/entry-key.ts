@@ -60,6 +60,9 @@ export function digestOf(text: string): string {
 }
 
 const OF_CONFIG = [
+  'host',
+  'port',
+  'user',
   'dbName',
   'schema',
   'loadStrategy',
@@ -102,7 +105,17 @@ const OF_PROPERTY = [
   'items',
 ];
 
-/** Stands for all that the mapping does to a result, so that a deploy gets no entry of other columns. */
+/** The server, user and database of a connection's URL, without its password. */
+function addressIn(clientUrl: string | undefined): string[] {
+  if (!clientUrl || !URL.canParse(clientUrl)) return [];
+  const { host, username, pathname } = new URL(clientUrl);
+  return [host, username, pathname];
+}
+
+/**
+ * Stands for all that the connection and the mapping do to a result, so that a deploy gets no entry of other columns,
+ * and no process gets one of another server or database user.
+ */
 export function mappingDigestOf(config: Configuration): string {
   const partsOf = (holder: object, names: string[]): unknown[] =>
     names.map((name) => {
@@ -114,5 +127,6 @@ export function mappingDigestOf(config: Configuration): string {
       partsOf(meta, OF_CLASS),
       meta.props.map((prop) => [partsOf(prop, OF_PROPERTY), prop.customType?.constructor.name]),
     ]);
-  return digestOf(JSON.stringify([partsOf(config.getAll(), OF_CONFIG), metadataOf(config).map(describe).sort()]));
+  const settings = [partsOf(config.getAll(), OF_CONFIG), addressIn(config.get('clientUrl'))];
+  return digestOf(JSON.stringify([settings, metadataOf(config).map(describe).sort()]));
 }

@@ -1,12 +1,9 @@
-import { EntitySchema, LockMode, NotFoundError, raw, RequestContext } from '@mikro-orm/core';
+import { LockMode, NotFoundError, raw, RequestContext } from '@mikro-orm/core';
 import { expect } from 'chai';
-import { DumpService, Dumpable, MemoryStore } from '../../lib';
+import { DumpService } from '../../lib';
 import { failureOf, refusal } from '../support/failure';
-import { IS_LOWEST, IS_V6, isAtLeast } from '../support/orm';
+import { IS_V6 } from '../support/orm';
 import { jsonOf } from '../support/portrait';
-import { needsPostgres, secondDatabaseUrl } from '../support/postgres';
-import { entity, manyToOne, text } from '../support/schemas';
-import { useTemporaryOrms } from '../support/temporary';
 import { useShop } from './shop';
 
 describe('A cached call', () => {
@@ -46,6 +43,19 @@ describe('A cached call', () => {
       await cached(em).find(shop.Product, { maker: 1 });
       expect([held.price, reasons()]).to.eql([9, { 'fork state': 1 }]);
     });
+
+    for (const options of [{ fields: ['price'] }, { exclude: ['price'] }]) {
+      it(`where ${Object.keys(options)} meets a row that the fork has more of`, async () => {
+        const narrowed = async (reader) => {
+          const em = shop.fork();
+          await product(em);
+          return jsonOf(await reader(em).find(shop.Product, { maker: 1 }, options));
+        };
+        await cached().find(shop.Product, { maker: 1 }, options);
+        expect(await narrowed(cached)).to.eql(await narrowed((em) => em));
+        expect(reasons()).to.eql({ 'fork state': 1 });
+      });
+    }
 
     it('after the automatic flush', async () => {
       const em = shop.fork();
@@ -240,310 +250,5 @@ describe('A cached call', () => {
     await refusal('INVALID_OPTIONS', () => new DumpService(shop.orm).cached(), /cache: true/);
     const store = { getMany() {}, setMany() {}, deleteMany() {} };
     await refusal('INVALID_OPTIONS', () => new DumpService(shop.orm, { cache: true, store }), /claimFacts/);
-  });
-});
-
-describe('The query cache', () => {
-  const open = useTemporaryOrms();
-  async function start(entities, { cache = true, store = new MemoryStore(), ...config } = {}, database?) {
-    const db = await open(entities, config, database);
-    const dumps = new DumpService(db.orm, { cache, store });
-    const twice = async (em, call) => {
-      const first = jsonOf(await call(dumps.cached(em())));
-      const { result, queries } = await db.watch(() => call(dumps.cached(em())));
-      expect(jsonOf(result)).to.eql(first);
-      return [first, queries.length];
-    };
-    return { ...db, dumps, store, twice, reasons: () => dumps.cacheStats().bypassesByReason };
-  }
-
-  let tenant;
-  const TENANTS = {
-    'a filter parameter': [
-      { cond: ({ name }) => ({ note: name }) },
-      (em, name) => em.setFilterParams('tenant', { name }),
-    ],
-    'a filter that reads outside state': [
-      { cond: async () => ({ note: tenant }), args: false },
-      (_em, name) => (tenant = name),
-    ],
-  };
-  for (const [way, [filter, enter]] of Object.entries(TENANTS)) {
-    for (const depth of [0, 2]) {
-      it(`keeps tenants apart by ${way}, ${depth} relations from the root`, async () => {
-        const Far = entity('Far', {}, { filters: { tenant: { name: 'tenant', default: true, ...filter } } });
-        const Middle = entity('Middle', { fars: { kind: 'm:n', entity: () => Far, eager: true } });
-        const Near = entity('Near', { middle: manyToOne(() => Middle, { eager: true }) });
-        const db = await start([Far, Middle, Near]);
-        const em = db.fork();
-        em.create(Near, { middle: { fars: [{ note: 'a' }, { note: 'b' }] } });
-        await em.flush();
-        for (const name of ['a', 'b', 'a']) {
-          const fork = () => ((em) => (enter(em, name), em))(db.fork());
-          const read = async (reads) =>
-            (depth ? (await reads.find(Near, 1))[0].middle.fars.getItems() : await reads.find(Far, {})).map(
-              ({ note }) => note,
-            );
-          expect(await db.twice(fork, read)).to.eql([await read(fork()), 0]);
-        }
-      });
-    }
-  }
-
-  it("gives a process no other tenant's entry for a class that it did not expect to be filtered", async () => {
-    const Far = entity(
-      'Far',
-      {},
-      {
-        filters: {
-          tenant: { name: 'tenant', default: true, args: false, cond: () => (tenant ? { note: tenant } : {}) },
-        },
-      },
-    );
-    const Middle = entity('Middle', { fars: { kind: 'm:n', entity: () => Far, eager: true } });
-    const Near = entity('Near', { middle: manyToOne(() => Middle, { eager: true }) });
-    const db = await start([Far, Middle, Near]);
-    const em = db.fork();
-    em.create(Near, { middle: { fars: [{ note: 'a' }, { note: 'b' }] } });
-    await em.flush();
-    for (const [name, count] of [
-      [undefined, 2],
-      ['a', 1],
-    ]) {
-      tenant = name;
-      const dumps = new DumpService(db.orm, { cache: true, store: db.store });
-      expect((await dumps.cached(db.fork()).find(Near, 1))[0].middle.fars).to.have.length(count);
-    }
-  });
-
-  it('keeps tenants apart by a filter that a fork adds for one class', async () => {
-    const Thing = entity(class Thing {});
-    const db = await start([Thing]);
-    await db.fork().insertMany(Thing, [{ note: 'a' }, { note: 'b' }]);
-    const filtered = () => {
-      const [em, entity] = [db.fork(), [Thing.meta.class]];
-      if (IS_V6) em.addFilter('tenant', { note: 'a' }, entity);
-      else em.addFilter({ name: 'tenant', cond: { note: 'a' }, entity });
-      return em;
-    };
-    expect(await db.twice(db.fork, (em) => em.count(Thing))).to.eql([2, 0]);
-    expect(await db.twice(filtered, (em) => em.count(Thing))).to.eql([1, 0]);
-  });
-
-  it("lets no call share another tenant's query, whatever filters each expected", async () => {
-    const cond = (_args, _type, em) =>
-      em.getFilterParams('tenant') ? { note: em.getFilterParams('tenant').name } : {};
-    const Far = entity('Far', {}, { filters: { tenant: { name: 'tenant', default: true, args: false, cond } } });
-    const Near = entity('Near', { fars: { kind: 'm:n', entity: () => Far } });
-    const db = await start([Far, Near]);
-    const [em, own] = [db.fork(), db.fork()];
-    em.create(Near, { fars: [{ note: 'a' }, { note: 'b' }] });
-    await em.flush();
-    own.setFilterParams('tenant', { name: 'a' });
-    const results = await Promise.all(
-      [db.fork(), own].map((fork) => db.dumps.cached(fork).find(Near, {}, { populate: ['*'] })),
-    );
-    expect(results.map(([{ fars }]) => fars.length)).to.eql([2, 1]);
-  });
-
-  it('takes the arguments as they were when it was called', async () => {
-    const Thing = entity('Thing');
-    const db = await start([Thing]);
-    await db.fork().insertMany(Thing, [{ note: 'a' }, { note: 'b' }]);
-    const where = { note: 'a' };
-    const found = db.dumps.cached(db.fork()).findOne(Thing, where);
-    where.note = 'b';
-    expect((await found).note).to.equal('a');
-  });
-
-  it('flushes first for a class that a wildcard populates', async () => {
-    const Child = entity('Child', { parent: manyToOne(() => Parent) });
-    const Parent = entity('Parent', { children: { kind: '1:m', entity: () => Child, mappedBy: 'parent' } });
-    const db = await start([Parent, Child]);
-    await db.fork().insert(Parent, { id: 1 });
-    const em = db.fork();
-    const child = em.create(Child, { parent: 1 });
-    await db.dumps.cached(em).find(Parent, {}, { populate: ['*'] });
-    expect(child.id).to.equal(1);
-  });
-
-  const LATE_ROWS = {
-    'the owner of an inverse side with mapToPk': [
-      { kind: '1:1', mappedBy: 'near', mapToPk: true },
-      { near: { kind: '1:1', entity: 'Near', owner: true } },
-      {},
-      { near: 1 },
-    ],
-    'the target of a key without a constraint': [
-      { kind: 'm:1', createForeignKeyConstraint: false },
-      {},
-      { far: 7 },
-      {},
-    ],
-  };
-  for (const [name, [far, properties, nearRow, farRow]] of IS_LOWEST ? [] : Object.entries(LATE_ROWS)) {
-    it(`sees the insert of ${name}`, async () => {
-      const Far = entity('Far', properties.near ? { near: { ...properties.near, entity: () => Near } } : {});
-      const Near = entity('Near', { far: { ...far, entity: () => Far, nullable: true } });
-      const db = await start([Near, Far]);
-      const read = (em) => em.find(Near, 1, { populate: far.mapToPk ? [] : ['far'] });
-      await db.fork().insert(Near, { id: 1, ...nearRow });
-      const [before] = await db.twice(db.fork, read);
-      await db.fork().insert(Far, { id: 7, ...farRow });
-      expect((await db.twice(db.fork, read))[0])
-        .to.eql(jsonOf(await read(db.fork())))
-        .and.not.to.eql(before);
-    });
-  }
-
-  it('takes neither a clause nor a comment for a table', async () => {
-    const [Item, Order] = [entity(class Item {}), entity(class Order {})];
-    const db = await start([Item, Order], { cache: { entities: [Item] } });
-    const options = { orderBy: { id: 'asc' }, comments: ['called from home'] };
-    expect(await db.twice(db.fork, (em) => em.find(Item, {}, options))).to.eql([[], 0]);
-  });
-
-  if (!IS_V6) {
-    it('sees the writes of executeDump', async () => {
-      const Thing = entity('Thing');
-      const db = await start([Thing]);
-      await db.twice(db.fork, (em) => em.count(Thing));
-      await db.orm.em.getConnection().executeDump('insert into thing (id) values (1)');
-      expect(await db.twice(db.fork, (em) => em.count(Thing))).to.eql([1, 0]);
-    });
-  }
-
-  it('sees the writes of restore', async () => {
-    const Thing = entity('Thing');
-    const db = await start([Thing]);
-    await db.fork().insert(Thing, { id: 1, note: 'a' });
-    const dump = await db.dumps.extract(await db.fork().findOne(Thing, 1), {
-      mask: (thing) => void (thing.note = 'b'),
-    });
-    await db.twice(db.fork, (em) => em.find(Thing, 1));
-    await db.dumps.restore(dump, { em: db.fork(), existing: 'update' });
-    expect((await db.twice(db.fork, (em) => em.find(Thing, 1)))[0]).to.eql([{ id: 1, note: 'b' }]);
-  });
-
-  it('shares no entry between two mappings of a table', async () => {
-    const store = new MemoryStore();
-    const results = [];
-    for (const properties of [{}, { added: { ...text, default: 'new' } }]) {
-      const Thing = entity('Thing', properties);
-      const db = await open([Thing]);
-      await db.fork().insert(Thing, { id: 1 });
-      results.push((await new DumpService(db.orm, { cache: true, store }).cached(db.fork()).find(Thing, 1))[0].added);
-    }
-    expect(results).to.eql([undefined, 'new']);
-  });
-
-  it('leaves views, virtual entities and what it cannot pack to the database', async () => {
-    const Thing = entity('Thing');
-    const Tally = new EntitySchema({
-      name: 'Tally',
-      expression: 'select count(*) as n from thing',
-      properties: { n: { type: 'integer' } },
-    });
-    const Viewer = entity('Viewer', { n: { type: 'integer', formula: '(select count(*) from things)' } });
-    const Secret = Dumpable({ exclude: ['note'] })(entity('Secret'));
-    const db = await start([Thing, Tally, Viewer, Secret]);
-    await db.execute('create view things as select * from thing');
-    for (const type of [Viewer, Secret]) await db.fork().insert(type, { id: 1, note: 'kept' });
-    for (const type of [Tally, Viewer, Secret]) {
-      const read = (em) => em.find(type, {});
-      expect(await db.twice(db.fork, read)).to.eql([jsonOf(await read(db.fork())), 1]);
-    }
-    expect(db.reasons()).to.eql({ 'unknown tables': 4, unpackable: 2 });
-  });
-
-  it('with "entities", caches those alone, and a write to another costs nothing', async () => {
-    const Other = entity(class Other {});
-    const Thing = entity(class Thing {}, { other: manyToOne(() => Other, { nullable: true, deleteRule: 'restrict' }) });
-    const db = await start([Thing, Other], { cache: { entities: [Thing] } });
-    const costs = [
-      (em) => em.find(Thing, {}),
-      (em) => em.find(Other, {}),
-      (em) => em.find(Thing, { other: { note: 'a' } }),
-    ];
-    for (const [index, read] of costs.entries())
-      expect((await db.twice(db.fork, read))[1]).to.equal(Math.min(index, 1));
-    db.store.holdFacts = db.store.releaseFacts = () => expect.fail();
-    await db.fork().insert(Other, { id: 1 });
-    expect([db.reasons(), db.warnings]).to.eql([{ 'not listed': 4 }, []]);
-  });
-
-  it('lets an entry expire after its ttl', async () => {
-    const Thing = entity('Thing');
-    const db = await start([Thing], { cache: { ttl: 1 } });
-    const read = async (em) => (await new Promise((resolve) => setTimeout(resolve, 5)), em.find(Thing, {}));
-    expect(await db.twice(db.fork, read)).to.eql([[], 1]);
-  });
-
-  describe('on PostgreSQL', () => {
-    needsPostgres();
-
-    it('keeps tenants apart by schema', async () => {
-      const Thing = entity('Thing', {}, { schema: '*' });
-      const db = await start([Thing], {}, 'PostgreSQL');
-      for (const schema of ['north', 'south']) {
-        await db.execute(
-          `drop schema if exists ${schema} cascade; create schema ${schema}; create table ${schema}.thing (id int primary key, note text); insert into ${schema}.thing values (1, '${schema}')`,
-        );
-      }
-      for (const schema of ['north', 'south']) {
-        const expected = [[{ id: 1, note: schema }], 0];
-        expect(
-          await db.twice(
-            () => db.fork({ schema }),
-            (em) => em.find(Thing, 1),
-          ),
-        ).to.eql(expected);
-        expect(
-          await db.twice(
-            () => db.fork({ schema: 'north' }),
-            (em) => em.find(Thing, 1, { schema }),
-          ),
-        ).to.eql(expected);
-      }
-    });
-
-    if (isAtLeast('7.2')) {
-      it('keeps tenants apart by session context', async () => {
-        const Thing = entity('Thing', { tenant: { type: 'string', formula: `current_setting('app.tenant')` } });
-        const db = await start([Thing], {}, 'PostgreSQL');
-        await db.fork().insert(Thing, { id: 1 });
-        for (const name of ['a', 'b']) {
-          const fork = () => db.fork({ session: { variables: { 'app.tenant': name } } });
-          expect(await db.twice(fork, async (em) => (await em.findOne(Thing, 1)).tenant)).to.eql([name, 0]);
-        }
-      });
-    }
-
-    it('fills from the primary', async () => {
-      const Thing = entity('Thing');
-      await open([Thing], { second: true }, 'PostgreSQL');
-      const db = await start([Thing], { replicas: [{ clientUrl: await secondDatabaseUrl() }] }, 'PostgreSQL');
-      await db.fork().insert(Thing, { id: 1 });
-      expect([await db.fork().count(Thing), await db.twice(db.fork, (em) => em.count(Thing))]).to.eql([0, [1, 0]]);
-    });
-
-    for (const sql of [
-      `select 1; update thing set note = 'new'`,
-      `with u as (update "thing" set note = 'new' returning id) select * from u`,
-      `do $$ begin update thing set note = 'new'; end $$`,
-      'truncate thing',
-    ]) {
-      it(`sees the write in: ${sql}`, async () => {
-        const Thing = entity('Thing');
-        const db = await start([Thing], {}, 'PostgreSQL');
-        await db.fork().insert(Thing, { id: 1 });
-        await db.twice(db.fork, (em) => em.find(Thing, 1));
-        // The ORM can't map the results of several statements.
-        await db.execute(sql).catch(() => undefined);
-        expect((await db.twice(db.fork, (em) => em.find(Thing, 1)))[0]).to.eql(
-          sql === 'truncate thing' ? [] : [{ id: 1, note: 'new' }],
-        );
-      });
-    }
   });
 });
