@@ -43,6 +43,6 @@ export function getDumpService(ormOrEm: OrmOrEm): DumpService {
   const service = registeredService(ormOrEm, 'getDumpService()');
   if (service) return service;
   throw invalidOptions(
-    'This ORM has no dump service. Add DumpExtension to its "extensions" option, or use new DumpService(orm).',
+    'This ORM has no dump service. Add DumpExtension to its "extensions" option, or use new DumpService(orm) and keep that instance.',
   );
 }

@@ -104,6 +104,9 @@ export class Encoder {
     this.budget.checkSize(Math.floor((((value as { byteLength?: number }).byteLength ?? 0) * 4) / 3));
     const binary = encodeBinary(value);
     if (binary) return tag(binary.__type, this.encode(binary.__val));
+    if (name === 'Cursor' && 'items' in value) {
+      throw this.refusal("A Cursor can't be dumped. Dump its items, with what you need of it, such as endCursor.");
+    }
     if (isPromise(value)) throw this.refusal('This is a promise. Await it first.');
     throw this.refusal(
       `An instance of ${name || 'an unnamed class'} can't be dumped here. If it is an entity, list it in the ORM's "entities" and keep it out of columns; otherwise add a codec for it.`,

@@ -306,6 +306,17 @@ describe('The query cache', () => {
       }
     });
 
+    it('keeps the result of the first call of an ORM that connects on first use', async () => {
+      const [Written, Read] = [entity('Thing'), entity('Thing')];
+      await (await start([Written], {}, 'PostgreSQL')).fork().insert(Written, { id: 1 });
+      const config = { keepData: true, ensureDatabase: true, ...(IS_V6 && { connect: false }) };
+      const db = await start([Read], config, 'PostgreSQL');
+      const [first] = await Promise.all([1, 2].map((id) => db.dumps.cached(db.fork()).findOne(Read, id)));
+      await db.dumps.cached(db.fork()).findOne(Read, 1);
+      await db.dumps.cached(db.fork()).findOne(Read, 2);
+      expect([first.id, db.dumps.cacheStats()]).to.eql([1, { hits: 2, misses: 2, bypasses: 0, bypassesByReason: {} }]);
+    });
+
     it('fills from the primary', async () => {
       const Thing = entity('Thing');
       await open([Thing], { second: true }, 'PostgreSQL');

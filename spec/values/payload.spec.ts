@@ -3,6 +3,7 @@ import { expect } from 'chai';
 import { refusal } from '../support/failure';
 import { inEachForm } from '../support/forms';
 import { Author, Book, useLibrary } from '../support/library';
+import { IS_V6 } from '../support/orm';
 
 const tag = (__type, __val) => ({ __type, __val });
 
@@ -80,6 +81,12 @@ describe('Beside entities, a payload', () => {
     expect(copy.books).to.have.ordered.members(copy.ref.unwrap().books.getItems());
     const [other] = copy.map.get(copy.ref.unwrap());
     expect([other.id, wrap(other).isInitialized()]).to.eql([5, false]);
+  });
+
+  inEachForm('refuses a Cursor, and points at its items', async (write) => {
+    const options = { first: 1, orderBy: { id: 'asc' } };
+    const page = await lib.fork().findByCursor(Author, ...(IS_V6 ? [{}, options] : [options]));
+    await refusal('UNSUPPORTED_VALUE', () => write(lib.dumps, page), /Dump its items/);
   });
 
   inEachForm('refuses a collection that is not loaded, and a bad value inside an entity', async (write) => {

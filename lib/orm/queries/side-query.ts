@@ -48,6 +48,8 @@ function sqlOf(query: unknown): string {
 
 /** Runs a read on the primary, in a fork that holds nothing and fires no hooks, with the caller's filters. */
 export async function readAside({ em, method, meta, where, options }: Read, observer: ReadObserver): Promise<unknown> {
+  // The ORM may connect on first use, with statements that are no part of this read.
+  await em.getConnection('write').ensureConnection();
   const fork = em.fork({ cloneEventManager: true, disableContextResolution: true, flushMode: FlushMode.COMMIT });
   Object.assign(fork.getEventManager(), { hasListeners: () => false, dispatchEvent: () => undefined });
   const applyFilters: WithFilters['applyFilters'] = async (type, condition, ...rest) => {
