@@ -5,8 +5,9 @@ import { construct, createBlank, needsConstructor } from '../orm/entity/instance
 import { readField } from '../orm/entity/properties';
 import { setField } from '../orm/entity/set-field';
 import { type Entity, stateOf } from '../orm/entity/state';
-import { copyOf, portableOf } from '../orm/hooks/copies';
+import { copyOf } from '../orm/hooks/copies';
 import { flatKeyOf, schemaOf, setSchema } from '../orm/manager/identity-map';
+import { isRawSql } from '../orm/metadata/custom-types';
 import { type Field, type Shape, variantOf } from '../orm/metadata/fields';
 import { initialValueOf, isDerived, isIdentity, type KeySource, keySourceOf } from '../orm/rows/key-sources';
 import { unconvertedIn } from '../values/kinds';
@@ -61,7 +62,9 @@ export class Copier {
     }
     const startsAfresh = prop.version || prop.onCreate || (!field.primary && (prop.autoincrement || isIdentity(prop)));
     if (role === 'one' && this.copies.has(value as Entity)) return this.copies.get(value as Entity);
-    if (startsAfresh || isDerived(prop) || value === undefined) return undefined;
+    // The ORM marks its flattened copy of each property inside JSON as not persisted.
+    const declared = (field.nested && shape.meta.properties[field.name]) || prop;
+    if (startsAfresh || isDerived(declared) || value === undefined) return undefined;
     if (value === null) return null;
     if (role === 'value') return copyColumn(field, value);
     if (role === 'one') return field.relation === '1:1' ? emptyFor(field) : value;
@@ -107,7 +110,11 @@ function emptyFor({ prop }: Field): null | undefined {
 
 function copyColumn(field: Field, value: unknown): unknown {
   const { conversion } = field.type;
-  if (value == null) return value;
-  const portable = portableOf(field, copyOf(field, value));
-  return conversion && portable != null ? (unconvertedIn(portable) ?? conversion.fromPortable(portable)) : portable;
+  if (value == null || isRawSql(value)) return value;
+  if (!conversion) return copyOf(field, value);
+  const copyData = (data: unknown): unknown =>
+    copyOf({ ...field, type: { ...field.type, conversion: undefined } }, data);
+  const portable = conversion.toPortable(value);
+  if (unconvertedIn(portable) !== undefined) return copyData(value);
+  return portable == null ? portable : conversion.fromPortable(copyData(portable));
 }
