@@ -98,8 +98,9 @@ function keyIn({ parts }: Address): unknown {
   return parts.length === 1 ? parts[0] : parts;
 }
 
-function isOrdered({ prop, targets }: Field): boolean {
-  return Boolean(prop.orderBy ?? targets[0].orderBy) || Boolean(prop.fixedOrder);
+/** MongoDB keeps the items of an owning side in the document, as a list. */
+function isOrdered({ prop, targets, inRow }: Field): boolean {
+  return Boolean(prop.orderBy ?? targets[0].orderBy) || Boolean(prop.fixedOrder) || inRow;
 }
 
 /** By key, with numbers in their own order, and alike in every locale. */
