@@ -5,9 +5,14 @@ import { isObject } from '../options';
 import { isCollection, itemsOf, writeCollection } from '../orm/entity/collections';
 import { isRef, readField, unwrapRef } from '../orm/entity/properties';
 import { setField } from '../orm/entity/set-field';
-import { type Entity, isEntity } from '../orm/entity/state';
+import { touches } from '../orm/entity/snapshots';
+import { type Entity, isEntity, isNew, stateOf } from '../orm/entity/state';
+import { editsOf } from '../orm/hooks/load-effects';
+import { loaderOf } from '../orm/manager/context';
 import type { Field } from '../orm/metadata/fields';
+import { jsonTextsIn } from '../orm/rows/json-text';
 import { pivotEntityOf } from '../orm/rows/pivots';
+import { Sql } from '../orm/rows/sql';
 import type { Limits } from '../types';
 import { Budget } from '../values/budget';
 import { Copier } from './copier';
@@ -30,8 +35,23 @@ export async function clone(
   const originals = new Originals(naming, new Budget(limits));
   await originals.gather(root, parsePopulate(populate, [plan]));
   const { copies } = new Copier(originals);
+  await parseJsonTexts(copies, originals);
   linkCopies(copies, originals);
   return copies.get(root)!;
+}
+
+/** Where the driver has given a JSON column as text, a flush would store the copy's as a JSON string. */
+async function parseJsonTexts(copies: ReadonlyMap<Entity, Entity>, originals: Originals): Promise<void> {
+  const saved = [...copies.keys()].filter((original) => !isNew(stateOf(original)));
+  const em = saved.map(loaderOf).find(Boolean);
+  if (!em) return;
+  const byCopy = new Map(saved.map((original) => [copies.get(original)!, original]));
+  const texts = await jsonTextsIn(Sql.of(em), byCopy.keys(), (copy) => originals.shapeOf(copy));
+  for (const { entity, holder, field, data } of texts) {
+    const original = byCopy.get(entity)!;
+    const edits = editsOf(original, stateOf(original), originals.naming.planOf(original));
+    if (!touches(edits, field)) setField(holder, field, data);
+  }
 }
 
 /** Gives the copies their collections, and the inverse sides of the relations between them. */

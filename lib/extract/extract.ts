@@ -6,10 +6,15 @@ import { mapPayload } from '../formats/payload';
 import { type Address, addressesOf, addressText } from '../model/addresses';
 import type { Catalog } from '../model/catalog';
 import { type DataNode, Node } from '../model/graph';
+import { setField } from '../orm/entity/set-field';
 import type { Entity } from '../orm/entity/state';
 import { type Host, loaderOf } from '../orm/manager/context';
+import { jsonTextsIn } from '../orm/rows/json-text';
+import { withMicroseconds } from '../orm/rows/microseconds';
+import { Sql } from '../orm/rows/sql';
 import type { Dump } from '../types';
 import { Budget } from '../values/budget';
+import { addMicroseconds } from './microseconds';
 import type { ExtractCall, Mask } from './options';
 import { Selection } from './selection';
 import { trim } from './trim';
@@ -29,8 +34,11 @@ export async function extract(value: unknown, call: ExtractCall, { host, ...base
   const em = given.roots.map(({ entity }) => loaderOf(entity!)).find(Boolean) ?? host.em!.getContext(false);
   if (em.config !== host.config) throw invalidOptions("These entities are another ORM's. Use that ORM's service.");
   const selection = new Selection(em, naming.catalog, new Budget(limits));
-  await selection.gather([...roots.values()], paths);
+  await withMicroseconds(em.getPlatform(), () => selection.gather([...roots.values()], paths));
   const rows = [...selection.rows.keys()];
+  for (const { holder, field, data } of await jsonTextsIn(Sql.of(em), rows, (row) => naming.planOf(row))) {
+    setField(holder, field, data);
+  }
   if (call.mask) await maskAll(rows, call.mask, naming.catalog);
 
   const graph = graphOf(rows, settings);
@@ -39,6 +47,7 @@ export async function extract(value: unknown, call: ExtractCall, { host, ...base
   graph.root = mapPayload(given.root, graph.budget, (item) => (item instanceof Node ? nodeOf(item) : undefined));
   graph.roots = [...new Set(given.roots.map(nodeOf))];
   graph.nodes = trim(graph.roots, nodes, selection, naming.catalog);
+  for (const { plan, values, entity } of graph.nodes) addMicroseconds(plan, values, entity!);
 
   naming.nameAll(graph);
   const document = writeDocument(graph, new Set(), true);

@@ -18,7 +18,8 @@ export async function writePivots(rows: Rows): Promise<Set<Row>> {
   const { sql } = rows;
   const { config } = sql.em;
   const keys = new Map<Row, Cell[]>();
-  const keyOf = (row: Row): Cell[] => keys.get(row) ?? keys.set(row, row.tables.keyCells(row.payload())).get(row)!;
+  const keyOf = (row: Row): Cell[] =>
+    keys.get(row) ?? keys.set(row, row.tables.keyCells(row.written ?? row.payload())).get(row)!;
   const linked = new Set<Row>();
 
   for (const collections of groupsOf(collectionsIn(rows), ({ table }) => table)) {
@@ -35,10 +36,10 @@ export async function writePivots(rows: Rows): Promise<Set<Row>> {
         // A fixed order is that of the inserts, and a pivot entity has columns that must not be lost.
         replaced.push({ holder: own, kept: field.prop.fixedOrder && !hasEntity ? [] : others });
       }
+      const layout = others.length > 0 ? layoutOf([...own, ...others[0]]) : [];
       items.forEach((item, index) => {
-        const link = [...new Map([...own, ...others[index]].map((cell) => [cell.column, cell])).values()];
-        link.sort((a, b) => (a.column < b.column ? -1 : 1));
-        const text = JSON.stringify(link.map(({ value }) => (typeof value === 'bigint' ? String(value) : value)));
+        const link = layout.map((at) => own[at] ?? others[index][at - own.length]);
+        const text = link.map(({ value }) => textOf(value)).join();
         if (links.has(text)) return;
         links.set(text, link);
         if (hasEntity || (holder.fate !== 'insert' && item.fate !== 'insert')) doubtful.add(link);
@@ -50,6 +51,16 @@ export async function writePivots(rows: Rows): Promise<Set<Row>> {
     await table.insert([...links.values()].filter((link) => !doubtful.has(link) || lacking.has(link)));
   }
   return linked;
+}
+
+/** The places of the cells by column name, each column once, so that both sides of a relation give the same row. */
+function layoutOf(cells: readonly Cell[]): number[] {
+  const places = new Map(cells.map(({ column }, at) => [column, at]));
+  return [...places.keys()].sort().map((column) => places.get(column)!);
+}
+
+function textOf(value: unknown): string {
+  return typeof value === 'number' || typeof value === 'bigint' ? String(value) : JSON.stringify(value);
 }
 
 /** The owning sides come first, since a fixed order is theirs. */

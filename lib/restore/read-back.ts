@@ -1,4 +1,5 @@
 import type { EntityManager } from '@mikro-orm/core';
+import { DumpError } from '../errors';
 import type { CheckedNode, Members } from '../model/graph';
 import { addTo } from '../model/groups';
 import { RowReader } from '../model/row-reader';
@@ -7,10 +8,26 @@ import { HintWriter } from '../orm/entity/hint-writer';
 import { type Entity, stateOf } from '../orm/entity/state';
 import { populateField } from '../orm/manager/queries';
 import type { Field } from '../orm/metadata/fields';
+import type { Staging } from '../orm/rows/staging';
+import { reuseInstances } from './reuse';
+import type { Row } from './row';
 import type { Rows } from './rows';
 
+/** The entity that stands for each node in the result. */
+export type Found = ReadonlyMap<CheckedNode, Entity | undefined>;
+
+/** Makes the entities before the commit, so that a failure can still undo the writes. */
+export function stage(rows: Rows, staging: Staging): Promise<Found> {
+  return staging.run(async () => {
+    if (!(await reuseInstances(rows, staging))) return readBack(rows, staging.fork);
+    const found = new Map(rows.all.map(({ node, entity }) => [node, entity]));
+    await complete(rows.all, found, staging.fork);
+    return found;
+  });
+}
+
 /** Gives each node the fork's entity for its row. They are read, since the database has its say in what they hold. */
-export async function readBack(rows: Rows, em: EntityManager): Promise<void> {
+export async function readBack(rows: Rows, em: EntityManager): Promise<Found> {
   const roots = new Set(rows.graph.roots);
   const wanted = rows.all.filter(({ fate, node }) => fate !== 'reference' || roots.has(node));
   const found = new Map<CheckedNode, Entity | undefined>();
@@ -21,12 +38,21 @@ export async function readBack(rows: Rows, em: EntityManager): Promise<void> {
     const entities = await reader.read(some.map((row) => rows.addressOf(row)));
     some.forEach(({ node }, index) => found.set(node, entities[index]));
   }
+  await complete(wanted, found, em);
+  return found;
+}
 
+/** Gives the entities the collections and the hints that they have in the dump. */
+async function complete(wanted: readonly Row[], found: Found, em: EntityManager): Promise<void> {
   const hints = new HintWriter();
   const unknown = new Map<Field, Entity[]>();
   for (const { node, plan, fate } of wanted) {
     const entity = found.get(node);
-    if (!entity) throw new Error(`A row of ${plan.name} is gone.`);
+    if (!entity) {
+      const message =
+        'Such a row was written, but a query does not find it. Check the triggers and policies of its table.';
+      throw new DumpError('MISSING_REFERENCE', message, { path: plan.name });
+    }
     // The ORM would flush the discriminator of a row that it first met as a reference to the base class.
     if (plan.meta.root.discriminatorColumn && entity.constructor === plan.entityClass) {
       plan.snapshots.settleKeys(entity, stateOf(entity), [], undefined);
@@ -55,5 +81,4 @@ export async function readBack(rows: Rows, em: EntityManager): Promise<void> {
       await populateField(em, holders.slice(start, start + size), field, field.name);
     }
   }
-  for (const [node, entity] of found) node.entity = entity;
 }

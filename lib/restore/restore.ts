@@ -1,3 +1,4 @@
+import type { EntityManager } from '@mikro-orm/core';
 import { DumpError } from '../errors';
 import { read } from '../formats/read-graph';
 import { check } from '../load/check';
@@ -8,16 +9,19 @@ import { DRY_RUN } from '../model/dry-run';
 import type { KeyRules } from '../model/keys';
 import { runningContextOf, sideForkOf } from '../orm/rows/side-fork';
 import { Sql } from '../orm/rows/sql';
+import { Staging } from '../orm/rows/staging';
 import { transactionOf } from '../orm/transactions/contexts';
 import { runAsync } from '../steps';
 import type { GuardedStore } from '../stores/guarded-store';
 import type { DumpServiceOptions } from '../types';
+import { refuseJsonText } from './json-text';
 import { Matcher } from './match';
+import { findMicroseconds } from './microseconds';
 import { giveNewValues } from './new-values';
 import type { RestoreOptions, RestoreResult } from './options';
 import { insertOrderOf } from './order';
 import { writePivots } from './pivots';
-import { readBack } from './read-back';
+import { type Found, readBack, stage } from './read-back';
 import type { Row } from './row';
 import { checkRestorable, Rows } from './rows';
 import { storeKeysOf } from './stale-keys';
@@ -50,19 +54,24 @@ export async function restore(
   store: RestoreStore,
 ): Promise<RestoreResult> {
   const { em, rules } = settings;
-  const graph = check(read(input, settings), settings);
+  const data = read(input, settings);
+  const noteMicroseconds = findMicroseconds(data.graph);
+  const graph = check(data, settings);
+  noteMicroseconds();
   checkRestorable(graph);
   new Fork(em).checkSchemas(graph);
 
   const stale: StaleKeys = { overwritten: [], others: [] };
-  let rows: Rows;
+  let done: { rows: Rows; staging: Staging; found: Found };
   try {
-    rows = await Sql.transact(em, async (sql) => {
+    done = await Sql.transact(em, async (sql) => {
       const rows = new Rows(graph, sql);
       const writer = await write(rows, options, rules, stale);
+      const staging = new Staging(sql);
+      const found = await stage(rows, staging);
       if (DRY_RUN in options) throw new DryRunEnd(rows);
       await writer.moveSequences();
-      return rows;
+      return { rows, staging, found };
     });
   } catch (error) {
     if (error instanceof DryRunEnd) return resultOf(error.rows, undefined);
@@ -73,13 +82,17 @@ export async function restore(
   if (runningContextOf(em)) transactionOf(em)!.join(stale, () => ({ afterCommit: () => evict(stale, store) }));
   else await evict(stale, store);
 
-  try {
-    await readBack(rows, em);
-  } catch (cause) {
-    const message = 'The rows are written, but reading them into the fork failed. See error.cause.';
-    throw new DumpError('UNSUPPORTED_VALUE', message, { cause });
-  }
+  const { rows, staging, found } = done;
+  for (const [node, entity] of staging.handOver() ? found : await readAgain(rows, em)) node.entity = entity;
   return resultOf(rows, rootOf(graph, settings));
+}
+
+/** The instances that a fork holds can't be rolled back, so they change only once the same read has succeeded apart. */
+function readAgain(rows: Rows, em: EntityManager): Promise<Found> {
+  return readBack(rows, em).catch((cause: unknown) => {
+    const message = 'The rows are written, but refreshing the entities that the fork holds failed. See error.cause.';
+    throw new DumpError('UNSUPPORTED_VALUE', message, { cause });
+  });
 }
 
 async function write(rows: Rows, options: RestoreOptions, rules: KeyRules, stale: StaleKeys): Promise<Writer> {
@@ -104,6 +117,7 @@ async function write(rows: Rows, options: RestoreOptions, rules: KeyRules, stale
   await writer.overwrite(updates);
   await writer.closeCycles(order);
   const linked = await writePivots(rows);
+  await refuseJsonText(rows);
 
   stale.overwritten = [...former, ...(await storeKeysOf(updates, rows, rules))];
   // The store may still hold a deleted row whose key an inserted one has now.

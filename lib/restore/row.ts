@@ -22,6 +22,8 @@ export class Row {
   postponed: Link[] = [];
   /** The parts of its key that the database has yet to give. */
   awaited: readonly Field[] = [];
+  /** What its insert has sent, with the key that the database gave. */
+  written: Payload | undefined = undefined;
   readonly plan: Plan;
   readonly entity: Entity;
 

@@ -7,17 +7,22 @@ import type { Tables } from '../orm/rows/tables';
 import type { Row } from './row';
 import type { Rows } from './rows';
 
+/** The properties that a write sets, in one class and schema. */
+type Kind = readonly string[];
+
 interface Write {
   readonly row: Row;
   readonly payload: Payload;
   /** Equal for rows that one statement can take. */
-  readonly kind: string;
+  readonly kind: Kind;
 }
 
 /** Writes rows in as few statements as their order allows. */
 export class Writer {
-  readonly #batches = new Map<string, Write[]>();
-  readonly #unsent = new Map<Row, string>();
+  readonly #batches = new Map<Kind, Write[]>();
+  readonly #unsent = new Map<Row, Kind>();
+  readonly #kinds = new Map<Tables, Map<string, Kind>>();
+  readonly #lastKinds = new Map<Tables, Kind>();
   /** The properties that inserts have given values, by where they went. */
   readonly #given = new Map<Tables, Set<string>>();
 
@@ -30,8 +35,8 @@ export class Writer {
     for (const row of order) {
       const targets = row.links.filter((link) => !row.postponed.includes(link)).map(({ target }) => target);
       if (targets.some((target) => this.#unsent.has(target) && target.awaitsKey)) await this.#send();
-      const write = writeOf(row, row.payload(row.postponed));
-      this.#checkComplete(write);
+      const write = this.#writeOf(row, row.payload(row.postponed));
+      if (!this.#batches.has(write.kind)) this.#checkComplete(write);
       // Within one statement, a row may refer to an earlier one.
       if (targets.some((target) => (this.#unsent.get(target) ?? write.kind) !== write.kind)) await this.#send();
       addTo(this.#batches, write.kind, write);
@@ -46,7 +51,7 @@ export class Writer {
       .map((row) => {
         const names = row.postponed.flatMap(({ field, top, insideJson }) => (insideJson ? top : field).snapshotKeys);
         const payload = row.payload();
-        return writeOf(
+        return this.#writeOf(
           row,
           payload,
           [...new Set(names)].filter((name) => name in payload),
@@ -57,7 +62,7 @@ export class Writer {
 
   async overwrite(rows: readonly Row[]): Promise<void> {
     await this.#update(
-      rows.map((row) => writeOf(row, row.payload())),
+      rows.map((row) => this.#writeOf(row, row.payload())),
       this.report,
     );
   }
@@ -77,6 +82,7 @@ export class Writer {
             setField(row.entity, field, field.type.fromSaved(payload[field.name], undefined));
           }
           row.awaited = [];
+          row.written = payload;
         }
         await this.report(batch.length);
       }
@@ -85,12 +91,9 @@ export class Writer {
     this.#unsent.clear();
   }
 
-  async #update(
-    writes: readonly (Write & { names: string[] })[],
-    report: (count: number) => Promise<void>,
-  ): Promise<void> {
+  async #update(writes: readonly Write[], report: (count: number) => Promise<void>): Promise<void> {
     for (const group of groupsOf(writes, ({ kind }) => kind)) {
-      const [{ row, names }] = group;
+      const [{ row, kind: names }] = group;
       for (const batch of batchesOf(group, ({ payload }) => payload)) {
         if (
           !(await row.tables.update(
@@ -107,15 +110,23 @@ export class Writer {
     }
   }
 
+  #writeOf(row: Row, payload: Payload, names: Kind = Object.keys(payload)): Write {
+    const { tables } = row;
+    let kind = this.#lastKinds.get(tables);
+    if (kind?.length !== names.length || kind.some((name, index) => name !== names[index])) {
+      const [kinds, text] = [this.#kinds.get(tables) ?? new Map<string, Kind>(), names.join('\0')];
+      kind = kinds.get(text) ?? names;
+      this.#kinds.set(tables, kinds.set(text, kind));
+      this.#lastKinds.set(tables, kind);
+    }
+    return { row, payload, kind };
+  }
+
   #checkComplete({ row, payload }: Write): void {
     const prop = row.tables.payloads.lacking(payload);
     if (!prop) return;
     const message =
       'is not in the dump, and its column has no default (extract() brings every column that is not excluded)';
-    throw invalidDump([{ path: this.rows.pathTo(row, ...(prop.embeddedPath ?? [prop.name])), message }]);
+    throw invalidDump([{ path: this.rows.pathTo(row, ...row.tables.payloads.pathOf(prop.name)), message }]);
   }
-}
-
-function writeOf(row: Row, payload: Payload, names = Object.keys(payload)): Write & { names: string[] } {
-  return { row, payload, names, kind: `${row.plan.name}\0${row.node.schema ?? ''}\0${names.join('\0')}` };
 }

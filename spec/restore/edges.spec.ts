@@ -139,6 +139,20 @@ onAllDatabases('restore(), at its edges', (database) => {
       ]);
     });
 
+    for (const key of [{}, { autoincrement: false, defaultRaw: `nextval('tickets')` }]) {
+      it(`moves a sequence that its column doesn't own, mapped by ${Object.keys(key).at(-1) ?? 'default'}`, async () => {
+        const Thing = entity('Thing', { id: { type: 'integer', primary: true, ...key } });
+        const db = await open([Thing], { keepData: true }, database);
+        await db.execute(`drop schema public cascade; create schema public; create sequence tickets;
+          create table thing (id int primary key default nextval('tickets'), note text); insert into thing values (40)`);
+        const dumps = new DumpService(db.orm);
+        const dump = await dumps.extract(await db.fork().find(Thing, {}));
+        await db.execute('delete from thing');
+        await dumps.restore(dump, { em: db.fork() });
+        expect(await db.execute('insert into thing default values returning id')).to.eql([{ id: 41 }]);
+      });
+    }
+
     it('keeps a key that is always generated, and never moves a sequence back', async () => {
       const Thing = entity('Thing', { id: { type: 'integer', primary: true, generated: 'identity' } });
       const db = await prepare([Thing], [`thing (note) values ('a')`]);

@@ -11,6 +11,7 @@ import { KEYS } from '../mappings/keys';
 import { RELATIONS } from '../mappings/relations';
 import { STATE } from '../mappings/state';
 import { VALUES } from '../mappings/values';
+import { refusal } from '../support/failure';
 import { IS_LOWEST, IS_V6, onAllDatabases } from '../support/orm';
 import { portrait } from '../support/portrait';
 import { needsPostgres } from '../support/postgres';
@@ -37,10 +38,9 @@ function sortUnorderedCollections(em) {
   }
 }
 
-/** Where `em.find` is no oracle: two drivers read one value differently, or version 6 leaves MariaDB's JSON as text. */
+/** `em.find` is no oracle where two drivers read one value differently. */
 function isComparable({ name }, from, to) {
-  if (from !== to) return !/decimal as a string|may give as a string/.test(name);
-  return !(IS_V6 && to === 'MariaDB' && /JSON|of models/.test(name));
+  return from === to || !/decimal as a string|may give as a string/.test(name);
 }
 
 function describeCopies(from, to) {
@@ -82,15 +82,21 @@ function describeCopies(from, to) {
           if (kind === 'm:n' && owner && rows.length > 0) populate.add(name);
         }
       }
-      const text = JSON.stringify(await new DumpService(source.orm).extract([...roots], { populate: [...populate] }));
+      const extract = () => new DumpService(source.orm).extract([...roots], { populate: [...populate] });
+      // Its driver gives MariaDB's JSON as text, where these types expect data.
+      if (IS_V6 && from === 'MariaDB' && /^a model in a JSON|^a map of models/.test(mapping.name)) {
+        return void (await refusal('UNSUPPORTED_VALUE', extract, /Subject\.value.*as text/));
+      }
+      const text = JSON.stringify(await extract());
       const dumps = new DumpService(target.orm);
       const expectCopy = async (result, counts) => {
         expect(result).to.include(counts);
         expect(await found(target, twins)).to.eql(expected);
-        // A database's own default date is text in SQLite, and finer than a Date in PostgreSQL.
+        // A database's own default date is text in SQLite.
         // An order that is overwritten gets new pivot rows.
         const differs =
-          mapping.name === (counts.updated ? 'an ordered many-to-many' : '') || mapping.name === 'database defaults';
+          mapping.name === (counts.updated ? 'an ordered many-to-many' : '') ||
+          (mapping.name === 'database defaults' && to === 'SQLite');
         if (from === to && !differs) expect(await contentsOf(target)).to.eql(await contentsOf(source));
       };
 

@@ -1,7 +1,15 @@
-import { type EntityManager, type EntityMetadata, type EntityProperty, raw, ReferenceKind } from '@mikro-orm/core';
+import {
+  type EntityManager,
+  type EntityMetadata,
+  type EntityProperty,
+  raw,
+  ReferenceKind,
+  ScalarReference,
+} from '@mikro-orm/core';
 import { type Entity, IS_VERSION_6, type Snapshot, stateOf } from '../entity/state';
 import { isRawSql } from '../metadata/custom-types';
 import { isDerived } from './key-sources';
+import { fineTextOf } from './microseconds';
 
 /** A row in the form that a flush gives the driver: database values, by the names of flattened properties. */
 export type Payload = Snapshot;
@@ -26,6 +34,7 @@ export class Payloads {
   readonly #leftToDatabase: readonly EntityProperty[];
   readonly #derived: readonly string[];
   readonly #searchVectors: readonly string[];
+  readonly #dates: readonly string[];
 
   constructor(
     private readonly em: EntityManager,
@@ -36,6 +45,7 @@ export class Payloads {
     this.stored = meta.props.filter((prop) => hasColumns(meta, prop) && !isDerived(prop));
     this.#leftToDatabase = this.stored.filter(({ version, generated }) => version || generated);
     this.#derived = meta.props.filter((prop) => isDerived(prop) && !prop.primary).map(({ name }) => name);
+    this.#dates = this.stored.filter(({ runtimeType }) => runtimeType === 'Date').map(({ name }) => name);
     this.#searchVectors = this.stored
       .filter(({ columnTypes }) => columnTypes?.[0] === 'tsvector')
       .map(({ name }) => name);
@@ -58,11 +68,27 @@ export class Payloads {
       else if (Object.is(value, -0)) payload[name] = this.em.getPlatform().getDefaultSchemaName() ? '-0' : 0;
       else if (typeof value === 'number' && !Number.isFinite(value)) payload[name] = String(value);
     }
+    for (const name of this.#dates) {
+      const text = fineTextOf(this.#valueOf(entity, name), this.em.getPlatform());
+      if (text && name in payload) payload[name] = text;
+    }
     // The ORM's type would parse a finished vector as if it were prose.
     for (const name of this.#searchVectors) {
-      if (typeof entity[name] === 'string' && isSaved(name)) payload[name] = raw('?::tsvector', [entity[name]]);
+      const value = this.#valueOf(entity, name);
+      if (typeof value === 'string' && isSaved(name)) payload[name] = raw('?::tsvector', [value]);
     }
     return payload;
+  }
+
+  /** The properties that lead from an entity to a flattened one. */
+  pathOf(name: string): string[] {
+    const { embedded } = this.meta.properties[name] ?? {};
+    return embedded ? [...this.pathOf(embedded[0]), embedded[1]] : [name];
+  }
+
+  #valueOf(entity: Entity, name: string): unknown {
+    const value = this.pathOf(name).reduce<unknown>((holder, step) => (holder as Entity | null)?.[step], entity);
+    return value instanceof ScalarReference ? value.unwrap() : value;
   }
 
   /** The first property that an insert needs, and this payload lacks. */

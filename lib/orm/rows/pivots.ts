@@ -29,7 +29,7 @@ export function holderCells(prop: EntityProperty, key: readonly Cell[]): Cell[] 
 
 /** Those that name an item. */
 export function itemCells(prop: EntityProperty, key: readonly Cell[], item: object): Cell[] {
-  const cells = key.map((cell, index) => ({ ...cell, column: prop.inverseJoinColumns[index] }));
+  const cells = key.map(({ sql, value }, index) => ({ column: prop.inverseJoinColumns[index], sql, value }));
   if (!hasManyTargets(prop)) return cells;
   const [value] = Object.entries(prop.discriminatorMap!).find(([, type]) => item instanceof (type as typeof Object))!;
   return [...cells, { column: prop.discriminatorColumn!, sql: '?', value }];

@@ -1,9 +1,12 @@
-import type { EntityManager, EntityMetadata } from '@mikro-orm/core';
+import type { EntityManager, EntityMetadata, EntityProperty } from '@mikro-orm/core';
 import { invalidOptions } from '../../errors';
 import type { Cell } from './payloads';
 import { runningContextOf } from './side-fork';
 
 export type RawRow = Record<string, unknown>;
+
+/** Version 7.2 and later. */
+type SessionHolder = Partial<Pick<EntityManager, 'getTransactionSessionContext'>>;
 
 /** SQLite takes 500 terms in a compound select, and MySQL's smallest usual packet is 4 MiB. */
 const BATCH = { rows: 500, bytes: 1_000_000 };
@@ -37,13 +40,21 @@ function sizeOf(value: unknown): number {
 export class Sql {
   private constructor(
     readonly em: EntityManager,
-    readonly context: object,
+    readonly context: object | undefined,
   ) {}
+
+  /** For reading, in the fork's transaction if it has one. */
+  static of(em: EntityManager): Sql {
+    return new Sql(em, runningContextOf(em));
+  }
 
   /** Opens a transaction, or a savepoint in the running one. Unlike `em.transactional`, it flushes nothing. */
   static transact<T>(em: EntityManager, work: (sql: Sql) => Promise<T>): Promise<T> {
     if (!em.getPlatform().usesPivotTable()) throw invalidOptions('restore() works with SQL drivers only.');
-    const options = { ctx: runningContextOf(em) };
+    const ctx = runningContextOf(em);
+    // The role and the variables of row-level security, which a running transaction has already.
+    const sessionContext = ctx ? undefined : (em as SessionHolder).getTransactionSessionContext?.();
+    const options = { ctx, sessionContext };
     return em.getConnection('write').transactional((context: object) => work(new Sql(em, context)), options);
   }
 
@@ -57,6 +68,14 @@ export class Sql {
 
   name(identifier: string): string {
     return this.em.getPlatform().quoteIdentifier(identifier);
+  }
+
+  /** A property's columns as a query selects them. */
+  columnsOf({ fieldNames, customType }: EntityProperty): string[] {
+    return fieldNames.map((column) => {
+      const name = this.name(column);
+      return `${customType?.convertToJSValueSQL?.(name, this.em.getPlatform()) ?? name} as ${name}`;
+    });
   }
 
   tableName(meta: EntityMetadata, schema: string | undefined): string {

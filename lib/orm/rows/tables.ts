@@ -3,6 +3,7 @@ import { DumpError } from '../../errors';
 import { IS_VERSION_6 } from '../entity/state';
 import { isIdentity } from './key-sources';
 import { type Cell, type Payload, Payloads } from './payloads';
+import { hasSequence, moveSequence } from './sequences';
 import type { RawRow, Sql } from './sql';
 
 interface Inserter {
@@ -51,12 +52,7 @@ export class Tables {
     const from = levels
       .map((level) => sql.tableName(level, this.schema))
       .reduce((joined, table) => `${joined} join ${table} using (${using.join(', ')})`);
-    const columns = wanted.flatMap(({ fieldNames, customType }) =>
-      fieldNames.map((column) => {
-        const name = sql.name(column);
-        return `${customType?.convertToJSValueSQL?.(name, sql.em.getPlatform()) ?? name} as ${name}`;
-      }),
-    );
+    const columns = wanted.flatMap((prop) => sql.columnsOf(prop));
     return sql.find(from, [...new Set(columns)], keys);
   }
 
@@ -121,19 +117,13 @@ export class Tables {
     return BigInt((top as string | null) ?? 0);
   }
 
-  /** Only PostgreSQL's counters don't follow an insert. No rollback undoes this, and it never moves one back. */
+  /** Only PostgreSQL's counters don't follow an insert. */
   async moveSequences(given: ReadonlySet<string>): Promise<void> {
     const { sql } = this;
     for (const level of sql.isPostgres ? this.#levels : []) {
       for (const prop of level.props) {
-        if (!(prop.autoincrement || isIdentity(prop)) || !given.has(prop.name) || !this.#isIn(level, prop.name)) {
-          continue;
-        }
-        const [table, column] = [sql.tableName(level, this.schema), prop.fieldNames[0]];
-        await sql.select(
-          `select setval(counter, top) from (select pg_get_serial_sequence(?, ?)::regclass as counter, max(${sql.name(column)}) as top from ${table}) as found where top >= coalesce(pg_sequence_last_value(counter), nextval(counter))`,
-          [table, column],
-        );
+        if (!hasSequence(prop) || !given.has(prop.name) || !this.#isIn(level, prop.name)) continue;
+        await moveSequence(sql, sql.tableName(level, this.schema), prop.fieldNames[0]);
       }
     }
   }

@@ -1,0 +1,61 @@
+import { type EntityManager, FlushMode, TransactionContext } from '@mikro-orm/core';
+import { manage } from '../entity/instances';
+import { type Entity, stateOf } from '../entity/state';
+import { markUncommitted } from '../entity/trust-marks';
+import { metadataOf } from '../metadata/classes';
+import { transactionOf } from '../transactions/contexts';
+import { runningContextOf } from './side-fork';
+import type { Sql } from './sql';
+
+/** A fork that reads what a transaction has written, so that `em` learns of it only if that commits. */
+export class Staging {
+  readonly fork: EntityManager;
+  readonly #em: EntityManager;
+
+  constructor({ em, context }: Sql) {
+    this.#em = em;
+    this.fork = em.fork({
+      clear: true,
+      useContext: false,
+      disableContextResolution: true,
+      flushMode: FlushMode.COMMIT,
+    });
+    this.fork.setTransactionContext(context);
+  }
+
+  /** A listener that queries through the global EntityManager joins the transaction, and doesn't wait for its end. */
+  run<T>(work: () => Promise<T>): Promise<T> {
+    return TransactionContext.create(this.fork, work);
+  }
+
+  /** Marks an instance as a query would that had read it in this transaction. */
+  take(entity: Entity): void {
+    manage(stateOf(entity), this.fork, true);
+    markUncommitted(stateOf(entity), transactionOf(this.fork)!.stretch);
+  }
+
+  /**
+   * Moves the entities into `em`, as `em.transactional()` does. It moves none and gives `false` if `em` has an instance
+   * of one of their rows, or if a listener has left work for a flush.
+   */
+  handOver(): boolean {
+    const [em, fork] = [this.#em, this.fork];
+    const context = runningContextOf(em);
+    if (context) fork.setTransactionContext(context);
+    else fork.resetTransactionContext();
+
+    const staged = fork.getUnitOfWork(false);
+    if (staged.getPersistStack().size > 0 || staged.getRemoveStack().size > 0) return false;
+    const [from, to] = [staged.getIdentityMap(), em.getUnitOfWork(false).getIdentityMap()];
+    for (const { root } of metadataOf(em.config)) {
+      const held = to.getStore(root);
+      if (held.size > 0 && [...from.getStore(root).keys()].some((hash) => held.has(hash))) return false;
+    }
+    for (const entity of from) {
+      to.store(entity);
+      stateOf(entity).__em = em;
+    }
+    from.clear();
+    return true;
+  }
+}
