@@ -14,7 +14,7 @@ import { withMicroseconds } from '../orm/rows/microseconds';
 import { Sql } from '../orm/rows/sql';
 import type { Dump } from '../types';
 import { Budget } from '../values/budget';
-import { addMicroseconds } from './microseconds';
+import { completeDates } from './dates';
 import type { ExtractCall, Mask } from './options';
 import { Selection } from './selection';
 import { trim } from './trim';
@@ -47,7 +47,7 @@ export async function extract(value: unknown, call: ExtractCall, { host, ...base
   graph.root = mapPayload(given.root, graph.budget, (item) => (item instanceof Node ? nodeOf(item) : undefined));
   graph.roots = [...new Set(given.roots.map(nodeOf))];
   graph.nodes = trim(graph.roots, nodes, selection, naming.catalog);
-  for (const { plan, values, entity } of graph.nodes) addMicroseconds(plan, values, entity!);
+  for (const { plan, values, entity } of graph.nodes) completeDates(plan, values, entity!, plan.name);
 
   naming.nameAll(graph);
   const document = writeDocument(graph, new Set(), true);

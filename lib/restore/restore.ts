@@ -14,9 +14,9 @@ import { transactionOf } from '../orm/transactions/contexts';
 import { runAsync } from '../steps';
 import type { GuardedStore } from '../stores/guarded-store';
 import type { DumpServiceOptions } from '../types';
+import { readDates } from './dates';
 import { refuseJsonText } from './json-text';
 import { Matcher } from './match';
-import { findMicroseconds } from './microseconds';
 import { giveNewValues } from './new-values';
 import type { RestoreOptions, RestoreResult } from './options';
 import { insertOrderOf } from './order';
@@ -55,7 +55,7 @@ export async function restore(
 ): Promise<RestoreResult> {
   const { em, rules } = settings;
   const data = read(input, settings);
-  const noteMicroseconds = findMicroseconds(data.graph);
+  const noteMicroseconds = readDates(data.graph);
   const graph = check(data, settings);
   noteMicroseconds();
   checkRestorable(graph);

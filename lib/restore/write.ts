@@ -112,6 +112,7 @@ export class Writer {
 
   #writeOf(row: Row, payload: Payload, names: Kind = Object.keys(payload)): Write {
     const { tables } = row;
+    this.#checkText(row, payload);
     let kind = this.#lastKinds.get(tables);
     if (kind?.length !== names.length || kind.some((name, index) => name !== names[index])) {
       const [kinds, text] = [this.#kinds.get(tables) ?? new Map<string, Kind>(), names.join('\0')];
@@ -120,6 +121,19 @@ export class Writer {
       this.#lastKinds.set(tables, kind);
     }
     return { row, payload, kind };
+  }
+
+  /** The ORM puts values into the text of a statement, which SQLite and PostgreSQL would take to end there. */
+  #checkText(row: Row, payload: Payload): void {
+    for (const name in payload) {
+      const value = payload[name];
+      if (typeof value !== 'string' || !value.includes('\0')) continue;
+      if (!this.rows.sql.em.getPlatform().quoteValue(value).includes('\0')) continue;
+      const message = "This text has a NUL character, which this driver can't write. Remove it, as a mask can.";
+      throw new DumpError('UNSUPPORTED_VALUE', message, {
+        path: this.rows.pathTo(row, ...row.tables.payloads.pathOf(name)),
+      });
+    }
   }
 
   #checkComplete({ row, payload }: Write): void {

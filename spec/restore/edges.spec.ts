@@ -55,6 +55,14 @@ onAllDatabases('restore(), at its edges', (database) => {
     expect(await named.restore({ keys: 'new', existing: 'skip' })).to.include({ skipped: 1 });
   });
 
+  it('writes a NUL character, or names the text if the driver cannot', async () => {
+    const Thing = entity('Thing');
+    const db = await prepare([Thing], [`thing (note) values ('a')`], { mask: (thing) => (thing.note = 'a\0b') });
+    const restore = () => db.restore({ keys: 'new' });
+    if (database === 'MariaDB') expect((await restore()).value[0].note).to.equal('a\0b');
+    else await refusal('UNSUPPORTED_VALUE', restore, /\.note: .*NUL/);
+  });
+
   it('refuses a natural key that two rows have', async () => {
     const db = await prepare([Dumpable({ keyFrom: ['note'] })(entity('Thing'))], [`thing (note) values ('a')`]);
     await db.execute(`insert into thing (note) values ('a')`);

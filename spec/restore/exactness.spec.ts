@@ -47,6 +47,17 @@ onAllDatabases('A copy of what an entity holds inexactly', (database) => {
       });
     }
 
+    it('refuses a timestamp that no Date can hold, unless a mask replaces it', async () => {
+      const db = await prepare();
+      await db.execute(`update thing set at = '${database === 'MariaDB' ? '0000-00-00' : 'infinity'}'`);
+      await refusal('UNSUPPORTED_VALUE', () => db.extract(), /Thing\.at.*mask/);
+      const packed = db.dumps.pack(await db.fork().find(db.Thing, {}));
+      const restore = (input) => db.dumps.restore(input, { em: db.fork(), existing: 'update' });
+      await refusal('UNSUPPORTED_VALUE', () => restore(packed), /\.at.*invalid Date/);
+      await restore(await db.extract({ mask: (thing) => (thing.at = null) }));
+      expect((await contentsOf(db)).thing.map(({ at }) => at)).to.eql([null, null]);
+    });
+
     it('drops the microseconds of a masked date, and refuses damaged ones', async () => {
       const db = await prepare();
       const mask = (thing) => {

@@ -101,9 +101,14 @@ function describeCopies(from, to) {
       };
 
       const fork = target.fork();
-      await expectCopy(await dumps.restore(text, { em: fork }), { inserted: roots.size, updated: 0 });
+      const first = await dumps.restore(text, { em: fork });
+      await expectCopy(first, { inserted: roots.size, updated: 0 });
       if (!mapping.ormMisflushes && !IS_LOWEST) expect(await target.queriesOf(() => fork.flush())).to.eql([]);
-      const again = await dumps.restore(text, { em: target.fork(), existing: 'update' });
+      const other = target.fork();
+      const again = await dumps.restore(text, { em: other, existing: 'update' });
+      // Overwritten rows are always read by a query, where inserted ones may keep the instances that they came from.
+      for (const em of [fork, other]) sortUnorderedCollections(em);
+      expect(portrait(first.value, fork)).to.eql(portrait(again.value, other));
       await expectCopy(again, { inserted: 0, updated: roots.size });
     });
   }
