@@ -78,7 +78,7 @@ onAllDatabases('The value of restore()', (database) => {
 
   it('has the values that the database has made of the dumped ones', async () => {
     const db = await prepare();
-    const text = db.text.replace(/"fee":"1.25"/, '"fee":"1.500"');
+    const text = db.text.replace(/"fee":("1.25"|1.25|\{.*?\})/, '"fee":"1.500"');
     const { value } = await db.dumps.restore(text, { em: db.fork() });
     expect(text).not.to.equal(db.text);
     expect(value.players[0].fee).to.equal((await db.fork().findOneOrFail(db.Player, 3)).fee);
