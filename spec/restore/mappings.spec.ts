@@ -1,8 +1,6 @@
 import { Collection, wrap } from '@mikro-orm/core';
 import { expect } from 'chai';
 import { DumpService } from '../../lib';
-import { createLoaded } from '../../lib/orm/entity/collections';
-import { metadataOf } from '../../lib/orm/metadata/classes';
 import { CLASSES } from '../mappings/classes';
 import { CUSTOM_TYPES } from '../mappings/custom-types';
 import { EMBEDDABLES } from '../mappings/embeddables';
@@ -12,7 +10,7 @@ import { RELATIONS } from '../mappings/relations';
 import { STATE } from '../mappings/state';
 import { VALUES } from '../mappings/values';
 import { refusal } from '../support/failure';
-import { IS_LOWEST, IS_V6, onAllDatabases } from '../support/orm';
+import { IS_LOWEST, IS_V6, metadataOf, onAllDatabases } from '../support/orm';
 import { portrait } from '../support/portrait';
 import { needsPostgres } from '../support/postgres';
 import { useTemporaryOrms } from '../support/temporary';
@@ -22,7 +20,7 @@ const MAPPINGS = [...VALUES, ...CUSTOM_TYPES, ...EMBEDDABLES, ...KEYS, ...RELATI
   ({ virtual }) => !virtual,
 );
 
-const metaOf = ({ orm }, { meta }) => metadataOf(orm.config).find(({ className }) => className === meta.className);
+const metaOf = ({ orm }, { meta }) => metadataOf(orm).find(({ className }) => className === meta.className);
 
 /** Their items come as the database happens to hold them. */
 function sortUnorderedCollections(em) {
@@ -33,7 +31,10 @@ function sortUnorderedCollections(em) {
         continue;
       const keyOf = (item) => wrap(item, true).getSerializedPrimaryKey();
       const items = collection.getItems().sort((a, b) => String(keyOf(a)).localeCompare(keyOf(b)));
-      entity[prop.name] = createLoaded(entity, { prop }, items);
+      for (const item of items.toReversed()) collection.removeWithoutPropagation(item);
+      for (const item of items) collection.addWithoutPropagation(item);
+      collection.getSnapshot().splice(0, Infinity, ...items);
+      collection.setDirty(false);
     }
   }
 }

@@ -13,6 +13,12 @@ export const IS_LOWEST = process.env.LOWEST_ORM === 'true';
 /** Whether this run's MikroORM is that version or a later one. */
 export const isAtLeast = (version) => Utils.getORMVersion().localeCompare(version, 'en', { numeric: true }) >= 0;
 
+/** The metadata of all classes, which version 6 keeps in an object and version 7 in a map. */
+export function metadataOf(orm) {
+  const all = orm.getMetadata().getAll();
+  return IS_V6 ? Object.values(all) : [...all.values()];
+}
+
 const BOOKKEEPING = /^(begin|commit|rollback|savepoint|release|set transaction)/i;
 
 /** Starts an ORM on an empty database, with a log of its queries and warnings. `second` is another database. */
