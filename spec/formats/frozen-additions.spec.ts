@@ -5,6 +5,7 @@ import { expect } from 'chai';
 import { DumpService } from '../../lib';
 import { IS_LOWEST } from '../support/orm';
 import { portrait } from '../support/portrait';
+import { needsPostgres } from '../support/postgres';
 import { entity } from '../support/schemas';
 import { useTemporaryOrms } from '../support/temporary';
 import { defineRoutes, SECRET, valueOfRoutes } from './frozen-additions';
@@ -37,5 +38,15 @@ describe('What format version 1 gained in release 1.1', () => {
     const { _id } = await new DumpService(orm).load(sample('objectid.json'), { em: orm.em.fork() });
     expect(_id).to.eql(new ObjectId('a'.repeat(24)));
     await orm.close(true);
+  });
+
+  describe('on PostgreSQL', () => {
+    needsPostgres();
+    it('restores the microseconds of an extract', async () => {
+      const db = await open([entity('Event', { at: { type: 'Date', length: 6 } })], {}, 'PostgreSQL');
+      await new DumpService(db.orm).restore(sample('extract.json'), { em: db.fork() });
+      const rows = await db.execute(`select (at at time zone 'utc')::text as at from event`);
+      expect(rows).to.eql([{ at: '2024-02-29 23:59:59.123456' }]);
+    });
   });
 });
