@@ -58,7 +58,8 @@ export async function openOrm(database, { keepData = false, second = false, ...o
 
   if (!keepData) {
     if (database === 'PostgreSQL') await execute('drop schema public cascade; create schema public');
-    await orm.schema.create();
+    // An open pool would keep the process alive.
+    await orm.schema.create().catch((error) => orm.close(true).then(() => Promise.reject(error)));
   }
   /** Runs the work, and returns its result with the queries that it made. */
   const watch = async (work) => {
