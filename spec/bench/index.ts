@@ -12,7 +12,7 @@ async function main(names) {
     `MikroORM ${Utils.getORMVersion()}, Node ${process.versions.node}, ${cpus().length} × ${cpus()[0].model}, ${data}`,
   );
   for (const name of names.length > 0 ? names : Object.keys(PARTS)) {
-    if (!Object.hasOwn(PARTS, name)) throw new Error(`The benchmark's parts are ${Object.keys(PARTS).join(' and ')}.`);
+    if (!Object.hasOwn(PARTS, name)) throw new Error(`The benchmark's parts are ${Object.keys(PARTS).join(', ')}.`);
     await PARTS[name]();
   }
 }
