@@ -12,6 +12,14 @@ process.on('unhandledRejection', (error) => {
   throw error;
 });
 
-export const mochaHooks = { beforeEach: skipKnownDifference, afterAll: [dropDatabase, dropMariaDb] };
+/** Fails a run that something keeps alive after its last spec, where it would otherwise hang. */
+function watchExit() {
+  setTimeout(() => {
+    console.error(`The specs are over, but the process still holds: ${process.getActiveResourcesInfo().join(', ')}.`);
+    process.exit(1);
+  }, 60_000).unref();
+}
+
+export const mochaHooks = { beforeEach: skipKnownDifference, afterAll: [dropDatabase, dropMariaDb, watchExit] };
 
 process.on('exit', printSkips);

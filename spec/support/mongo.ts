@@ -4,6 +4,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { MikroORM } from '@mikro-orm/mongodb';
+import { IS_V6 } from './orm';
 import { freePort, until } from './redis';
 import { skipOptional } from './services';
 
@@ -24,7 +25,8 @@ export function useMongo() {
     server.url = `mongodb://127.0.0.1:${port}/specs?directConnection=true`;
 
     const orm = await MikroORM.init({ clientUrl: server.url, entities: [], discovery: { warnWhenNoEntities: false } });
-    await orm.connect();
+    // Version 6 has connected already, and a second call would leave the first client open.
+    if (!IS_V6) await orm.connect();
     const admin = orm.em.getConnection().getClient().db('admin');
     await admin.command({ replSetInitiate: { _id: 'specs', members: [{ _id: 0, host: `127.0.0.1:${port}` }] } });
     await until(async () => (await admin.command({ hello: 1 })).isWritablePrimary);
