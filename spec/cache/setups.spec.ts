@@ -4,7 +4,7 @@ import { DumpService, Dumpable, MemoryStore } from '../../lib';
 import { IS_LOWEST, IS_V6, isAtLeast } from '../support/orm';
 import { jsonOf } from '../support/portrait';
 import { databaseUrl, needsPostgres, secondDatabaseUrl } from '../support/postgres';
-import { entity, manyToOne, text } from '../support/schemas';
+import { entity, manyToMany, manyToOne, text } from '../support/schemas';
 import { useTemporaryOrms } from '../support/temporary';
 
 describe('The query cache', () => {
@@ -157,6 +157,25 @@ describe('The query cache', () => {
       expect((await db.twice(db.fork, read))[0])
         .to.eql(jsonOf(await read(db.fork())))
         .and.not.to.eql(before);
+    });
+  }
+
+  for (const name of ['tags', 'topics']) {
+    it(`follows a delete into the pivot table of ${name}, beside another pivot table`, async () => {
+      const targets = { tags: entity('Tag'), topics: entity('Topic') };
+      const Post = entity('Post', {
+        tags: manyToMany(() => targets.tags, { owner: true }),
+        topics: manyToMany(() => targets.topics, { owner: true }),
+      });
+      const db = await start([Post, targets.tags, targets.topics]);
+      const em = db.fork();
+      em.create(Post, { tags: [{ id: 1 }, { id: 2 }], topics: [{ id: 1 }, { id: 2 }] });
+      await em.flush();
+      const read = async (em) =>
+        (await em.findOne(Post, 1, { populate: [`${name}:ref`], strategy: 'select-in' }))[name].getIdentifiers();
+      expect(await db.twice(db.fork, read)).to.eql([[1, 2], 0]);
+      await db.fork().nativeDelete(targets[name], 1);
+      expect(await db.twice(db.fork, read)).to.eql([[2], 0]);
     });
   }
 

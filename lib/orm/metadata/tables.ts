@@ -51,7 +51,7 @@ export class Tables {
 
   /** Takes a class, its metadata or its name. */
   of(type: unknown): Table | undefined {
-    return this.#byClass.get(typeof type === 'object' ? (type as EntityMetadata | null)?.class : type);
+    return this.#byClass.get(type && typeof type === 'object' ? identityOf(type as EntityMetadata) : type);
   }
 
   #add(meta: EntityMetadata): void {
@@ -68,9 +68,9 @@ export class Tables {
     table.metas.push(meta);
     table.isView ||= Boolean(meta.view);
     this.#byName.set(name, table).set(meta.tableName.toLowerCase(), table);
-    this.#byClass.set(meta.class, table).set(meta.className, table);
+    this.#byClass.set(identityOf(meta), table).set(meta.className, table);
     for (const prop of meta.props) addColumns(table, prop);
-    const [first] = columnNamesOf(meta.properties[meta.primaryKeys[0]]);
+    const [first] = columnNamesOf(meta.properties[meta.primaryKeys[0]] ?? meta.props.find(({ primary }) => primary));
     const isSpread = table.metas.some(({ root }) => root.inheritanceType === 'tpt' || root.class !== meta.root.class);
     table.key = isSpread ? undefined : table.columns.get(first);
   }
@@ -91,6 +91,11 @@ export class Tables {
       }
     }
   }
+}
+
+/** MikroORM 6.4 gives its own pivot tables neither a class nor a list of primary keys. */
+function identityOf(meta: EntityMetadata): unknown {
+  return meta.class ?? meta.className;
 }
 
 export function isForeignKey({ kind, owner }: EntityProperty): boolean {

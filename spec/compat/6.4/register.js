@@ -16,8 +16,10 @@ globalThis.ormDifferences = [
   /A generated mapping/,
   // It can't insert rows with and without keys in one batch there.
   /A dump inside a flush hook on PostgreSQL holds none/,
-  // It tells the driver less about an insert, so more entries miss.
-  /still hits by key, unique column and foreign key after an insert/,
+  // Its own query for the 12,000 items takes most of a minute.
+  /are read in chunks that the driver accepts/,
+  // It can't join through a JSON column there.
+  /A copy from SQLite to PostgreSQL keeps an embeddable that holds a relation, (as an object|in an array)/,
   // It joins a subclass as null.
   /single-table inheritance.* as a populated relation comes from the database/,
   // It converts a value twice for a constructor.
