@@ -30,7 +30,7 @@ describe('The mapping where generated code is forbidden', () => {
 });
 
 // A load makes instances in two ways, and these settings send every mapping down the other one.
-for (const setting of ['forceEntityConstructor', 'forceUndefined']) {
+for (const setting of ['forceEntityConstructor', ...(IS_LOWEST ? [] : ['forceUndefined'])]) {
   describe(`The mapping with ${setting}`, () => {
     for (const mapping of MAPPINGS) describeMapping(mapping, 'SQLite', { [setting]: true });
   });

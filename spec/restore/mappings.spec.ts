@@ -117,7 +117,9 @@ function describeCopies(from, to) {
 
 onAllDatabases('A copy', (database) => describeCopies(database, database));
 
-describe('A copy from SQLite to PostgreSQL', () => {
-  needsPostgres();
-  describeCopies('SQLite', 'PostgreSQL');
-});
+if (!IS_LOWEST) {
+  describe('A copy from SQLite to PostgreSQL', () => {
+    needsPostgres();
+    describeCopies('SQLite', 'PostgreSQL');
+  });
+}

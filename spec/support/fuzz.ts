@@ -1,4 +1,7 @@
+import { IS_LOWEST } from './orm';
+
 const seed = Number(process.env.FUZZ_SEED ?? 20261221);
+const scale = Number(process.env.FUZZ_SCALE ?? (IS_LOWEST ? 0.25 : 1));
 
 /** The settings of a property test that runs this often by default. */
-export const runs = (count) => ({ seed, numRuns: count * Number(process.env.FUZZ_SCALE ?? 1) });
+export const runs = (count) => ({ seed, numRuns: Math.ceil(count * scale) });

@@ -6,5 +6,5 @@ export const ROOT = join(__dirname, '../..');
 export const NODE_ARGS = [
   ...(process.env.ORM_REGISTER ? ['--require', process.env.ORM_REGISTER] : []),
   '--require',
-  require.resolve('ts-node/register'),
+  require.resolve('./cached-ts-node.js'),
 ];

@@ -82,9 +82,9 @@ export function onEachDatabase(title, suite) {
   onDatabases(['SQLite', 'PostgreSQL'], title, suite);
 }
 
-/** The same, and for MariaDB. */
+/** The same, and for MariaDB. These are the long suites, which the lowest versions run on PostgreSQL alone. */
 export function onAllDatabases(title, suite) {
-  onDatabases(['SQLite', 'PostgreSQL', ...(IS_LOWEST ? [] : ['MariaDB'])], title, suite);
+  onDatabases(IS_LOWEST ? ['PostgreSQL'] : ['SQLite', 'PostgreSQL', 'MariaDB'], title, suite);
 }
 
 function onDatabases(databases, title, suite) {

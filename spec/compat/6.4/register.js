@@ -18,8 +18,6 @@ globalThis.ormDifferences = [
   /A dump inside a flush hook on PostgreSQL holds none/,
   // Its own query for the 12,000 items takes most of a minute.
   /are read in chunks that the driver accepts/,
-  // It can't join through a JSON column there.
-  /A copy from SQLite to PostgreSQL keeps an embeddable that holds a relation, (as an object|in an array)/,
   // It joins a subclass as null.
   /single-table inheritance.* as a populated relation comes from the database/,
   // It converts a value twice for a constructor.
