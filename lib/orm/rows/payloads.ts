@@ -6,7 +6,8 @@ import {
   ReferenceKind,
   ScalarReference,
 } from '@mikro-orm/core';
-import { type Entity, IS_VERSION_6, type Snapshot, stateOf } from '../entity/state';
+import { type Entity, type Snapshot, stateOf } from '../entity/state';
+import { entityNameOf } from '../metadata/classes';
 import { isRawSql } from '../metadata/custom-types';
 import { isDerived } from './key-sources';
 import { fineTextOf } from './microseconds';
@@ -41,7 +42,7 @@ export class Payloads {
     private readonly meta: EntityMetadata,
   ) {
     const comparator = em.config.getComparator(em.getMetadata());
-    this.#take = comparator.getSnapshotGenerator<Entity>((IS_VERSION_6 ? meta.className : meta.class) as never);
+    this.#take = comparator.getSnapshotGenerator<Entity>(entityNameOf(meta));
     this.stored = meta.props.filter((prop) => hasColumns(meta, prop) && !isDerived(prop));
     this.#leftToDatabase = this.stored.filter(({ version, generated }) => version || generated);
     this.#derived = meta.props.filter((prop) => isDerived(prop) && !prop.primary).map(({ name }) => name);

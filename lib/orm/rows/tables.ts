@@ -1,6 +1,6 @@
 import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
 import { DumpError } from '../../errors';
-import { IS_VERSION_6 } from '../entity/state';
+import { entityNameOf } from '../metadata/classes';
 import { isIdentity } from './key-sources';
 import { type Cell, type Payload, Payloads } from './payloads';
 import { hasSequence, moveSequence } from './sequences';
@@ -66,7 +66,7 @@ export class Tables {
       const overrides = sql.isPostgres && level.props.some((prop) => isIdentity(prop) && prop.name in data[0]);
       const target = meta.inheritanceType === 'tpt' ? level : meta;
       const { rows } = await (sql.em.getDriver() as unknown as Inserter).nativeInsertMany(
-        IS_VERSION_6 ? target.className : target.class,
+        entityNameOf(target),
         data,
         {
           ctx: sql.context,
