@@ -21,6 +21,18 @@ describe('The query cache', () => {
     return { ...db, dumps, store, twice, reasons: () => dumps.cacheStats().bypassesByReason };
   }
 
+  /** Rows of the tenants a and b behind a filter, two eager relations away from `Near`. */
+  async function startFiltered(filter) {
+    const Far = entity('Far', {}, { filters: { tenant: { name: 'tenant', default: true, ...filter } } });
+    const Middle = entity('Middle', { fars: { kind: 'm:n', entity: () => Far, eager: true } });
+    const Near = entity('Near', { middle: manyToOne(() => Middle, { eager: true }) });
+    const db = await start([Far, Middle, Near]);
+    const em = db.fork();
+    em.create(Near, { middle: { fars: [{ note: 'a' }, { note: 'b' }] } });
+    await em.flush();
+    return { db, Far, Near };
+  }
+
   let tenant;
   const TENANTS = {
     'a filter parameter': [
@@ -35,13 +47,7 @@ describe('The query cache', () => {
   for (const [way, [filter, enter]] of Object.entries(TENANTS)) {
     for (const depth of [0, 2]) {
       it(`keeps tenants apart by ${way}, ${depth} relations from the root`, async () => {
-        const Far = entity('Far', {}, { filters: { tenant: { name: 'tenant', default: true, ...filter } } });
-        const Middle = entity('Middle', { fars: { kind: 'm:n', entity: () => Far, eager: true } });
-        const Near = entity('Near', { middle: manyToOne(() => Middle, { eager: true }) });
-        const db = await start([Far, Middle, Near]);
-        const em = db.fork();
-        em.create(Near, { middle: { fars: [{ note: 'a' }, { note: 'b' }] } });
-        await em.flush();
+        const { db, Far, Near } = await startFiltered(filter);
         for (const name of ['a', 'b', 'a']) {
           const fork = () => ((em) => (enter(em, name), em))(db.fork());
           const read = async (reads) =>
@@ -55,21 +61,7 @@ describe('The query cache', () => {
   }
 
   it("gives a process no other tenant's entry for a class that it did not expect to be filtered", async () => {
-    const Far = entity(
-      'Far',
-      {},
-      {
-        filters: {
-          tenant: { name: 'tenant', default: true, args: false, cond: () => (tenant ? { note: tenant } : {}) },
-        },
-      },
-    );
-    const Middle = entity('Middle', { fars: { kind: 'm:n', entity: () => Far, eager: true } });
-    const Near = entity('Near', { middle: manyToOne(() => Middle, { eager: true }) });
-    const db = await start([Far, Middle, Near]);
-    const em = db.fork();
-    em.create(Near, { middle: { fars: [{ note: 'a' }, { note: 'b' }] } });
-    await em.flush();
+    const { db, Near } = await startFiltered({ args: false, cond: () => (tenant ? { note: tenant } : {}) });
     for (const [name, count] of [
       [undefined, 2],
       ['a', 1],
