@@ -1,16 +1,16 @@
 import type { Configuration } from '@mikro-orm/core';
 import { invalidOptions } from '../errors';
 import { hasMethods } from '../options';
-import { runningDriverWrite, watchDriverWrites } from '../orm/queries/driver-writes';
-import { watchReads } from '../orm/queries/side-query';
+import { runningDriverWrite, watchDriverWrites } from '../orm/cache/driver-writes';
+import { watchReads } from '../orm/cache/side-query';
 import { watchClient } from '../orm/transactions/clients';
 import type { GuardedStore } from '../stores/guarded-store';
 import type { CacheMethods, CacheOptions, Store } from '../types';
-import { Fact } from './fact-names';
-import { Facts } from './facts';
-import { type Pipelines, Reader } from './reader';
-import { Scope } from './scope';
-import { BrokenFacts } from './write-facts';
+import { Fact } from './facts/fact-names';
+import { Facts } from './facts/fact-store';
+import { type Pipelines, Reader } from './reads/reader';
+import { Scope } from './facts/scope';
+import { BrokenFacts } from './writes/write-facts';
 
 const METHODS: (keyof CacheMethods)[] = ['readCache', 'writeCache', 'claimFacts', 'holdFacts', 'releaseFacts'];
 

@@ -1,7 +1,7 @@
 import type { EntityManager } from '@mikro-orm/core';
 import type { CheckedNode } from '../model/graph';
 import { flatKeyOf } from '../orm/manager/identity-map';
-import { OwnWrites } from '../orm/transactions/own-writes';
+import { OwnWrites } from '../orm/transactions/written-rows';
 import { primaryKeyOf } from './fork';
 
 /**

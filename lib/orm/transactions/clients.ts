@@ -1,10 +1,10 @@
 import { isPromise } from 'node:util/types';
 import type { Configuration } from '@mikro-orm/core';
 import { processWide } from '../../process-wide';
+import { dialectOf } from '../dialect';
 import { IS_VERSION_6 } from '../entity/state';
 import { wrapMethod } from '../wrap-method';
 import { type Client, Session } from './session';
-import type { Dialect } from './statements';
 import type { Transaction } from './transaction';
 
 /** The parts of Kysely (version 7) and Knex (version 6) that every statement passes. */
@@ -23,25 +23,6 @@ type KnexQuery = (this: KnexClient, connection: object, query: { sql: string }, 
 const clients = processWide('clients', () => new WeakMap<object, Client>());
 const sessions = processWide('sessions', () => new WeakMap<object, Session>());
 const knexTransactions = processWide('knexTransactions', () => new WeakMap<object, Transaction>());
-
-const DIALECTS: readonly [RegExp, Dialect][] = [
-  [/PostgreSql/, 'postgresql'],
-  [/MySql/, 'mysql'],
-  [/Sqlite/, 'sqlite'],
-];
-
-/** `undefined` for a database whose transactions don't show in its statements as these do. */
-export function dialectOf(config: Configuration): Dialect | undefined {
-  for (
-    let type = config.getDriver().getPlatform() as object | null;
-    type;
-    type = Object.getPrototypeOf(type) as object | null
-  ) {
-    const found = DIALECTS.find(([name]) => name.test(type.constructor.name));
-    if (found) return found[1];
-  }
-  return undefined;
-}
 
 /** Watches the statements of an ORM's client from now on, also across reconnects. Replicas take no writes. */
 export function watchClient(config: Configuration): Client | undefined {

@@ -1,4 +1,5 @@
-import { type Dialect, type Statement, statementsIn, type Write } from './statements';
+import type { Dialect } from '../dialect';
+import { type Statement, statementsIn, type Write } from './statements';
 import { Transaction } from './transaction';
 
 /** Told of each write before it is sent, with the transaction that it will commit in. */

@@ -1,3 +1,5 @@
+import type { Dialect } from '../dialect';
+
 /** A statement that may change rows. */
 export interface Write {
   readonly kind: 'write';
@@ -14,8 +16,6 @@ export type Statement =
   | { readonly kind: 'begin' }
   | { readonly kind: 'commit' | 'rollback'; readonly chains: boolean }
   | { readonly kind: 'savepoint' | 'release' | 'rollback to'; readonly name: string };
-
-export type Dialect = 'postgresql' | 'mysql' | 'sqlite';
 
 const NAMES = /"[^"]*"|`[^`]*`/.source;
 const ESCAPED = /'[^'\\]*(?:(?:\\[^]|'')[^'\\]*)*'/.source;

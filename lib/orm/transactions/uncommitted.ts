@@ -7,7 +7,7 @@ import { markUncommitted } from '../entity/trust-marks';
 import { intercept } from '../hooks/events';
 import { wrapMethod } from '../wrap-method';
 import { transactionBehind, transactionOf } from './contexts';
-import { noteFlushed } from './own-writes';
+import { noteFlushed } from './written-rows';
 import type { Stretch, Transaction } from './transaction';
 
 const watched = processWide('uncommittedWatched', () => new WeakSet<Configuration>());

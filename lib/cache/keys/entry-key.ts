@@ -1,0 +1,132 @@
+import { createHash } from 'node:crypto';
+import { type Configuration, Cursor, type EntityMetadata } from '@mikro-orm/core';
+import { isRef, unwrapRef } from '../../orm/entity/properties';
+import { isEntity } from '../../orm/entity/state';
+import { flatKeyOf } from '../../orm/manager/identity-map';
+import { metadataOf } from '../../orm/metadata/classes';
+import { isRawSql } from '../../orm/metadata/custom-types';
+import { fragmentOf } from '../../orm/cache/read-methods';
+import { isBytes, isDate } from '../../values/built-ins';
+import { isPlainObject } from '../../values/tags';
+
+export const MOST_LEVELS = 64;
+
+/** Writes arguments as text that is equal only if they are. */
+export class KeyWriter {
+  /** The `raw()` fragments that it has met as string keys. */
+  readonly fragments: string[] = [];
+
+  /** `undefined` for a value whose effect on a query can't be told from outside. */
+  write(value: unknown, level = 0): string | undefined {
+    if (typeof value === 'string') return JSON.stringify(value);
+    if (typeof value === 'function' || typeof value === 'symbol' || level > MOST_LEVELS) return undefined;
+    if (typeof value !== 'object' || value === null) return `${String(value)}${typeof value === 'bigint' ? 'n' : ''}`;
+    if (Array.isArray(value)) return this.#list('', value, level);
+    if (isPlainObject(value)) {
+      const pairs = Reflect.ownKeys(value).flatMap((key) => [this.#keyOf(key), Reflect.get(value, key) as unknown]);
+      return this.#list('object', pairs, level);
+    }
+    if (isDate(value)) return `date${value.getTime()}`;
+    if (isBytes(value)) return `bytes${Buffer.from(value).toString('hex')}`;
+    if (value.constructor?.name === 'RegExp') {
+      return this.#list('regexp', [(value as RegExp).source, (value as RegExp).flags], level);
+    }
+    if (isRawSql(value)) return this.#list('raw', [value.sql, value.params], level);
+    if (value instanceof Cursor) return this.#list('cursor', [value.startCursor, value.endCursor], level);
+    const entity = isRef(value) ? unwrapRef(value) : value;
+    const key = isEntity(entity) ? flatKeyOf(entity) : [undefined];
+    return key.some((part) => part == null) ? undefined : this.#list('entity', [entity.constructor.name, key], level);
+  }
+
+  #keyOf(key: string | symbol): unknown {
+    const fragment = fragmentOf(key);
+    if (fragment && typeof key === 'string') this.fragments.push(key);
+    return fragment ?? key;
+  }
+
+  #list(kind: string, items: readonly unknown[], level: number): string | undefined {
+    let text = `${kind}[`;
+    for (const item of items) {
+      const part = this.write(item, level + 1);
+      if (part === undefined) return undefined;
+      text += `${part},`;
+    }
+    return `${text}]`;
+  }
+}
+
+export function digestOf(text: string): string {
+  return createHash('sha256').update(text).digest('base64url');
+}
+
+const OF_CONFIG = [
+  'host',
+  'port',
+  'user',
+  'dbName',
+  'schema',
+  'loadStrategy',
+  'populateWhere',
+  'forceUndefined',
+  'forceUtcTimezone',
+  'timezone',
+  'ignoreUndefinedInQuery',
+  'filtersOnRelations',
+  'autoJoinRefsForFilters',
+];
+const OF_CLASS = [
+  'className',
+  'tableName',
+  'schema',
+  'primaryKeys',
+  'discriminatorColumn',
+  'discriminatorValue',
+  'orderBy',
+];
+const OF_PROPERTY = [
+  'name',
+  'kind',
+  'type',
+  'fieldNames',
+  'columnTypes',
+  'formula',
+  'lazy',
+  'eager',
+  'persist',
+  'hydrate',
+  'mapToPk',
+  'mappedBy',
+  'pivotTable',
+  'fixedOrder',
+  'where',
+  'orderBy',
+  'filters',
+  'strategy',
+  'items',
+];
+
+/** The server, user and database of a connection's URL, without its password. */
+function addressIn(clientUrl: string | undefined): string[] {
+  if (!clientUrl || !URL.canParse(clientUrl)) return [];
+  const { host, username, pathname } = new URL(clientUrl);
+  return [host, username, pathname];
+}
+
+/**
+ * Stands for all that the connection and the mapping do to a result, so that a deploy gets no entry of other columns,
+ * and no process gets one of another server or database user.
+ */
+export function mappingDigestOf(config: Configuration): string {
+  const partsOf = (holder: object, names: string[]): unknown[] =>
+    names.map((name) => {
+      const value: unknown = Reflect.get(holder, name);
+      return new KeyWriter().write(typeof value === 'function' ? String(value) : value);
+    });
+  const describe = (meta: EntityMetadata): string =>
+    JSON.stringify([
+      partsOf(meta, OF_CLASS),
+      meta.props.map((prop) => [partsOf(prop, OF_PROPERTY), prop.customType?.constructor.name]),
+    ]);
+  const settings = [partsOf(config.getAll(), OF_CONFIG), addressIn(config.get('clientUrl'))];
+  return digestOf(JSON.stringify([settings, metadataOf(config).map(describe).sort()]));
+}

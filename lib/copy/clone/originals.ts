@@ -1,0 +1,131 @@
+import { stepsOf } from '../../dump/follow-hints';
+import type { Naming } from '../../dump/naming';
+import { DumpError, invalidOptions } from '../../errors';
+import { addressesOf, describeAddress } from '../../model/addresses';
+import { groupsOf } from '../../model/groups';
+import type { Plan } from '../../model/plan';
+import { RowReader } from '../../model/row-reader';
+import { isCollection, isLoaded, itemsOf } from '../../orm/entity/collections';
+import type { HintPath } from '../../orm/entity/hints';
+import { lacks, readField } from '../../orm/entity/properties';
+import { type Entity, isInitialized, isNew, stateOf } from '../../orm/entity/state';
+import { loaderOf } from '../../orm/manager/context';
+import { populateField } from '../../orm/manager/queries';
+import { type Field, type Shape, variantOf } from '../../orm/metadata/fields';
+import { shapeOf } from '../../orm/metadata/shapes';
+import { isDerived } from '../../orm/copy/key-sources';
+import { pivotEntityOf } from '../../orm/copy/pivots';
+import type { Budget } from '../../values/budget';
+
+type Visit = readonly [entity: Entity, paths: readonly HintPath[]];
+
+const shapes = new WeakMap<Plan, Shape>();
+
+/** The entities that one clone copies, with all loaded that their copies need. */
+export class Originals {
+  readonly all = new Set<Entity>();
+  readonly #followed = new Map<readonly HintPath[], Set<Entity>>();
+  readonly #pivotPaths = new Map<Shape, readonly HintPath[]>();
+
+  constructor(
+    readonly naming: Naming,
+    private readonly budget: Budget,
+  ) {}
+
+  /** With the properties that dumps exclude, since a copy never leaves the process. */
+  shapeOf(entity: Entity): Shape {
+    const plan = this.naming.planOf(entity);
+    if (!shapes.has(plan)) shapes.set(plan, shapeOf(plan.name, plan.meta, this.naming.catalog.config, []));
+    return shapes.get(plan)!;
+  }
+
+  async gather(root: Entity, paths: readonly HintPath[]): Promise<void> {
+    for (let level: Visit[] = [[root, paths]]; level.length > 0;) {
+      level = [
+        ...level,
+        ...level.flatMap(([entity]): Visit[] => (this.all.has(entity) ? [] : [[entity, this.#pivotPathsOf(entity)]])),
+      ];
+      level = level.filter(([entity, paths]) => {
+        const seen = this.#followed.get(paths) ?? new Set();
+        return !seen.has(entity) && this.#followed.set(paths, seen.add(entity));
+      });
+      await this.#loadColumns([...new Set(level.map(([entity]) => entity))]);
+      await this.#loadRelations(level);
+      for (const [entity] of level) this.budget.checkEntities(this.all.add(entity).size);
+      level = level.flatMap(([entity, paths]) => namedIn(this.shapeOf(entity), entity, paths));
+    }
+  }
+
+  /** The rows of a pivot entity are copied with their owner, since new links would lack their other columns. */
+  #pivotPathsOf(entity: Entity): readonly HintPath[] {
+    const shape = this.shapeOf(entity);
+    if (!this.#pivotPaths.has(shape)) {
+      const owning = shape.fields.filter(({ relation, prop }) => relation === 'm:n' && prop.owner);
+      const names = owning.map(({ prop }) => pivotEntityOf(prop, this.naming.catalog.config)?.toHolder.inversedBy);
+      this.#pivotPaths.set(
+        shape,
+        names.flatMap((field) => (field ? { field } : [])),
+      );
+    }
+    return this.#pivotPaths.get(shape)!;
+  }
+
+  async #loadColumns(entities: Entity[]): Promise<void> {
+    const isPartial = (entity: Entity): boolean =>
+      !isInitialized(stateOf(entity)) ||
+      this.shapeOf(entity).fields.some(
+        (field) => field.role !== 'many' && field.inRow && !isDerived(field.prop) && lacks(entity, field),
+      );
+    const partial = entities.filter((entity) => !isNew(stateOf(entity)) && isPartial(entity));
+    for (const group of groupsOf(partial, loaderOf)) {
+      const addresses = group.map((entity) => addressesOf(entity, this.naming.catalog)[0]);
+      const rows = await new RowReader(this.#loaderOf(group[0])).read(addresses);
+      const lost = rows.findIndex((row, index) => row !== group[index]);
+      if (lost < 0) continue;
+      const message = `${describeAddress(addresses[lost])} is not fully loaded, and its row is gone or its EntityManager was cleared. Find it again.`;
+      throw new DumpError('MISSING_REFERENCE', message, { path: addresses[lost].plan.name });
+    }
+  }
+
+  async #loadRelations(level: readonly Visit[]): Promise<void> {
+    const gaps = level.flatMap(([entity, paths]) => {
+      if (isNew(stateOf(entity))) return [];
+      const shape = this.shapeOf(entity);
+      const shared = shape.fields.filter(({ relation, prop }) => relation === 'm:n' && prop.owner);
+      const isMissing = ({ role, name, relation }: Field): boolean =>
+        role === 'many'
+          ? !isCollection(entity[name]) || !isLoaded(entity[name])
+          : relation === '1:1' && entity[name] === undefined;
+      return [...shared, ...stepsOf(shape, paths).map(({ field }) => field)]
+        .filter(isMissing)
+        .map((field) => ({ entity, field }));
+    });
+    for (const ofField of groupsOf(gaps, ({ field }) => field)) {
+      const [{ field }] = ofField;
+      for (const group of groupsOf(new Set(ofField.map(({ entity }) => entity)), loaderOf)) {
+        await populateField(this.#loaderOf(group[0]), group, field, field.name);
+      }
+    }
+  }
+
+  #loaderOf(entity: Entity): NonNullable<ReturnType<typeof loaderOf>> {
+    const em = loaderOf(entity);
+    if (em) return em;
+    throw invalidOptions(
+      'This entity is not fully loaded, and has no EntityManager to load it with.',
+      this.shapeOf(entity).name,
+    );
+  }
+}
+
+function namedIn(shape: Shape, holder: object, paths: readonly HintPath[]): Visit[] {
+  return stepsOf(shape, paths).flatMap(({ field, children }): Visit[] => {
+    const value = readField(holder, field);
+    if (value == null || field.role === 'value') return [];
+    if (field.role === 'one') return [[value as Entity, children]];
+    if (field.role === 'many') return itemsOf(value).map((item) => [item, children]);
+    return ([value].flat() as (object | null)[]).flatMap((item) =>
+      item ? namedIn(variantOf(field, item)!, item, children) : [],
+    );
+  });
+}

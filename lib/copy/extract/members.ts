@@ -1,0 +1,115 @@
+import type { EntityManager } from '@mikro-orm/core';
+import { type Address, addressesOf, addressText, targetOf } from '../../model/addresses';
+import { Catalog } from '../../model/catalog';
+import { foreignKeysOf } from '../../model/foreign-keys';
+import { addTo, groupsOf } from '../../model/groups';
+import { RowReader } from '../../model/row-reader';
+import { createUnloaded, itemsOf } from '../../orm/entity/collections';
+import { readField } from '../../orm/entity/properties';
+import type { Entity } from '../../orm/entity/state';
+import { findRows, populateField } from '../../orm/manager/queries';
+import type { Field } from '../../orm/metadata/fields';
+import { pivotEntityOf } from '../../orm/copy/pivots';
+import { unhookedForkOf } from '../../orm/copy/side-fork';
+
+/** The ORM puts all holders into one condition, and SQLite limits how many alternatives that may have. */
+const HOLDERS = { simple: 10_000, composite: 250 };
+
+/**
+ * What each holder has in a collection or an inverse one-to-one, as far as the filters show it. It is read in a fork of
+ * its own, since a filter also turns the foreign keys of the rows that it reads into null.
+ */
+export async function membersOf(em: EntityManager, holders: readonly Address[], field: Field): Promise<Address[][]> {
+  const catalog = Catalog.of(em.config);
+  const size = holders[0].parts.length > 1 ? HOLDERS.composite : HOLDERS.simple;
+  const members = new Map<Address, Address[]>();
+  for (const group of groupsOf(holders, ({ schema }) => schema)) {
+    for (let start = 0; start < group.length; start += size) {
+      const batch = group.slice(start, start + size);
+      const fork = unhookedForkOf(em);
+      if (batch[0].schema !== undefined && !batch[0].plan.fixedSchema) fork.schema = batch[0].schema;
+      const rows = await new RowReader(fork).read(batch);
+      const found = rows.filter((row) => row !== undefined);
+      const items = field.role === 'many' ? await itemsIn(fork, found, field) : await partnersOf(fork, found, field);
+      rows.forEach((row, index) => {
+        const addresses = (items.get(row!) ?? []).map((item) => addressesOf(item, catalog)[0]);
+        members.set(batch[index], isOrdered(field) ? addresses : sorted(addresses));
+      });
+    }
+  }
+  return holders.map((holder) => members.get(holder)!);
+}
+
+async function itemsIn(fork: EntityManager, rows: Entity[], field: Field): Promise<Map<Entity, Entity[]>> {
+  // An eager collection has come with its holder, and so past the filters.
+  for (const row of rows) row[field.name] = createUnloaded(row, field);
+  await populateField(fork, rows, field, field.name);
+  return new Map(rows.map((row) => [row, itemsOf(row[field.name])]));
+}
+
+async function partnersOf(fork: EntityManager, rows: Entity[], field: Field): Promise<Map<Entity, Entity[]>> {
+  const catalog = Catalog.of(fork.config);
+  const wheres = rows.map((row) => ({ [field.inverse!]: keyIn(addressesOf(row, catalog)[0]) }));
+  const textOf = (entity: Entity): string => addressText(addressesOf(entity, catalog)[0]);
+  const visible = new Set(
+    (await findRows(unhookedForkOf(fork), field.targets[0], wheres, { schema: undefined })).map(textOf),
+  );
+  if (rows.some((row) => readField(row, field) === undefined)) {
+    await fork.populate(rows, [field.name] as never, { filters: false });
+  }
+  const shown = (partner: Entity | undefined): Entity[] => (partner && visible.has(textOf(partner)) ? [partner] : []);
+  return new Map(rows.map((row) => [row, shown(readField(row, field) as Entity | undefined)]));
+}
+
+/** For each holder, the rows of a pivot entity that link it to these members. Empty for any other relation. */
+export async function pivotRowsOf(
+  em: EntityManager,
+  holders: readonly Address[],
+  field: Field,
+  members: readonly Address[][],
+): Promise<Address[][]> {
+  const pivot = field.relation === 'm:n' ? pivotEntityOf(field.prop, em.config) : undefined;
+  if (!pivot) return [];
+  const catalog = Catalog.of(em.config);
+  const byLink = new Map<string, Address[]>();
+  for (const group of groupsOf(holders, ({ schema }) => schema)) {
+    const wheres = group.map((holder) => ({ [pivot.toHolder.name]: keyIn(holder) }));
+    for (const row of await findRows(unhookedForkOf(em), pivot.meta, wheres, {
+      schema: group[0].schema,
+      filters: false,
+    })) {
+      const keys = foreignKeysOf(catalog.byClass(row.constructor)!, row);
+      const ends = [pivot.toHolder, pivot.toItem].flatMap(
+        ({ name }) => keys.find(({ top }) => top.name === name) ?? [],
+      );
+      addTo(
+        byLink,
+        ends.map((key) => addressText(targetOf(key, row, catalog)!)).join('\0'),
+        addressesOf(row, catalog)[0],
+      );
+    }
+  }
+  return holders.map((holder, index) =>
+    members[index].flatMap((item) => sorted(byLink.get(`${addressText(holder)}\0${addressText(item)}`) ?? [])),
+  );
+}
+
+function keyIn({ parts }: Address): unknown {
+  return parts.length === 1 ? parts[0] : parts;
+}
+
+/** MongoDB keeps the items of an owning side in the document, as a list. */
+function isOrdered({ prop, targets, inRow }: Field): boolean {
+  return Boolean(prop.orderBy ?? targets[0].orderBy) || Boolean(prop.fixedOrder) || inRow;
+}
+
+/** By key, with numbers in their own order, and alike in every locale. */
+function sorted(addresses: readonly Address[]): Address[] {
+  return addresses
+    .map((address) => ({
+      address,
+      text: addressText(address).replace(/\d+/g, (digits) => `${digits.padStart(20, '0')}${digits}`),
+    }))
+    .sort((a, b) => (a.text < b.text ? -1 : Number(a.text > b.text)))
+    .map(({ address }) => address);
+}

@@ -1,0 +1,37 @@
+import { DumpError, invalidDump } from '../../errors';
+import { type DataGraph, type DataNode, Embedded } from '../../model/graph';
+import { Paths } from '../../model/paths';
+import type { Shape } from '../../orm/metadata/fields';
+import { noteMicroseconds } from '../../orm/copy/microseconds';
+import { isDate } from '../../values/built-ins';
+import { type Tagged, tagOf } from '../../values/tags';
+
+/**
+ * Refuses an invalid date, for which a driver would write null or nonsense, and finds the microseconds that an extract
+ * has put beside its dates. Call the result once the check has made the dates.
+ */
+export function readDates(graph: DataGraph): () => void {
+  const found: { values: unknown[]; index: number; micros: number }[] = [];
+  const search = (node: DataNode, { fields }: Shape, values: unknown[], trail: readonly string[]): void => {
+    for (const { index, name, inline, type } of fields) {
+      const data = values[index];
+      if (inline && data instanceof Embedded) search(node, data.shape, data.values, [...trail, name]);
+      if (type.kind !== 'date' || tagOf(data) !== 'datetime') continue;
+      const { __val: seconds, micros = 0 } = data as Tagged & { micros?: number };
+      const path = (): string => new Paths(graph).to(node, [...trail, name]);
+      if (seconds === null) {
+        throw new DumpError('UNSUPPORTED_VALUE', 'No column can take an invalid Date. Set it before the dump.', {
+          path: path(),
+        });
+      }
+      if (!Number.isInteger(micros) || micros < 0 || micros > 999) {
+        throw invalidDump([{ path: path(), message: 'has micros that are not a whole number from 0 to 999' }]);
+      }
+      if (micros > 0) found.push({ values, index, micros });
+    }
+  };
+  for (const node of graph.nodes) search(node, node.plan, node.values, []);
+  return () => {
+    for (const { values, index, micros } of found) if (isDate(values[index])) noteMicroseconds(values[index], micros);
+  };
+}

@@ -1,0 +1,153 @@
+import { optionsOf } from '../../../decorators/metadata';
+import { DumpError } from '../../errors';
+import { describeAddress } from '../../model/addresses';
+import { relationIn } from '../../model/foreign-keys';
+import type { Members } from '../../model/graph';
+import { addTo, groupsOf } from '../../model/groups';
+import type { KeyRules } from '../../model/keys';
+import type { Plan } from '../../model/plan';
+import { readField } from '../../orm/entity/properties';
+import { setField } from '../../orm/entity/set-field';
+import type { Field } from '../../orm/metadata/fields';
+import type { RawRow } from '../../orm/copy/sql';
+import type { RestoreOptions } from './options';
+import type { Row } from './row';
+import type { Rows } from './rows';
+
+/** From this many rows on, it pays to ask first whether their table has any. */
+const MANY = 100;
+
+/** Finds out which rows the database has, and so decides each one's fate, before anything is written. */
+export class Matcher {
+  constructor(
+    private readonly rows: Rows,
+    private readonly rules: KeyRules,
+    private readonly options: RestoreOptions,
+  ) {}
+
+  /** A key that holds a relation can be looked up only once its target has been, so this goes in rounds. */
+  async matchRows(): Promise<void> {
+    const open = new Set(this.rows.all.filter(({ isWritten }) => isWritten));
+    const keys = new Map(groupsOf(open, ({ plan }) => plan).map(([{ plan }]) => [plan, this.#keyOf(plan)]));
+    const targetsOf = ({ links, plan }: Row): Row[] =>
+      links.filter(({ field }) => keys.get(plan)!.includes(field)).map(({ target }) => target);
+    const waiting = new Map<Row, Row[]>();
+    for (const row of open) for (const target of targetsOf(row)) addTo(waiting, target, row);
+    const isReady = (row: Row): boolean =>
+      targetsOf(row).every((target) => !open.has(target) && target.fate !== 'insert');
+    for (let ready = [...open].filter(isReady); ready.length > 0;) {
+      for (const group of groupsOf(ready, ({ tables }) => tables)) {
+        const key = keys.get(group[0].plan)!;
+        for (const [row, found] of await this.#find(group, key)) this.#settle(row, found, key);
+      }
+      for (const row of ready) open.delete(row);
+      ready = [...new Set(ready.flatMap((row) => waiting.get(row) ?? []))].filter(isReady);
+    }
+  }
+
+  /** Every row that is to be linked to, but is not in the dump, must be in the database. */
+  async checkReferences(): Promise<void> {
+    const needed = new Set(this.rows.graph.roots.map((node) => this.rows.of(node)));
+    for (const { links, plan, node, isWritten } of this.rows.all) {
+      if (!isWritten) continue;
+      for (const { target } of links) needed.add(target);
+      for (const { relation, index } of plan.collections) {
+        if (relation !== 'm:n') continue;
+        for (const item of (node.values[index] as Members | undefined)?.items ?? []) needed.add(this.rows.of(item));
+      }
+    }
+    const references = [...needed].filter(({ fate }) => fate === 'reference');
+    if (this.options.keys === 'new' && references.length > 0) {
+      this.#missing(references[0], "and with keys: 'new' an equal key in the database is another row");
+    }
+    for (const ofClass of groupsOf(references, ({ tables }) => tables)) {
+      for (const group of groupsOf(ofClass, (row) => this.rows.addressOf(row)?.by)) {
+        const by = this.rows.addressOf(group[0])?.by;
+        const found = await this.#find(group, by ? [by] : group[0].plan.primary);
+        for (const row of group) {
+          if (!found.has(row)) this.#missing(row, 'and neither has the database');
+          this.#adopt(row, found.get(row)![0], true);
+        }
+      }
+    }
+  }
+
+  /** With new keys, a key that had to be kept says nothing about which row is meant. */
+  async checkKeptKeys(kept: readonly Row[]): Promise<void> {
+    for (const group of groupsOf(kept, ({ tables }) => tables)) {
+      const [taken] = (await this.#find(group, group[0].plan.primary)).keys();
+      if (taken) {
+        this.#exists(
+          taken,
+          'Nothing can generate a new key for it. If equal keys mean the same row, name them in keyFrom.',
+        );
+      }
+    }
+  }
+
+  #keyOf(plan: Plan): readonly Field[] {
+    if (this.options.keys !== 'new') return plan.primary;
+    // A key made of relations names the same row in every database, once those are matched.
+    const isNatural = optionsOf(plan.meta).keyFrom || plan.primary.some((field) => relationIn(plan, field));
+    return this.rules.fieldsOf(plan) ?? (isNatural ? plan.primary : []);
+  }
+
+  async #find(group: readonly Row[], key: readonly Field[]): Promise<Map<Row, RawRow[]>> {
+    const [{ tables, plan }] = group;
+    const names = key.map(({ name }) => name);
+    const rows = group.filter(({ entity }) => key.length > 0 && key.every((field) => readField(entity, field) != null));
+    if (rows.length > MANY && (await tables.isEmpty())) return new Map();
+    const cells = rows.map((row) => tables.payloads.cells(row.payload(), names));
+    const found = await tables.find(
+      cells,
+      names,
+      [...plan.primary, ...plan.targetKeys].map(({ prop }) => prop),
+    );
+    return new Map(rows.flatMap((row, index) => (found[index].length > 0 ? [[row, found[index]]] : [])));
+  }
+
+  #settle(row: Row, found: readonly RawRow[], key: readonly Field[]): void {
+    const { existing = 'fail' } = this.options;
+    const names = key.map(({ name }) => name).join(', ');
+    if (found.length > 1) {
+      const message = `The database has ${found.length} rows with this one's ${names}. Make keyFrom or attrToKey tell them apart.`;
+      throw new DumpError('KEY_CONFLICT', message, { path: this.rows.pathTo(row) });
+    }
+    if (key !== row.plan.primary || row.plan.targetKeys.length > 0) this.#adopt(row, found[0], existing === 'skip');
+    if (existing === 'fail') {
+      const other = this.options.keys === 'new' ? '' : ", or keys: 'new' to insert a copy";
+      this.#exists(row, `It has the same ${names}. Pass existing: 'skip' or existing: 'update'${other}.`);
+    }
+    row.fate = existing;
+  }
+
+  /** Takes over the keys by which the database knows a row. */
+  #adopt(row: Row, found: RawRow, targetKeysToo: boolean): void {
+    const { plan, entity, node } = row;
+    for (const field of [...plan.primary, ...(targetKeysToo ? plan.targetKeys : [])]) {
+      const parts = field.prop.fieldNames.map((column) => found[column]);
+      const next = (type: Field['type']): unknown =>
+        parts[0] == null ? parts.shift() : type.fromSaved(parts.shift(), undefined);
+      if (field.role === 'one') {
+        setField(entity, field, this.rows.reference(plan.planOf(field.targets[0]), node.schema, next).entity);
+      } else setField(entity, field, parts.length > 1 ? parts : next(field.type));
+    }
+    row.links = row.links.filter(({ field }) => !field.primary);
+  }
+
+  #exists(row: Row, advice: string): never {
+    const message = `The database has the row ${describeAddress(this.rows.addressOf(row))} already. ${advice}`;
+    throw new DumpError('ROW_EXISTS', message, { path: this.rows.pathTo(row) });
+  }
+
+  #missing(row: Row, reason: string): never {
+    const link = this.rows.all.flatMap((from) =>
+      from.links.filter(({ target }) => target === row).map(({ top }) => ({ from, top })),
+    )[0];
+    const address = this.rows.addressOf(row);
+    const message = `The dump refers to ${address ? describeAddress(address) : 'a removed entity'} but has no such row, ${reason}. Make the dump with extract(), which brings every row that is referred to.`;
+    throw new DumpError('MISSING_REFERENCE', message, {
+      path: link ? this.rows.pathTo(link.from, link.top.name) : this.rows.pathTo(row),
+    });
+  }
+}

@@ -1,0 +1,74 @@
+import type { EntityManager } from '@mikro-orm/core';
+import { DumpError } from '../../errors';
+import { relationIn } from '../../model/foreign-keys';
+import { groupsOf } from '../../model/groups';
+import { readField } from '../../orm/entity/properties';
+import { setField } from '../../orm/entity/set-field';
+import { type Field, type Shape, variantOf } from '../../orm/metadata/fields';
+import { initialValueOf, keySourceOf } from '../../orm/copy/key-sources';
+import type { Row } from './row';
+import type { Rows } from './rows';
+
+/** Gives the rows to be inserted the keys and `onCreate` values that they need. Returns those whose key stays whole. */
+export async function giveNewValues(rows: Rows, renew: boolean, em: EntityManager): Promise<Row[]> {
+  const inserts = rows.all.filter(({ fate }) => fate === 'insert');
+  const kept = new Set(inserts);
+  for (const group of groupsOf(inserts, ({ plan }) => plan)) {
+    const [{ plan }] = group;
+    for (const field of plan.primary) {
+      const needy = group.filter(({ entity }) => renew || readField(entity, field) == null);
+      const isLink = relationIn(plan, field) !== undefined;
+      const source = needy.length > 0 && !isLink ? keySourceOf(plan.meta, field) : undefined;
+      for (const row of needy) {
+        if (source || isLink) kept.delete(row);
+        if (source) {
+          setField(row.entity, field, source === 'initializer' ? initialValueOf(plan.meta, field.name) : undefined);
+        } else if (readField(row.entity, field) == null) {
+          const message = 'This new entity has no key, and nothing generates one. Set it before the dump.';
+          throw new DumpError('UNSUPPORTED_VALUE', message, { path: rows.pathTo(row, field.name) });
+        }
+        if (source === 'database') row.awaited = [...row.awaited, field];
+      }
+    }
+    for (const { entity } of group) runOnCreate(plan, entity, em);
+  }
+  if (!renew) await numberAmongKeptKeys(inserts);
+  return [...kept];
+}
+
+/** Only for what the dump lacks, where `onCreate` is the column's default. */
+function runOnCreate(shape: Shape, holder: object, em: EntityManager): void {
+  for (const field of shape.fields) {
+    if (!field.prop.onCreate && field.role !== 'embedded') continue;
+    const value = readField(holder, field);
+    if (value === undefined && field.prop.onCreate) setField(holder, field, field.prop.onCreate(holder, em));
+    for (const item of field.role === 'embedded' ? ([value].flat() as (object | undefined)[]) : []) {
+      if (item) runOnCreate(variantOf(field, item)!, item, em);
+    }
+  }
+}
+
+/** A counter could give a new entity the key that another row of the dump is about to take. */
+async function numberAmongKeptKeys(inserts: readonly Row[]): Promise<void> {
+  if (inserts.every(({ awaited }) => awaited.length === 0)) return;
+  for (const group of groupsOf(inserts, ({ plan, node }) => `${plan.keyPrefix}${node.schema ?? ''}`)) {
+    const keyless = group.filter(({ awaited }) => awaited.length > 0);
+    const field: Field | undefined = keyless[0]?.awaited[0];
+    if (!field || keyless.length === group.length || !group[0].plan.meta.root.properties[field.name].autoincrement) {
+      continue;
+    }
+    let top = await group[0].tables.highest(field.prop);
+    for (const row of group) {
+      const own = row.awaited.length > 0 ? top : BigInt(row.payload()[field.name] as number);
+      if (own > top) top = own;
+    }
+    for (const row of keyless) {
+      setField(
+        row.entity,
+        field,
+        field.type.fromSaved(field.prop.customType ? String(++top) : Number(++top), undefined),
+      );
+      row.awaited = row.awaited.slice(1);
+    }
+  }
+}

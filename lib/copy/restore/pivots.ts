@@ -1,0 +1,79 @@
+import type { Members } from '../../model/graph';
+import { groupsOf } from '../../model/groups';
+import type { Field } from '../../orm/metadata/fields';
+import type { Cell } from '../../orm/copy/payloads';
+import { holderCells, itemCells, pivotEntityOf, pivotMetaOf, PivotTable } from '../../orm/copy/pivots';
+import type { Row } from './row';
+import type { Rows } from './rows';
+
+interface Held {
+  readonly holder: Row;
+  readonly field: Field;
+  readonly members: Members;
+  readonly table: string;
+}
+
+/** Writes the many-to-many collections of the rows that were written. Gives the other rows that this has linked. */
+export async function writePivots(rows: Rows): Promise<Set<Row>> {
+  const { sql } = rows;
+  const { config } = sql.em;
+  const keys = new Map<Row, Cell[]>();
+  const keyOf = (row: Row): Cell[] =>
+    keys.get(row) ?? keys.set(row, row.tables.keyCells(row.written ?? row.payload())).get(row)!;
+  const linked = new Set<Row>();
+
+  for (const collections of groupsOf(collectionsIn(rows), ({ table }) => table)) {
+    const table = new PivotTable(sql, collections[0].table);
+    const hasEntity = pivotEntityOf(collections[0].field.prop, config) !== undefined;
+    const replaced: { holder: Cell[]; kept: Cell[][] }[] = [];
+    const links = new Map<string, Cell[]>();
+    const doubtful = new Set<Cell[]>();
+    for (const { holder, field, members } of collections) {
+      const own = holderCells(field.prop, keyOf(holder));
+      const items = members.items.map((node) => rows.of(node));
+      const others = items.map((item) => itemCells(field.prop, keyOf(item), item.entity));
+      if (holder.fate === 'update' && field.prop.owner && !members.partial && !members.unloaded) {
+        // A fixed order is that of the inserts, and a pivot entity has columns that must not be lost.
+        replaced.push({ holder: own, kept: field.prop.fixedOrder && !hasEntity ? [] : others });
+      }
+      const layout = others.length > 0 ? layoutOf([...own, ...others[0]]) : [];
+      items.forEach((item, index) => {
+        const link = layout.map((at) => own[at] ?? others[index][at - own.length]);
+        const text = link.map(({ value }) => textOf(value)).join();
+        if (links.has(text)) return;
+        links.set(text, link);
+        if (hasEntity || (holder.fate !== 'insert' && item.fate !== 'insert')) doubtful.add(link);
+        if (!item.isWritten) linked.add(item);
+      });
+    }
+    await table.clear(replaced);
+    const lacking = new Set(await table.lacking([...doubtful]));
+    await table.insert([...links.values()].filter((link) => !doubtful.has(link) || lacking.has(link)));
+  }
+  return linked;
+}
+
+/** The places of the cells by column name, each column once, so that both sides of a relation give the same row. */
+function layoutOf(cells: readonly Cell[]): number[] {
+  const places = new Map(cells.map(({ column }, at) => [column, at]));
+  return [...places.keys()].sort().map((column) => places.get(column)!);
+}
+
+function textOf(value: unknown): string {
+  return typeof value === 'number' || typeof value === 'bigint' ? String(value) : JSON.stringify(value);
+}
+
+/** The owning sides come first, since a fixed order is theirs. */
+function collectionsIn({ all, sql }: Rows): Held[] {
+  const held: Held[] = [];
+  for (const holder of all.filter(({ isWritten }) => isWritten)) {
+    for (const field of holder.plan.collections) {
+      const members = holder.node.values[field.index] as Members | undefined;
+      if (field.relation !== 'm:n' || !members || field.prop.persist === false) continue;
+      const owner = field.prop.owner ? holder.node : (members.items[0] ?? holder.node);
+      const meta = pivotMetaOf(field.prop, sql.em.config)!;
+      held.push({ holder, field, members, table: sql.tableName(meta, meta.schema === '*' ? owner.schema : undefined) });
+    }
+  }
+  return [...held.filter(({ field }) => field.prop.owner), ...held.filter(({ field }) => !field.prop.owner)];
+}

@@ -1,0 +1,84 @@
+import type { EntityManager } from '@mikro-orm/core';
+import { DumpError } from '../../errors';
+import type { CheckedNode, Members } from '../../model/graph';
+import { addTo } from '../../model/groups';
+import { RowReader } from '../../model/row-reader';
+import { createLoaded, createUnloaded, isCollection, isEdited, isLoaded } from '../../orm/entity/collections';
+import { HintWriter } from '../../orm/entity/hint-writer';
+import { type Entity, stateOf } from '../../orm/entity/state';
+import { populateField } from '../../orm/manager/queries';
+import type { Field } from '../../orm/metadata/fields';
+import type { Staging } from '../../orm/copy/staging';
+import { reuseInstances } from './reuse';
+import type { Row } from './row';
+import type { Rows } from './rows';
+
+/** The entity that stands for each node in the result. */
+export type Found = ReadonlyMap<CheckedNode, Entity | undefined>;
+
+/** Makes the entities before the commit, so that a failure can still undo the writes. */
+export function stage(rows: Rows, staging: Staging): Promise<Found> {
+  return staging.run(async () => {
+    if (!(await reuseInstances(rows, staging))) return readBack(rows, staging.fork);
+    const found = new Map(rows.all.map(({ node, entity }) => [node, entity]));
+    await complete(rows.all, found, staging.fork);
+    return found;
+  });
+}
+
+/** Gives each node the fork's entity for its row. They are read, since the database has its say in what they hold. */
+export async function readBack(rows: Rows, em: EntityManager): Promise<Found> {
+  const roots = new Set(rows.graph.roots);
+  const wanted = rows.all.filter(({ fate, node }) => fate !== 'reference' || roots.has(node));
+  const found = new Map<CheckedNode, Entity | undefined>();
+  // The fork may still hold a deleted row whose key an inserted one has now.
+  for (const refresh of [true, false]) {
+    const some = wanted.filter(({ isWritten }) => isWritten === refresh);
+    const reader = new RowReader(em, { refresh, connectionType: 'write' });
+    const entities = await reader.read(some.map((row) => rows.addressOf(row)));
+    some.forEach(({ node }, index) => found.set(node, entities[index]));
+  }
+  await complete(wanted, found, em);
+  return found;
+}
+
+/** Gives the entities the collections and the hints that they have in the dump. */
+async function complete(wanted: readonly Row[], found: Found, em: EntityManager): Promise<void> {
+  const hints = new HintWriter();
+  const unknown = new Map<Field, Entity[]>();
+  for (const { node, plan, fate } of wanted) {
+    const entity = found.get(node);
+    if (!entity) {
+      const message =
+        'Such a row was written, but a query does not find it. Check the triggers and policies of its table.';
+      throw new DumpError('MISSING_REFERENCE', message, { path: plan.name });
+    }
+    // The ORM would flush the discriminator of a row that it first met as a reference to the base class.
+    if (plan.meta.root.discriminatorColumn && entity.constructor === plan.entityClass) {
+      plan.snapshots.settleKeys(entity, stateOf(entity), [], undefined);
+    }
+    for (const field of plan.collections) {
+      const members = node.values[field.index] as Members | undefined;
+      const held = entity[field.name];
+      if (!members || members.unloaded || (isCollection(held) && isEdited(held))) continue;
+      const items = members.items.map((item) => found.get(item));
+      // A row that was there before may have more members than the dump knows of.
+      if (fate === 'insert' && !members.partial && !items.includes(undefined)) {
+        entity[field.name] = createLoaded(entity, field, items as Entity[]);
+      } else {
+        if (!isCollection(held) || isLoaded(held)) entity[field.name] = createUnloaded(entity, field);
+        addTo(unknown, field, entity);
+      }
+    }
+    if (fate !== 'insert') continue;
+    if (node.hint) hints.write(entity, plan, node.hint);
+    else hints.showAll(stateOf(entity));
+  }
+  for (const [field, holders] of unknown) {
+    // SQLite limits the alternatives in the condition for composite keys.
+    const size = field.prop.referencedColumnNames?.length > 1 ? 250 : 10_000;
+    for (let start = 0; start < holders.length; start += size) {
+      await populateField(em, holders.slice(start, start + size), field, field.name);
+    }
+  }
+}

@@ -1,0 +1,141 @@
+import type { EntityManager } from '@mikro-orm/core';
+import { DumpError } from '../../errors';
+import { read } from '../../formats/read-graph';
+import { check } from '../../load/check';
+import { Fork } from '../../load/fork';
+import type { LoadSettings } from '../../load/pipeline';
+import { rootOf } from '../../load/root';
+import { DRY_RUN } from '../../model/dry-run';
+import type { KeyRules } from '../../model/keys';
+import { runningContextOf, sideForkOf } from '../../orm/copy/side-fork';
+import { Sql } from '../../orm/copy/sql';
+import { Staging } from '../../orm/copy/staging';
+import { transactionOf } from '../../orm/transactions/contexts';
+import { runAsync } from '../../steps';
+import type { GuardedStore } from '../../stores/guarded-store';
+import type { DumpServiceOptions } from '../../types';
+import { readDates } from './dates';
+import { refuseJsonText } from './json-text';
+import { Matcher } from './match';
+import { giveNewValues } from './new-values';
+import type { RestoreOptions, RestoreResult } from './options';
+import { insertOrderOf } from './order';
+import { writePivots } from './pivots';
+import { type Found, readBack, stage } from './read-back';
+import type { Row } from './row';
+import { checkRestorable, Rows } from './rows';
+import { storeKeysOf } from './stale-keys';
+import { Writer } from './write';
+
+/** The service's store. The keys of overwritten rows are held there as those of a flush are. */
+export interface RestoreStore extends Pick<DumpServiceOptions, 'invalidateOnFlush'> {
+  readonly store: GuardedStore;
+}
+
+const USUAL_HOLD = 30_000;
+
+interface StaleKeys {
+  overwritten: string[];
+  others: string[];
+}
+
+/** Carries a dry run's outcome through the rollback. */
+class DryRunEnd extends Error {
+  constructor(readonly rows: Rows) {
+    super();
+  }
+}
+
+/** Writes the rows of a self-contained dump, all or none. */
+export async function restore(
+  input: unknown,
+  options: RestoreOptions,
+  settings: LoadSettings,
+  store: RestoreStore,
+): Promise<RestoreResult> {
+  const { em, rules } = settings;
+  const data = read(input, settings);
+  const noteMicroseconds = readDates(data.graph);
+  const graph = check(data, settings);
+  noteMicroseconds();
+  checkRestorable(graph);
+  new Fork(em).checkSchemas(graph);
+
+  const stale: StaleKeys = { overwritten: [], others: [] };
+  let done: { rows: Rows; staging: Staging; found: Found };
+  try {
+    done = await Sql.transact(em, async (sql) => {
+      const rows = new Rows(graph, sql);
+      const writer = await write(rows, options, rules, stale);
+      const staging = new Staging(sql);
+      const found = await stage(rows, staging);
+      if (DRY_RUN in options) throw new DryRunEnd(rows);
+      await writer.moveSequences();
+      return { rows, staging, found };
+    });
+  } catch (error) {
+    if (error instanceof DryRunEnd) return resultOf(error.rows, undefined);
+    // A commit that seems to have failed may have gone through.
+    await evict(stale, store);
+    throw error;
+  }
+  if (runningContextOf(em)) transactionOf(em)!.join(stale, () => ({ afterCommit: () => evict(stale, store) }));
+  else await evict(stale, store);
+
+  const { rows, staging, found } = done;
+  for (const [node, entity] of staging.handOver() ? found : await readAgain(rows, em)) node.entity = entity;
+  return resultOf(rows, rootOf(graph, settings));
+}
+
+/** The instances that a fork holds can't be rolled back, so they change only once the same read has succeeded apart. */
+function readAgain(rows: Rows, em: EntityManager): Promise<Found> {
+  return readBack(rows, em).catch((cause: unknown) => {
+    const message = 'The rows are written, but refreshing the entities that the fork holds failed. See error.cause.';
+    throw new DumpError('UNSUPPORTED_VALUE', message, { cause });
+  });
+}
+
+async function write(rows: Rows, options: RestoreOptions, rules: KeyRules, stale: StaleKeys): Promise<Writer> {
+  const withFate = (wanted: Row['fate']): Row[] => rows.all.filter(({ fate }) => fate === wanted);
+  const renew = options.keys === 'new';
+  const matcher = new Matcher(rows, rules, options);
+  await matcher.matchRows();
+  await matcher.checkReferences();
+  const kept = await giveNewValues(rows, renew, sideForkOf(rows.sql.em, rows.sql.context));
+  if (renew) await matcher.checkKeptKeys(kept);
+
+  const [order, updates] = [insertOrderOf(rows), withFate('update')];
+  let done = withFate('skip').length;
+  const total = done + order.length + updates.length;
+  const report = async (count: number): Promise<void> =>
+    void (await options.onProgress?.({ done: (done += count), total }));
+  await report(0);
+
+  const former = await storeKeysOf(updates, rows, rules);
+  const writer = new Writer(rows, report);
+  await writer.insert(order);
+  await writer.overwrite(updates);
+  await writer.closeCycles(order);
+  const linked = await writePivots(rows);
+  await refuseJsonText(rows);
+
+  stale.overwritten = [...former, ...(await storeKeysOf(updates, rows, rules))];
+  // The store may still hold a deleted row whose key an inserted one has now.
+  stale.others = await storeKeysOf([...order, ...linked], rows, rules);
+  return writer;
+}
+
+async function evict(
+  { overwritten, others }: StaleKeys,
+  { store, invalidateOnFlush: hold }: RestoreStore,
+): Promise<void> {
+  const holdFor = hold ? ((hold === true ? undefined : hold.holdFor) ?? USUAL_HOLD) : undefined;
+  const consequence = 'A restored entity may stay in the store as it was, until its ttl ends.';
+  const removals = [store.remove([...new Set(overwritten)], holdFor), store.remove(others)];
+  await Promise.all(removals.map((removal) => runAsync(store.tolerate(removal, consequence))));
+}
+
+function resultOf({ all }: Rows, value: unknown): RestoreResult {
+  const count = (wanted: Row['fate']): number => all.filter(({ fate }) => fate === wanted).length;
+  return { value, inserted: count('insert'), updated: count('update'), skipped: count('skip') };
+}

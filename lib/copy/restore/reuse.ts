@@ -1,0 +1,33 @@
+import { Fork } from '../../load/fork';
+import { groupsOf } from '../../model/groups';
+import { hasUnsavedWork } from '../../model/links';
+import { stateOf } from '../../orm/entity/state';
+import { flatKeyOf, setSchema } from '../../orm/manager/identity-map';
+import { areAsInDatabase, isPlainlyHydrated } from '../../orm/copy/plain-rows';
+import type { Staging } from '../../orm/copy/staging';
+import type { Rows } from './rows';
+
+/**
+ * Makes the instances that the rows were written from the fork's entities, if a query would give just the same. That
+ * spares the ORM's hydration, which costs more than the inserts. It takes all or none, since they point at each other.
+ */
+export async function reuseInstances({ all, sql }: Rows, staging: Staging): Promise<boolean> {
+  if (all.some(({ fate, node }) => fate !== 'insert' || hasUnsavedWork(node))) return false;
+  const groups = groupsOf(all, ({ tables }) => tables);
+  if (!groups.every(([{ plan }]) => isPlainlyHydrated(staging.fork, plan))) return false;
+  for (const group of groups) {
+    const [{ plan, node }] = group;
+    const entities = group.map(({ entity }) => entity);
+    if (!(await areAsInDatabase(sql, plan, node.schema, entities))) return false;
+  }
+
+  const fork = new Fork(staging.fork);
+  for (const { node, plan, entity } of all) {
+    const slice = fork.sliceOf(node);
+    staging.take(entity);
+    setSchema(stateOf(entity), slice.schema);
+    plan.snapshots.settle(entity, stateOf(entity), undefined);
+    slice.add(entity, flatKeyOf(entity));
+  }
+  return true;
+}

@@ -1,0 +1,146 @@
+import { DumpError, invalidDump, invalidOptions } from '../../errors';
+import { Builder } from '../../load/build';
+import { type Address, addressesOf, addressText, targetOf } from '../../model/addresses';
+import { Catalog } from '../../model/catalog';
+import { type ForeignKey, foreignKeysOf } from '../../model/foreign-keys';
+import { type CheckedGraph, type CheckedNode, type Members, Node } from '../../model/graph';
+import { Paths } from '../../model/paths';
+import type { Plan } from '../../model/plan';
+import { stateOf } from '../../orm/entity/state';
+import { setSchema } from '../../orm/manager/identity-map';
+import { markAsReference } from '../../orm/copy/payloads';
+import type { Sql } from '../../orm/copy/sql';
+import { Tables } from '../../orm/copy/tables';
+import { Row } from './row';
+
+/** Refuses a dump that doesn't hold the values of its rows, or holds what is no row. */
+export function checkRestorable(graph: CheckedGraph): void {
+  for (const node of graph.nodes) {
+    const path = (): string => new Paths(graph).to(node);
+    if (node.state !== 'loaded' && node.state !== 'bare') {
+      throw invalidOptions(
+        'This entity is not in the dump, which is not self-contained. Make it with extract(), pack() or selfRef.',
+        path(),
+      );
+    }
+    if (node.plan.virtual || node.plan.meta.view) {
+      throw new DumpError('UNSUPPORTED_VALUE', 'A virtual entity or a view has no table to write to.', {
+        path: path(),
+      });
+    }
+    if (node.state === 'bare' && node.was) {
+      throw new DumpError(
+        'UNSUPPORTED_VALUE',
+        'The dump has edits to this entity, but not its row. Use load() and flush.',
+        { path: path() },
+      );
+    }
+  }
+}
+
+/** The rows of one restore, linked to each other. */
+export class Rows {
+  readonly all: Row[] = [];
+  readonly #catalog: Catalog;
+  readonly #builder: Builder;
+  readonly #byEntity = new Map<unknown, Row>();
+  readonly #tables = new Map<Plan, Map<string | undefined, Tables>>();
+  #byAddress: Map<string, Row> | undefined;
+
+  constructor(
+    readonly graph: CheckedGraph,
+    readonly sql: Sql,
+  ) {
+    this.#catalog = Catalog.of(sql.em.config);
+    // A null must stay one, whatever `forceUndefined` says.
+    this.#builder = new Builder(false);
+    for (const node of graph.nodes) pointChildrenAt(node);
+    this.#add(graph.nodes);
+    for (const row of this.all.filter(({ isWritten }) => isWritten)) {
+      row.links = foreignKeysOf(row.plan, row.entity).map((key) => ({ ...key, target: this.#targetOf(key, row) }));
+    }
+  }
+
+  of(node: CheckedNode): Row {
+    return this.#byEntity.get(node.entity)!;
+  }
+
+  pathTo({ node }: Row, ...trail: string[]): string {
+    return new Paths(this.graph).to(node, trail);
+  }
+
+  addressOf({ entity }: Row): Address {
+    return addressesOf(entity, this.#catalog)[0];
+  }
+
+  /** An instance with only a key, which `next` gives part by part. */
+  reference(plan: Plan, schema: string | undefined, next: (type: Plan['primary'][0]['type']) => unknown): Row {
+    const node: CheckedNode = new Node(plan, 'bare');
+    node.schema = plan.fixedSchema ?? schema;
+    for (const { index, role, targets, type } of plan.primary) {
+      node.values[index] = role === 'one' ? this.reference(plan.planOf(targets[0]), schema, next).node : next(type);
+    }
+    return this.#add([node])[0];
+  }
+
+  #add(nodes: readonly CheckedNode[]): Row[] {
+    let node: CheckedNode | undefined;
+    try {
+      for (node of nodes) setSchema(stateOf(this.#builder.create(node)!), node.schema);
+      for (node of nodes) this.#builder.fill(node);
+    } catch (cause) {
+      const message = 'is refused by its constructor or a setter (see error.cause)';
+      throw invalidDump([{ path: new Paths(this.graph).to(node), message }], cause);
+    }
+    return nodes.map((node) => {
+      const row = new Row(node, this.#tablesOf(node));
+      if (!row.isWritten) markAsReference(row.entity);
+      this.#byEntity.set(row.entity, row);
+      this.all.push(row);
+      return row;
+    });
+  }
+
+  #tablesOf({ plan, schema }: CheckedNode): Tables {
+    const bySchema = this.#tables.get(plan) ?? new Map<string | undefined, Tables>();
+    if (!bySchema.has(schema)) this.#tables.set(plan, bySchema.set(schema, new Tables(this.sql, plan.meta, schema)));
+    return bySchema.get(schema)!;
+  }
+
+  #targetOf(key: ForeignKey, owner: Row): Row {
+    const direct = this.#byEntity.get(key.value);
+    if (direct?.isWritten) return direct;
+    const address = targetOf(key, owner.entity, this.#catalog)!;
+    // A reference by target key and the row that it means can be two entities in one dump.
+    if (direct && !address?.by) return direct;
+    this.#byAddress ??= new Map(
+      this.all
+        .filter(({ isWritten }) => isWritten)
+        .flatMap((row) => addressesOf(row.entity, this.#catalog).map((own) => [addressText(own), row] as const)),
+    );
+    const text = addressText(address);
+    if (!this.#byAddress.has(text)) this.#byAddress.set(text, direct ?? this.#referenceTo(address));
+    return this.#byAddress.get(text)!;
+  }
+
+  #referenceTo({ plan, schema, by, parts }: Address): Row {
+    const rest = [...parts];
+    if (!by) return this.reference(plan, schema, () => rest.shift());
+    const node: CheckedNode = Object.assign(new Node(plan, 'bare'), { schema });
+    node.values[by.index] = parts[0];
+    return this.#add([node])[0];
+  }
+}
+
+/** A partly loaded child may lack the relation that its parent's collection implies. */
+function pointChildrenAt(parent: CheckedNode): void {
+  for (const field of parent.plan.withToOneInverse) {
+    const value = parent.values[field.index] as Members | Node | null | undefined;
+    for (const child of value instanceof Node ? [value] : (value?.items ?? [])) {
+      const back = child.plan.inverseOf(field);
+      if (back?.role === 'one' && back.inRow && child.state === 'loaded' && child.values[back.index] === undefined) {
+        child.values[back.index] = parent;
+      }
+    }
+  }
+}

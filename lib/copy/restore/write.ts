@@ -1,0 +1,146 @@
+import { DumpError, invalidDump } from '../../errors';
+import { addTo, groupsOf } from '../../model/groups';
+import { setField } from '../../orm/entity/set-field';
+import type { Payload } from '../../orm/copy/payloads';
+import { batchesOf } from '../../orm/copy/sql';
+import type { Tables } from '../../orm/copy/tables';
+import type { Row } from './row';
+import type { Rows } from './rows';
+
+/** The properties that a write sets, in one class and schema. */
+type Kind = readonly string[];
+
+interface Write {
+  readonly row: Row;
+  readonly payload: Payload;
+  /** Equal for rows that one statement can take. */
+  readonly kind: Kind;
+}
+
+/** Writes rows in as few statements as their order allows. */
+export class Writer {
+  readonly #batches = new Map<Kind, Write[]>();
+  readonly #unsent = new Map<Row, Kind>();
+  readonly #kinds = new Map<Tables, Map<string, Kind>>();
+  readonly #lastKinds = new Map<Tables, Kind>();
+  /** The properties that inserts have given values, by where they went. */
+  readonly #given = new Map<Tables, Set<string>>();
+
+  constructor(
+    private readonly rows: Rows,
+    private readonly report: (count: number) => Promise<void>,
+  ) {}
+
+  async insert(order: readonly Row[]): Promise<void> {
+    for (const row of order) {
+      const targets = row.links.filter((link) => !row.postponed.includes(link)).map(({ target }) => target);
+      if (targets.some((target) => this.#unsent.has(target) && target.awaitsKey)) await this.#send();
+      const write = this.#writeOf(row, row.payload(row.postponed));
+      if (!this.#batches.has(write.kind)) this.#checkComplete(write);
+      // Within one statement, a row may refer to an earlier one.
+      if (targets.some((target) => (this.#unsent.get(target) ?? write.kind) !== write.kind)) await this.#send();
+      addTo(this.#batches, write.kind, write);
+      this.#unsent.set(row, write.kind);
+    }
+    await this.#send();
+  }
+
+  async closeCycles(order: readonly Row[]): Promise<void> {
+    const writes = order
+      .filter(({ postponed }) => postponed.length > 0)
+      .map((row) => {
+        const names = row.postponed.flatMap(({ field, top, insideJson }) => (insideJson ? top : field).snapshotKeys);
+        const payload = row.payload();
+        return this.#writeOf(
+          row,
+          payload,
+          [...new Set(names)].filter((name) => name in payload),
+        );
+      });
+    await this.#update(writes, async () => {});
+  }
+
+  async overwrite(rows: readonly Row[]): Promise<void> {
+    await this.#update(
+      rows.map((row) => this.#writeOf(row, row.payload())),
+      this.report,
+    );
+  }
+
+  async moveSequences(): Promise<void> {
+    for (const [tables, given] of this.#given) await tables.moveSequences(given);
+  }
+
+  async #send(): Promise<void> {
+    for (const writes of this.#batches.values()) {
+      const { tables } = writes[0].row;
+      this.#given.set(tables, new Set([...(this.#given.get(tables) ?? []), ...Object.keys(writes[0].payload)]));
+      for (const batch of batchesOf(writes, ({ payload }) => payload)) {
+        await tables.insert(batch.map(({ payload }) => payload));
+        for (const { row, payload } of batch) {
+          for (const field of row.awaited) {
+            setField(row.entity, field, field.type.fromSaved(payload[field.name], undefined));
+          }
+          row.awaited = [];
+          row.written = payload;
+        }
+        await this.report(batch.length);
+      }
+    }
+    this.#batches.clear();
+    this.#unsent.clear();
+  }
+
+  async #update(writes: readonly Write[], report: (count: number) => Promise<void>): Promise<void> {
+    for (const group of groupsOf(writes, ({ kind }) => kind)) {
+      const [{ row, kind: names }] = group;
+      for (const batch of batchesOf(group, ({ payload }) => payload)) {
+        if (
+          !(await row.tables.update(
+            batch.map(({ payload }) => payload),
+            names,
+          ))
+        ) {
+          const message =
+            "A row with such a key is of another class in the database, or has just been deleted, so it can't be overwritten.";
+          throw new DumpError('ROW_EXISTS', message, { path: row.plan.name });
+        }
+        await report(batch.length);
+      }
+    }
+  }
+
+  #writeOf(row: Row, payload: Payload, names: Kind = Object.keys(payload)): Write {
+    const { tables } = row;
+    this.#checkText(row, payload);
+    let kind = this.#lastKinds.get(tables);
+    if (kind?.length !== names.length || kind.some((name, index) => name !== names[index])) {
+      const [kinds, text] = [this.#kinds.get(tables) ?? new Map<string, Kind>(), names.join('\0')];
+      kind = kinds.get(text) ?? names;
+      this.#kinds.set(tables, kinds.set(text, kind));
+      this.#lastKinds.set(tables, kind);
+    }
+    return { row, payload, kind };
+  }
+
+  /** The ORM puts values into the text of a statement, which SQLite and PostgreSQL would take to end there. */
+  #checkText(row: Row, payload: Payload): void {
+    for (const name in payload) {
+      const value = payload[name];
+      if (typeof value !== 'string' || !value.includes('\0')) continue;
+      if (!this.rows.sql.em.getPlatform().quoteValue(value).includes('\0')) continue;
+      const message = "This text has a NUL character, which this driver can't write. Remove it, as a mask can.";
+      throw new DumpError('UNSUPPORTED_VALUE', message, {
+        path: this.rows.pathTo(row, ...row.tables.payloads.pathOf(name)),
+      });
+    }
+  }
+
+  #checkComplete({ row, payload }: Write): void {
+    const prop = row.tables.payloads.lacking(payload);
+    if (!prop) return;
+    const message =
+      'is not in the dump, and its column has no default (extract() brings every column that is not excluded)';
+    throw invalidDump([{ path: this.rows.pathTo(row, ...row.tables.payloads.pathOf(prop.name)), message }]);
+  }
+}

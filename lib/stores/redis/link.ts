@@ -1,0 +1,66 @@
+import { DumpError } from '../../errors';
+import type { Connection } from './clients';
+
+const BATCH = 1000;
+
+/** Makes one command. `at` is the place of its first key among all the keys. */
+export type Command = (names: string[], at: number) => string[];
+
+/** Sends commands for any number of keys, in batches that Redis takes, within one timeout. */
+export class RedisLink {
+  constructor(
+    readonly connection: Connection,
+    private readonly prefix: string,
+    private readonly timeout: number,
+  ) {}
+
+  /**
+   * Gives each command's reply. On a cluster each key has a command of its own, which the client pipelines. Unless
+   * `queued`, commands stay out of the client's offline queue, where they would pile up and arrive stale.
+   */
+  send(keys: readonly string[], command: Command, queued = false): Promise<unknown[]> {
+    const size = this.connection.clustered ? 1 : BATCH;
+    return this.#inTime((isLate) => {
+      const replies: Promise<unknown>[] = [];
+      for (let at = 0; at < keys.length; at += size) {
+        const batch = keys.slice(at, at + size).map((key) => this.prefix + key);
+        const request = { keys: batch, command: (names: string[]) => command(names, at) };
+        replies.push(this.connection.send(queued ? request : { ...request, isLate }));
+      }
+      return Promise.all(replies);
+    });
+  }
+
+  #inTime<T>(work: (isLate: () => boolean) => Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      let late = false;
+      // After a busy stretch, timers run before the replies that have arrived meanwhile are read.
+      const timer = setTimeout(() => {
+        setImmediate(() => {
+          late = true;
+          const message = `Redis did not answer within ${this.timeout} ms. Check that it is running and reachable, or raise the store's timeout.`;
+          reject(new DumpError('STORE_FAILED', message));
+        });
+      }, this.timeout);
+      void work(() => late)
+        .then(resolve, reject)
+        .finally(() => clearTimeout(timer));
+    });
+  }
+}
+
+export function batchesOf<T>(items: readonly T[]): T[][] {
+  return Array.from({ length: Math.ceil(items.length / BATCH) }, (_, index) =>
+    items.slice(index * BATCH, (index + 1) * BATCH),
+  );
+}
+
+export function script(source: string, keys: string[], args: readonly string[]): string[] {
+  return ['EVAL', source, String(keys.length), ...keys, ...args];
+}
+
+/** A client can be set to answer with buffers. */
+export function textOf(reply: unknown): string | undefined {
+  const text = Buffer.isBuffer(reply) ? reply.toString() : reply;
+  return typeof text === 'string' && text !== '' ? text : undefined;
+}
