@@ -1,8 +1,7 @@
 import type { EntityManager } from '@mikro-orm/core';
 import { lacks } from '../orm/entity/properties';
 import type { Entity } from '../orm/entity/state';
-import { findRows, type Where, whereKey } from '../orm/manager/queries';
-import { lazyColumnsOf } from '../orm/copy/side-fork';
+import { findRows, lazyColumnsOf, type Where, whereKey } from '../orm/manager/queries';
 import { subclassesOf, withRealClasses } from '../orm/copy/subclasses';
 import { type Address, addressesOf, addressText } from './addresses';
 import { Catalog } from './catalog';

@@ -1,4 +1,5 @@
 import type { EntityManager } from '@mikro-orm/core';
+import { queryChunksOf } from '../../chunks';
 import { type Address, addressesOf, addressText, targetOf } from '../../model/addresses';
 import { Catalog } from '../../model/catalog';
 import { foreignKeysOf } from '../../model/foreign-keys';
@@ -8,12 +9,9 @@ import { createUnloaded, itemsOf } from '../../orm/entity/collections';
 import { readField } from '../../orm/entity/properties';
 import type { Entity } from '../../orm/entity/state';
 import { findRows, populateField } from '../../orm/manager/queries';
+import { sideForkOf } from '../../orm/manager/side-fork';
 import type { Field } from '../../orm/metadata/fields';
 import { pivotEntityOf } from '../../orm/copy/pivots';
-import { unhookedForkOf } from '../../orm/copy/side-fork';
-
-/** The ORM puts all holders into one condition, and SQLite limits how many alternatives that may have. */
-const HOLDERS = { simple: 10_000, composite: 250 };
 
 /**
  * What each holder has in a collection or an inverse one-to-one, as far as the filters show it. It is read in a fork of
@@ -21,12 +19,10 @@ const HOLDERS = { simple: 10_000, composite: 250 };
  */
 export async function membersOf(em: EntityManager, holders: readonly Address[], field: Field): Promise<Address[][]> {
   const catalog = Catalog.of(em.config);
-  const size = holders[0].parts.length > 1 ? HOLDERS.composite : HOLDERS.simple;
   const members = new Map<Address, Address[]>();
   for (const group of groupsOf(holders, ({ schema }) => schema)) {
-    for (let start = 0; start < group.length; start += size) {
-      const batch = group.slice(start, start + size);
-      const fork = unhookedForkOf(em);
+    for (const batch of queryChunksOf(group, holders[0].parts.length > 1 ? 'composite' : 'simple')) {
+      const fork = sideForkOf(em, { listeners: 'no onLoad' });
       if (batch[0].schema !== undefined && !batch[0].plan.fixedSchema) fork.schema = batch[0].schema;
       const rows = await new RowReader(fork).read(batch);
       const found = rows.filter((row) => row !== undefined);
@@ -52,7 +48,9 @@ async function partnersOf(fork: EntityManager, rows: Entity[], field: Field): Pr
   const wheres = rows.map((row) => ({ [field.inverse!]: keyIn(addressesOf(row, catalog)[0]) }));
   const textOf = (entity: Entity): string => addressText(addressesOf(entity, catalog)[0]);
   const visible = new Set(
-    (await findRows(unhookedForkOf(fork), field.targets[0], wheres, { schema: undefined })).map(textOf),
+    (await findRows(sideForkOf(fork, { listeners: 'no onLoad' }), field.targets[0], wheres, { schema: undefined })).map(
+      textOf,
+    ),
   );
   if (rows.some((row) => readField(row, field) === undefined)) {
     await fork.populate(rows, [field.name] as never, { filters: false });
@@ -74,7 +72,7 @@ export async function pivotRowsOf(
   const byLink = new Map<string, Address[]>();
   for (const group of groupsOf(holders, ({ schema }) => schema)) {
     const wheres = group.map((holder) => ({ [pivot.toHolder.name]: keyIn(holder) }));
-    for (const row of await findRows(unhookedForkOf(em), pivot.meta, wheres, {
+    for (const row of await findRows(sideForkOf(em, { listeners: 'no onLoad' }), pivot.meta, wheres, {
       schema: group[0].schema,
       filters: false,
     })) {

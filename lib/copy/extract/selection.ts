@@ -9,8 +9,8 @@ import type { Plan } from '../../model/plan';
 import { RowReader } from '../../model/row-reader';
 import type { HintPath } from '../../orm/entity/hints';
 import type { Entity } from '../../orm/entity/state';
+import { sideForkOf } from '../../orm/manager/side-fork';
 import type { Field, Shape } from '../../orm/metadata/fields';
-import { unhookedForkOf } from '../../orm/copy/side-fork';
 import type { Budget } from '../../values/budget';
 import { membersOf, pivotRowsOf } from './members';
 
@@ -42,7 +42,7 @@ export class Selection {
     private readonly catalog: Catalog,
     private readonly budget: Budget,
   ) {
-    this.reader = new RowReader(unhookedForkOf(em), { isOwnFork: true });
+    this.reader = new RowReader(sideForkOf(em, { listeners: 'no onLoad' }), { isOwnFork: true });
   }
 
   async gather(roots: readonly Address[], paths: readonly HintPath[]): Promise<void> {

@@ -1,4 +1,5 @@
 import type { EntityManager } from '@mikro-orm/core';
+import { queryChunksOf } from '../../chunks';
 import { DumpError } from '../../errors';
 import type { CheckedNode, Members } from '../../model/graph';
 import { addTo } from '../../model/groups';
@@ -75,10 +76,7 @@ async function complete(wanted: readonly Row[], found: Found, em: EntityManager)
     else hints.showAll(stateOf(entity));
   }
   for (const [field, holders] of unknown) {
-    // SQLite limits the alternatives in the condition for composite keys.
-    const size = field.prop.referencedColumnNames?.length > 1 ? 250 : 10_000;
-    for (let start = 0; start < holders.length; start += size) {
-      await populateField(em, holders.slice(start, start + size), field, field.name);
-    }
+    const keys = field.prop.referencedColumnNames?.length > 1 ? 'composite' : 'simple';
+    for (const chunk of queryChunksOf(holders, keys)) await populateField(em, chunk, field, field.name);
   }
 }

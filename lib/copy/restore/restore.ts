@@ -7,9 +7,9 @@ import type { LoadSettings } from '../../load/pipeline';
 import { rootOf } from '../../load/root';
 import { DRY_RUN } from '../../model/dry-run';
 import type { KeyRules } from '../../model/keys';
-import { runningContextOf, sideForkOf } from '../../orm/copy/side-fork';
 import { Sql } from '../../orm/copy/sql';
 import { Staging } from '../../orm/copy/staging';
+import { runningContextOf, sideForkOf } from '../../orm/manager/side-fork';
 import { transactionOf } from '../../orm/transactions/contexts';
 import { runAsync } from '../../steps';
 import type { GuardedStore } from '../../stores/guarded-store';
@@ -101,7 +101,11 @@ async function write(rows: Rows, options: RestoreOptions, rules: KeyRules, stale
   const matcher = new Matcher(rows, rules, options);
   await matcher.matchRows();
   await matcher.checkReferences();
-  const kept = await giveNewValues(rows, renew, sideForkOf(rows.sql.em, rows.sql.context));
+  const kept = await giveNewValues(
+    rows,
+    renew,
+    sideForkOf(rows.sql.em, { transaction: rows.sql.context, listeners: 'configured' }),
+  );
   if (renew) await matcher.checkKeptKeys(kept);
 
   const [order, updates] = [insertOrderOf(rows), withFate('update')];

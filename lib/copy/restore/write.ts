@@ -1,8 +1,8 @@
+import { statementChunksOf } from '../../chunks';
 import { DumpError, invalidDump } from '../../errors';
 import { addTo, groupsOf } from '../../model/groups';
 import { setField } from '../../orm/entity/set-field';
 import type { Payload } from '../../orm/copy/payloads';
-import { batchesOf } from '../../orm/copy/sql';
 import type { Tables } from '../../orm/copy/tables';
 import type { Row } from './row';
 import type { Rows } from './rows';
@@ -75,7 +75,7 @@ export class Writer {
     for (const writes of this.#batches.values()) {
       const { tables } = writes[0].row;
       this.#given.set(tables, new Set([...(this.#given.get(tables) ?? []), ...Object.keys(writes[0].payload)]));
-      for (const batch of batchesOf(writes, ({ payload }) => payload)) {
+      for (const batch of statementChunksOf(writes, ({ payload }) => payload)) {
         await tables.insert(batch.map(({ payload }) => payload));
         for (const { row, payload } of batch) {
           for (const field of row.awaited) {
@@ -94,7 +94,7 @@ export class Writer {
   async #update(writes: readonly Write[], report: (count: number) => Promise<void>): Promise<void> {
     for (const group of groupsOf(writes, ({ kind }) => kind)) {
       const [{ row, kind: names }] = group;
-      for (const batch of batchesOf(group, ({ payload }) => payload)) {
+      for (const batch of statementChunksOf(group, ({ payload }) => payload)) {
         if (
           !(await row.tables.update(
             batch.map(({ payload }) => payload),

@@ -6,6 +6,7 @@ import {
   ReferenceKind,
   ScalarReference,
 } from '@mikro-orm/core';
+import { dialectOf } from '../dialect';
 import { type Entity, type Snapshot, stateOf } from '../entity/state';
 import { entityNameOf } from '../metadata/classes';
 import { isRawSql } from '../metadata/custom-types';
@@ -66,7 +67,7 @@ export class Payloads {
       const value = payload[name];
       if (value === undefined) delete payload[name];
       // SQL has no literals for these.
-      else if (Object.is(value, -0)) payload[name] = this.em.getPlatform().getDefaultSchemaName() ? '-0' : 0;
+      else if (Object.is(value, -0)) payload[name] = dialectOf(this.em.config) === 'postgresql' ? '-0' : 0;
       else if (typeof value === 'number' && !Number.isFinite(value)) payload[name] = String(value);
     }
     for (const name of this.#dates) {

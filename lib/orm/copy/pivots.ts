@@ -1,6 +1,7 @@
 import type { Configuration, EntityMetadata, EntityProperty } from '@mikro-orm/core';
+import { statementChunksOf } from '../../chunks';
 import type { Cell } from './payloads';
-import { batchesOf, type Sql } from './sql';
+import type { Sql } from './sql';
 
 export function pivotMetaOf(prop: EntityProperty, config: Configuration): EntityMetadata | undefined {
   return prop.pivotEntity ? config.getDriver().getMetadata().find(prop.pivotEntity) : undefined;
@@ -49,11 +50,11 @@ export class PivotTable {
   /** Deletes the holders' rows, but for those that `kept` gives for a holder. */
   async clear(holders: readonly { holder: Cell[]; kept: Cell[][] }[]): Promise<void> {
     const { sql } = this;
-    for (const batch of batchesOf(holders, (item) => item)) {
+    for (const batch of statementChunksOf(holders)) {
       const params: unknown[] = [];
       const conditions = batch.map(({ holder, kept }) => {
         const own = sql.is(holder, params);
-        const others = [...batchesOf(kept, (key) => key)].map((keys) => ` and not (${sql.isAnyOf(keys, params)})`);
+        const others = [...statementChunksOf(kept)].map((keys) => ` and not (${sql.isAnyOf(keys, params)})`);
         return `(${own}${others.join('')})`;
       });
       await sql.run(`delete from ${this.name} where ${conditions.join(' or ')}`, params);
@@ -67,7 +68,7 @@ export class PivotTable {
 
   /** All rows have the same columns in the same order. */
   async insert(rows: readonly Cell[][]): Promise<void> {
-    for (const batch of batchesOf(rows, (row) => row)) {
+    for (const batch of statementChunksOf(rows)) {
       const columns = batch[0].map(({ column }) => this.sql.name(column)).join(', ');
       const values = batch.map((row) => `(${row.map(({ sql }) => sql).join(', ')})`).join(', ');
       const params = batch.flatMap((row) => row.map(({ value }) => value));

@@ -1,40 +1,14 @@
 import type { EntityManager, EntityMetadata, EntityProperty } from '@mikro-orm/core';
+import { statementChunksOf } from '../../chunks';
 import { invalidOptions } from '../../errors';
+import { dialectOf } from '../dialect';
+import { runningContextOf } from '../manager/side-fork';
 import type { Cell } from './payloads';
-import { runningContextOf } from './side-fork';
 
 export type RawRow = Record<string, unknown>;
 
 /** Version 7.2 and later. */
 type SessionHolder = Partial<Pick<EntityManager, 'getTransactionSessionContext'>>;
-
-/** SQLite takes 500 terms in a compound select, and MySQL's smallest usual packet is 4 MiB. */
-const BATCH = { rows: 500, bytes: 1_000_000 };
-
-/** Cuts a list into parts that each fit into one statement. */
-export function* batchesOf<T>(items: readonly T[], valuesOf: (item: T) => unknown): Iterable<T[]> {
-  let batch: T[] = [];
-  let bytes = 0;
-  for (const item of items) {
-    const size = sizeOf(valuesOf(item));
-    if (batch.length === BATCH.rows || (batch.length > 0 && bytes + size > BATCH.bytes)) {
-      yield batch;
-      [batch, bytes] = [[], 0];
-    }
-    batch.push(item);
-    bytes += size;
-  }
-  if (batch.length > 0) yield batch;
-}
-
-function sizeOf(value: unknown): number {
-  if (typeof value === 'string') return value.length;
-  if (typeof value !== 'object' || value === null) return 8;
-  if (ArrayBuffer.isView(value)) return 2 * value.byteLength;
-  let size = 8;
-  for (const item of Object.values(value)) size += sizeOf(item);
-  return size;
-}
 
 /** One transaction's way to the database. All goes through the ORM's connection, and so through its log. */
 export class Sql {
@@ -59,7 +33,7 @@ export class Sql {
   }
 
   get isPostgres(): boolean {
-    return this.em.getPlatform().getDefaultSchemaName() === 'public';
+    return dialectOf(this.em.config) === 'postgresql';
   }
 
   get returnsRows(): boolean {
@@ -106,7 +80,7 @@ export class Sql {
   async find(from: string, columns: readonly string[], keys: readonly (readonly Cell[])[]): Promise<RawRow[][]> {
     const found = keys.map((): RawRow[] => []);
     let offset = 0;
-    for (const batch of batchesOf(keys, (key) => key)) {
+    for (const batch of statementChunksOf(keys)) {
       const params: unknown[] = [];
       const cases = batch.map((key, index) => `when ${this.is(key, params)} then ${offset + index}`);
       const list = [`case ${cases.join(' ')} end as dump_position`, ...columns].join(', ');

@@ -1,10 +1,10 @@
-import { type EntityManager, FlushMode, TransactionContext } from '@mikro-orm/core';
+import { type EntityManager, TransactionContext } from '@mikro-orm/core';
 import { manage } from '../entity/instances';
 import { type Entity, stateOf } from '../entity/state';
 import { markUncommitted } from '../entity/trust-marks';
+import { runningContextOf, sideForkOf } from '../manager/side-fork';
 import { metadataOf } from '../metadata/classes';
 import { transactionOf } from '../transactions/contexts';
-import { runningContextOf } from './side-fork';
 import type { Sql } from './sql';
 
 /** A fork that reads what a transaction has written, so that `em` learns of it only if that commits. */
@@ -14,13 +14,7 @@ export class Staging {
 
   constructor({ em, context }: Sql) {
     this.#em = em;
-    this.fork = em.fork({
-      clear: true,
-      useContext: false,
-      disableContextResolution: true,
-      flushMode: FlushMode.COMMIT,
-    });
-    this.fork.setTransactionContext(context);
+    this.fork = sideForkOf(em, { transaction: context });
   }
 
   /** A listener that queries through the global EntityManager joins the transaction, and doesn't wait for its end. */

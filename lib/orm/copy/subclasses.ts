@@ -1,11 +1,10 @@
 import type { EntityManager, EntityMetadata } from '@mikro-orm/core';
+import { queryChunksOf } from '../../chunks';
 import { DumpError } from '../../errors';
 import { type Entity, IS_VERSION_6, isInitialized, stateOf } from '../entity/state';
 import { flatKeyOf, heldEntitiesOf } from '../manager/identity-map';
 import { whereKey } from '../manager/queries';
 import { metadataOf } from '../metadata/classes';
-
-const ALTERNATIVES = 250;
 
 export function subclassesOf(em: EntityManager, meta: EntityMetadata): EntityMetadata[] {
   return metadataOf(em.config).filter((other) => !other.abstract && other.class?.prototype instanceof meta.class);
@@ -30,9 +29,8 @@ export async function withRealClasses(
   // The query makes references too, if its rows point at each other.
   for (const { class: subclass, className } of subclassesOf(em, meta)) {
     let count = 0;
-    for (let start = 0; start < wheres.length; start += ALTERNATIVES) {
-      const where = { $or: wheres.slice(start, start + ALTERNATIVES) };
-      count += await em.count(subclass, where as never, { schema, filters: false });
+    for (const $or of queryChunksOf(wheres, 'composite')) {
+      count += await em.count(subclass, { $or } as never, { schema, filters: false });
     }
     if (count <= rows.filter((row) => row instanceof subclass).length) continue;
     const message = 'This version of MikroORM has read such a row as one of its base class. Upgrade to version 7.';

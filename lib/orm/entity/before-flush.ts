@@ -7,16 +7,12 @@ import {
   ReferenceKind,
 } from '@mikro-orm/core';
 import { findRows } from '../manager/queries';
+import { sideForkOf } from '../manager/side-fork';
 import type { Field, Shape } from '../metadata/fields';
 import { readCollection } from './collections';
 import { construct, createBlank, needsConstructor } from './instances';
 import { initField, readField, wrapField } from './properties';
 import { type Entity, isNew, type Snapshot, stateOf } from './state';
-
-/** A fork for a look at other states of rows, in the same transaction. */
-function sideFork(em: EntityManager): EntityManager {
-  return em.fork({ keepTransactionContext: true, disableContextResolution: true });
-}
 
 /** A detached stand-in for an entity, in which the `changed` fields have the values of its `saved` snapshot. */
 export function formerSelf(
@@ -40,7 +36,7 @@ export function formerSelf(
     ghost,
     meta,
     data as never,
-    sideFork(em).getEntityFactory(),
+    sideForkOf(em, { transaction: 'same' }).getEntityFactory(),
     'full',
     false,
     true,
@@ -66,7 +62,7 @@ export function readSavedRows(
     const key = stateOf(entity).getPrimaryKey();
     return meta.compositePK ? (key as Entity) : { [meta.primaryKeys[0]]: key };
   });
-  return findRows(sideFork(em), meta, wheres, {
+  return findRows(sideForkOf(em, { transaction: 'same' }), meta, wheres, {
     schema: stateOf(entities[0]).__schema,
     filters: false,
     connectionType: 'write',
@@ -131,5 +127,9 @@ export function readChildren(em: EntityManager, { owner, prop }: Wiped, lazy: st
     flushMode: FlushMode.COMMIT,
     cache: false,
   };
-  return sideFork(em).find(prop.targetMeta!.class, where as never, options as never) as Promise<Entity[]>;
+  return sideForkOf(em, { transaction: 'same' }).find(
+    prop.targetMeta!.class,
+    where as never,
+    options as never,
+  ) as Promise<Entity[]>;
 }

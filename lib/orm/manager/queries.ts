@@ -1,13 +1,11 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { type Collection, type EntityManager, type EntityMetadata, FlushMode } from '@mikro-orm/core';
+import { type Collection, type EntityManager, type EntityMetadata, FlushMode, ReferenceKind } from '@mikro-orm/core';
+import { queryChunksOf } from '../../chunks';
 import { isCollection, isEdited } from '../entity/collections';
 import { type Entity, stateOf } from '../entity/state';
 import type { Field } from '../metadata/fields';
 
 export type Where = Record<string, unknown>;
-
-/** SQLite refuses an expression deeper than 1,000, which a long `or` list is. */
-const CHUNK = { list: 10_000, alternatives: 250 };
 
 /** The condition for a flat primary key. */
 export function whereKey(meta: EntityMetadata, key: readonly unknown[]): Where {
@@ -31,6 +29,18 @@ export interface RowQuery {
   connectionType?: 'write';
 }
 
+/** The populate paths of the columns that a query leaves out. */
+export function lazyColumnsOf(meta: EntityMetadata): string[] {
+  return meta.props
+    .filter(({ lazy, persist, inherited }) => lazy && persist !== false && !inherited)
+    .filter(
+      ({ kind, owner }) =>
+        owner || [ReferenceKind.SCALAR, ReferenceKind.EMBEDDED, ReferenceKind.MANY_TO_ONE].includes(kind),
+    )
+    .filter(({ kind }) => kind !== ReferenceKind.MANY_TO_MANY)
+    .map(({ name, embeddedPath }) => embeddedPath?.join('.') ?? name);
+}
+
 /** Reads rows into the fork, with its filters and transaction and without a flush. */
 export async function findRows(
   em: EntityManager,
@@ -48,10 +58,8 @@ export async function findRows(
   const listable = wheres.every(
     (where) => Object.keys(where).length === 1 && name in where && !Array.isArray(where[name]),
   );
-  const size = listable ? CHUNK.list : CHUNK.alternatives;
   const rows: Entity[][] = [];
-  for (let start = 0; start < wheres.length; start += size) {
-    const chunk = wheres.slice(start, start + size);
+  for (const chunk of queryChunksOf(wheres, listable ? 'simple' : 'composite')) {
     const where = listable ? { [name]: { $in: chunk.map((item) => item[name]) } } : { $or: chunk };
     rows.push((await em.find(meta.class, where as never, options())) as Entity[]);
   }
