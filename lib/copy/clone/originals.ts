@@ -1,5 +1,6 @@
 import { stepsOf } from '../../dump/follow-hints';
 import type { Naming } from '../../dump/naming';
+import { namedFieldsOf, PopulateWalk, type Visit } from '../../dump/populate-walk';
 import { DumpError, invalidOptions } from '../../errors';
 import { addressesOf, describeAddress } from '../../model/addresses';
 import { groupsOf } from '../../model/groups';
@@ -7,24 +8,21 @@ import type { Plan } from '../../model/plan';
 import { RowReader } from '../../model/row-reader';
 import { isCollection, isLoaded, itemsOf } from '../../orm/entity/collections';
 import type { HintPath } from '../../orm/entity/hints';
-import { lacks, readField } from '../../orm/entity/properties';
+import { lacks } from '../../orm/entity/properties';
 import { type Entity, isInitialized, isNew, stateOf } from '../../orm/entity/state';
 import { loaderOf } from '../../orm/manager/context';
 import { populateField } from '../../orm/manager/queries';
-import { type Field, type Shape, variantOf } from '../../orm/metadata/fields';
+import type { Field, Shape } from '../../orm/metadata/fields';
 import { shapeOf } from '../../orm/metadata/shapes';
 import { isDerived } from '../../orm/copy/key-sources';
 import { pivotEntityOf } from '../../orm/copy/pivots';
 import type { Budget } from '../../values/budget';
-
-type Visit = readonly [entity: Entity, paths: readonly HintPath[]];
 
 const shapes = new WeakMap<Plan, Shape>();
 
 /** The entities that one clone copies, with all loaded that their copies need. */
 export class Originals {
   readonly all = new Set<Entity>();
-  readonly #followed = new Map<readonly HintPath[], Set<Entity>>();
   readonly #pivotPaths = new Map<Shape, readonly HintPath[]>();
 
   constructor(
@@ -40,19 +38,20 @@ export class Originals {
   }
 
   async gather(root: Entity, paths: readonly HintPath[]): Promise<void> {
-    for (let level: Visit[] = [[root, paths]]; level.length > 0;) {
-      level = [
-        ...level,
-        ...level.flatMap(([entity]): Visit[] => (this.all.has(entity) ? [] : [[entity, this.#pivotPathsOf(entity)]])),
-      ];
-      level = level.filter(([entity, paths]) => {
-        const seen = this.#followed.get(paths) ?? new Set();
-        return !seen.has(entity) && this.#followed.set(paths, seen.add(entity));
-      });
-      await this.#loadColumns([...new Set(level.map(([entity]) => entity))]);
+    const walk = new PopulateWalk([root], paths);
+    for (const named of walk.levels()) {
+      const entities = [...new Set(named.map(([entity]) => entity))];
+      const fresh = entities.filter((entity) => !this.all.has(entity));
+      const level = [...named, ...fresh.map((entity): Visit => [entity, this.#pivotPathsOf(entity)])];
+      await this.#loadColumns(entities);
       await this.#loadRelations(level);
-      for (const [entity] of level) this.budget.checkEntities(this.all.add(entity).size);
-      level = level.flatMap(([entity, paths]) => namedIn(this.shapeOf(entity), entity, paths));
+      for (const entity of fresh) this.budget.checkEntities(this.all.add(entity).size);
+      for (const [entity, paths] of level) {
+        for (const { field, value, children } of namedFieldsOf(this.shapeOf(entity), entity, paths)) {
+          if (value == null || field.role === 'value' || field.role === 'embedded') continue;
+          walk.add(field.role === 'one' ? [value as Entity] : itemsOf(value), children);
+        }
+      }
     }
   }
 
@@ -116,16 +115,4 @@ export class Originals {
       this.shapeOf(entity).name,
     );
   }
-}
-
-function namedIn(shape: Shape, holder: object, paths: readonly HintPath[]): Visit[] {
-  return stepsOf(shape, paths).flatMap(({ field, children }): Visit[] => {
-    const value = readField(holder, field);
-    if (value == null || field.role === 'value') return [];
-    if (field.role === 'one') return [[value as Entity, children]];
-    if (field.role === 'many') return itemsOf(value).map((item) => [item, children]);
-    return ([value].flat() as (object | null)[]).flatMap((item) =>
-      item ? namedIn(variantOf(field, item)!, item, children) : [],
-    );
-  });
 }

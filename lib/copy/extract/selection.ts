@@ -1,5 +1,6 @@
 import type { EntityManager } from '@mikro-orm/core';
 import { stepsOf } from '../../dump/follow-hints';
+import { type NamedField, namedFieldsOf, PopulateWalk } from '../../dump/populate-walk';
 import { DumpError } from '../../errors';
 import { type Address, addressesOf, describeAddress, targetOf } from '../../model/addresses';
 import type { Catalog } from '../../model/catalog';
@@ -10,7 +11,7 @@ import { RowReader } from '../../model/row-reader';
 import type { HintPath } from '../../orm/entity/hints';
 import type { Entity } from '../../orm/entity/state';
 import { sideForkOf } from '../../orm/manager/side-fork';
-import type { Field, Shape } from '../../orm/metadata/fields';
+import type { Field } from '../../orm/metadata/fields';
 import type { Budget } from '../../values/budget';
 import { membersOf, pivotRowsOf } from './members';
 
@@ -22,20 +23,16 @@ export interface Brought {
   readonly pivots: Entity[];
 }
 
-interface Visit {
+/** A row to be read, with the property that leads to it, which an error message names. */
+interface Wanted {
   readonly address: Address;
-  readonly paths: readonly HintPath[];
-  /** What leads there, for a message. */
   readonly from: string;
 }
-
-const NO_PATHS: readonly HintPath[] = [];
 
 /** The rows of one extract. They are read a level at a time, into a fork that nothing else sees. */
 export class Selection {
   readonly rows = new Map<Entity, Brought>();
   readonly reader: RowReader;
-  readonly #followed = new Map<readonly HintPath[], Set<Entity>>();
 
   constructor(
     private readonly em: EntityManager,
@@ -46,38 +43,38 @@ export class Selection {
   }
 
   async gather(roots: readonly Address[], paths: readonly HintPath[]): Promise<void> {
-    let level: Visit[] = roots.map((address) => ({ address, paths, from: address.plan.name }));
-    while (level.length > 0) {
-      const rows = await this.#read(level);
-      const next: Visit[] = [];
-      const named: { row: Entity; plan: Plan; field: Field; children: readonly HintPath[] }[] = [];
-      level.forEach(({ paths }, index) => {
-        const row = rows[index];
-        if (!this.#isFirstVisit(row, paths)) return;
+    const walk = new PopulateWalk(
+      await this.#read(roots.map((address) => ({ address, from: address.plan.name }))),
+      paths,
+    );
+    for (const level of walk.levels()) {
+      const referred: (Wanted & { children: readonly HintPath[] })[] = [];
+      const toBring: { row: Entity; plan: Plan; field: Field; children: readonly HintPath[] }[] = [];
+      for (const [row, paths] of level) {
         const plan = this.catalog.byClass(row.constructor)!;
+        const named = namedFieldsOf(plan, row, paths);
         for (const key of foreignKeysOf(plan, row)) {
           const address = targetOf(key, row, this.catalog);
-          if (address) {
-            next.push({ address, paths: pathsBehind(key, plan, paths), from: `${plan.name}.${key.top.name}` });
-          }
+          if (address)
+            referred.push({ address, from: `${plan.name}.${key.top.name}`, children: pathsBehind(key, named) });
         }
         for (const { field, children } of stepsOf(plan, paths)) {
           if (field.role === 'many' || (field.relation === '1:1' && !field.prop.owner)) {
-            named.push({ row, plan, field, children });
+            toBring.push({ row, plan, field, children });
           }
         }
-      });
-      for (const group of groupsOf(named, ({ field }) => field)) {
-        const [{ plan, field }] = group;
-        const from = `${plan.name}.${field.name}`;
-        await this.#bring([...new Set(group.map(({ row }) => row))], field, from);
-        for (const { row, children } of group) {
-          const { members, pivots } = this.rows.get(row)!;
-          for (const item of members.get(field)!) next.push({ address: this.#addressOf(item), paths: children, from });
-          for (const pivot of pivots) next.push({ address: this.#addressOf(pivot), paths: NO_PATHS, from });
-        }
       }
-      level = next;
+      const groups = groupsOf(toBring, ({ field }) => field);
+      for (const group of groups) {
+        const [{ plan, field }] = group;
+        await this.#bring([...new Set(group.map(({ row }) => row))], field, `${plan.name}.${field.name}`);
+      }
+      (await this.#read(referred)).forEach((row, index) => walk.add([row], referred[index].children));
+      for (const { row, field, children } of groups.flat()) {
+        const { members, pivots } = this.rows.get(row)!;
+        walk.add(members.get(field)!, children);
+        walk.add(pivots, []);
+      }
     }
   }
 
@@ -87,7 +84,7 @@ export class Selection {
     const addresses = holders.map((row) => this.#addressOf(row));
     const members = await membersOf(this.em, addresses, field);
     const pivots = await pivotRowsOf(this.em, addresses, field, members);
-    await this.#read([...members, ...pivots].flat().map((address) => ({ address, paths: NO_PATHS, from })));
+    await this.#read([...members, ...pivots].flat().map((address) => ({ address, from })));
     holders.forEach((row, index) => {
       const brought = this.rows.get(row)!;
       brought.members.set(
@@ -98,22 +95,16 @@ export class Selection {
     });
   }
 
-  async #read(visits: readonly Visit[]): Promise<Entity[]> {
-    const rows = await this.reader.read(visits.map(({ address }) => address));
+  async #read(wanted: readonly Wanted[]): Promise<Entity[]> {
+    const rows = await this.reader.read(wanted.map(({ address }) => address));
     return rows.map((row, index) => {
       if (!row) {
-        const message = `The database has no row ${describeAddress(visits[index].address)}, and an extract holds saved rows only.`;
-        throw new DumpError('MISSING_REFERENCE', message, { path: visits[index].from });
+        const message = `The database has no row ${describeAddress(wanted[index].address)}, and an extract holds saved rows only.`;
+        throw new DumpError('MISSING_REFERENCE', message, { path: wanted[index].from });
       }
       if (!this.rows.has(row)) this.budget.checkEntities(this.rows.set(row, { members: new Map(), pivots: [] }).size);
       return row;
     });
-  }
-
-  #isFirstVisit(row: Entity, paths: readonly HintPath[]): boolean {
-    const key = paths.length > 0 ? paths : NO_PATHS;
-    const seen = this.#followed.get(key) ?? new Set();
-    return !seen.has(row) && Boolean(this.#followed.set(key, seen.add(row)));
   }
 
   #addressOf(row: Entity): Address {
@@ -121,14 +112,8 @@ export class Selection {
   }
 }
 
-/** The populate paths that go on behind a foreign key, which may lie inside embeddables. */
-function pathsBehind(key: ForeignKey, shape: Shape, paths: readonly HintPath[]): readonly HintPath[] {
-  for (const { field, children } of stepsOf(shape, paths)) {
-    if (field === key.field || field.prop === key.relation) return children;
-    for (const variant of field.variants) {
-      const inner = pathsBehind(key, variant, children);
-      if (inner.length > 0) return inner;
-    }
-  }
-  return NO_PATHS;
+/** The populate paths that go on behind a foreign key: `books` for `author`, if the path is `author.books`. */
+function pathsBehind(key: ForeignKey, named: readonly NamedField[]): readonly HintPath[] {
+  const steps = named.filter(({ field }) => field === key.field || field.prop === key.relation);
+  return steps.find(({ children }) => key.field === key.top || children.length > 0)?.children ?? [];
 }
