@@ -1,14 +1,24 @@
 import { type EntityManager, MikroORM } from '@mikro-orm/core';
-import { cachedReads } from './cache/reads/cached-reads';
 import { QueryCache } from './cache/query-cache';
+import { cachedReads } from './cache/reads/cached-reads';
 import type { CachedReads, CacheStats } from './cache/types';
-import { invalidOptions } from './errors';
+import {
+  CLONE_RULES,
+  type Cloned,
+  type CloneOptions,
+  EXTRACT_RULES,
+  type ExtractOptions,
+  RESTORE_RULES,
+  type RestoreOptions,
+  type RestoreResult,
+} from './copy/call-options';
 import { clone } from './copy/clone/clone';
-import { CLONE_RULES, type Cloned, type CloneOptions } from './copy/clone/options';
+import { extract, type ExtractSettings } from './copy/extract/extract';
+import { restore } from './copy/restore/restore';
+import type { RestoreStore } from './copy/restore/written-keys';
 import { Naming } from './dump/naming';
 import { type DumpCall, DumpPipeline } from './dump/pipeline';
-import { extract, type ExtractSettings } from './copy/extract/extract';
-import { EXTRACT_RULES, type ExtractOptions } from './copy/extract/options';
+import { invalidOptions } from './errors';
 import { StaleKeys } from './invalidation/stale-keys';
 import { Invalidation } from './invalidation/subscriber';
 import { loadByKey } from './load/by-key';
@@ -31,8 +41,6 @@ import {
 import { currentManager, type Host, hostOf, logWarning } from './orm/manager/context';
 import { watchOrm } from './orm/watch';
 import { processWide } from './process-wide';
-import { RESTORE_RULES, type RestoreOptions, type RestoreResult } from './copy/restore/options';
-import { restore, type RestoreStore } from './copy/restore/restore';
 import { Sealer } from './seal/sealer';
 import { runAsync, runSync } from './steps';
 import { GuardedStore } from './stores/guarded-store';

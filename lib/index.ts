@@ -1,14 +1,19 @@
 export { Dumpable } from '../decorators/dumpable';
 export type { DumpableOptions } from '../decorators/metadata';
 export type { BypassReason, CachedReads, CacheStats } from './cache/types';
-export type { CloneOptions } from './copy/clone/options';
+export type {
+  CloneOptions,
+  ExtractOptions,
+  Mask,
+  RestoreOptions,
+  RestoreProgress,
+  RestoreResult,
+} from './copy/call-options';
 export { DumpService } from './dump-service';
 export { Serializer } from './dump/serializer';
 export { DumpError, type DumpErrorCode, type DumpIssue } from './errors';
 export { DumpExtension, getDumpService } from './extension';
-export type { ExtractOptions, Mask } from './copy/extract/options';
 export { AsyncDeserializer, Deserializer } from './load/deserializers';
-export type { RestoreOptions, RestoreProgress, RestoreResult } from './copy/restore/options';
 export { MemoryStore, type MemoryStoreOptions } from './stores/memory';
 export { RedisStore } from './stores/redis/redis-store';
 export type { RedisStoreOptions } from './stores/redis/settings';

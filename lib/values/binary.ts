@@ -1,7 +1,7 @@
 import { isArrayBuffer } from './built-ins';
 import { tag, type Tagged } from './tags';
 
-type Builder = (bytes: ArrayBuffer) => object;
+type FromBytes = (bytes: ArrayBuffer) => object;
 
 const VIEWS = [
   Uint8Array,
@@ -18,10 +18,10 @@ const VIEWS = [
   DataView,
 ] as (new (bytes: ArrayBuffer) => object)[];
 
-const BUILDERS = new Map<string, Builder>([
+const BUILDERS = new Map<string, FromBytes>([
   ['buffer', (bytes) => Buffer.from(bytes)],
   ['arraybuffer', (bytes) => bytes],
-  ...VIEWS.map((View): [string, Builder] => [View.name.toLowerCase(), (bytes) => new View(bytes)]),
+  ...VIEWS.map((View): [string, FromBytes] => [View.name.toLowerCase(), (bytes) => new View(bytes)]),
 ]);
 
 /** `undefined` for anything else, a subclass of ours included. */

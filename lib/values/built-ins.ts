@@ -1,14 +1,14 @@
 import { types } from 'node:util';
 
 // `instanceof` fails for a value of another realm, as under Jest or `node:vm`. It is only the quicker test.
-const isObject = (value: unknown): boolean => typeof value === 'object' && value !== null;
+const isAnyObject = (value: unknown): boolean => typeof value === 'object' && value !== null;
 
 export function isDate(value: unknown): value is Date {
-  return value instanceof Date || (isObject(value) && types.isDate(value));
+  return value instanceof Date || (isAnyObject(value) && types.isDate(value));
 }
 
 export function isBytes(value: unknown): value is Uint8Array {
-  return isObject(value) && types.isUint8Array(value);
+  return isAnyObject(value) && types.isUint8Array(value);
 }
 
 export const { isArrayBuffer, isMap, isSet } = types;

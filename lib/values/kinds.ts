@@ -23,15 +23,15 @@ export interface ColumnType extends ValueType {
   fromSaved(saved: unknown, like: unknown): unknown;
 }
 
-const UNCONVERTED = Symbol.for('mikro-orm-dump.unconverted');
+const UNCONVERTED_MARK = Symbol.for('mikro-orm-dump.unconverted');
 
 /** The portable form of a value that its `Type` can't read from any form: the value itself, to be taken as it is. */
 export function unconverted(value: unknown): object {
-  return { [UNCONVERTED]: value };
+  return { [UNCONVERTED_MARK]: value };
 }
 
 export function unconvertedIn(portable: unknown): unknown {
-  return typeof portable === 'object' && portable !== null ? Reflect.get(portable, UNCONVERTED) : undefined;
+  return typeof portable === 'object' && portable !== null ? Reflect.get(portable, UNCONVERTED_MARK) : undefined;
 }
 
 /** Whether a portable value other than `null` is of the declared type. */

@@ -1,6 +1,5 @@
 import { DumpError } from '../../errors';
-import { addressesOf, addressText, targetOf } from '../../model/addresses';
-import { foreignKeysOf, relationIn } from '../../model/foreign-keys';
+import { initialValueOf, isDerived, isIdentity, type KeySource, keySourceOf } from '../../orm/copy/key-sources';
 import { construct, createBlank, needsConstructor } from '../../orm/entity/instances';
 import { readField } from '../../orm/entity/properties';
 import { setField } from '../../orm/entity/set-field';
@@ -9,8 +8,9 @@ import { copyOf } from '../../orm/hooks/copies';
 import { flatKeyOf, schemaOf, setSchema } from '../../orm/manager/identity-map';
 import { isRawSql } from '../../orm/metadata/custom-types';
 import { type Field, type Shape, variantOf } from '../../orm/metadata/fields';
-import { initialValueOf, isDerived, isIdentity, type KeySource, keySourceOf } from '../../orm/copy/key-sources';
 import { unconvertedIn } from '../../values/kinds';
+import { addressesOf, addressText, targetAddressOf } from '../addresses';
+import { foreignKeysOf, relationIn } from '../foreign-keys';
 import type { Originals } from './originals';
 
 /** Makes the copies and their columns. No setter propagates, so nothing that is shared learns of them. */
@@ -88,7 +88,7 @@ export class Copier {
     for (const copy of this.copies.values()) {
       const shape = this.originals.shapeOf(copy);
       for (const key of foreignKeysOf(shape, copy).filter(({ field }) => field.role === 'value')) {
-        const address = targetOf(key, copy, catalog)!;
+        const address = targetAddressOf(key, copy, catalog)!;
         const target = byAddress.get(addressText(address));
         if (!target && String(key.relation.kind) === '1:1') setField(key.holder, key.field, emptyFor(key.field));
         if (!target) continue;

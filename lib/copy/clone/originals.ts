@@ -2,10 +2,10 @@ import { stepsOf } from '../../dump/follow-hints';
 import type { Naming } from '../../dump/naming';
 import { namedFieldsOf, PopulateWalk, type Visit } from '../../dump/populate-walk';
 import { DumpError, invalidOptions } from '../../errors';
-import { addressesOf, describeAddress } from '../../model/addresses';
 import { groupsOf } from '../../model/groups';
 import type { Plan } from '../../model/plan';
-import { RowReader } from '../../model/row-reader';
+import { isDerived } from '../../orm/copy/key-sources';
+import { pivotEntityOf } from '../../orm/copy/pivots';
 import { isCollection, isLoaded, itemsOf } from '../../orm/entity/collections';
 import type { HintPath } from '../../orm/entity/hints';
 import { lacks } from '../../orm/entity/properties';
@@ -14,9 +14,9 @@ import { loaderOf } from '../../orm/manager/context';
 import { populateField } from '../../orm/manager/queries';
 import type { Field, Shape } from '../../orm/metadata/fields';
 import { shapeOf } from '../../orm/metadata/shapes';
-import { isDerived } from '../../orm/copy/key-sources';
-import { pivotEntityOf } from '../../orm/copy/pivots';
 import type { Budget } from '../../values/budget';
+import { addressesOf, describeAddress } from '../addresses';
+import { RowReader } from '../row-reader';
 
 const shapes = new WeakMap<Plan, Shape>();
 

@@ -1,17 +1,17 @@
 import type { EntityManager } from '@mikro-orm/core';
 import { queryChunksOf } from '../../chunks';
-import { type Address, addressesOf, addressText, targetOf } from '../../model/addresses';
 import { Catalog } from '../../model/catalog';
-import { foreignKeysOf } from '../../model/foreign-keys';
 import { addTo, groupsOf } from '../../model/groups';
-import { RowReader } from '../../model/row-reader';
+import { pivotEntityOf } from '../../orm/copy/pivots';
 import { createUnloaded, itemsOf } from '../../orm/entity/collections';
 import { readField } from '../../orm/entity/properties';
 import type { Entity } from '../../orm/entity/state';
 import { findRows, populateField } from '../../orm/manager/queries';
 import { sideForkOf } from '../../orm/manager/side-fork';
 import type { Field } from '../../orm/metadata/fields';
-import { pivotEntityOf } from '../../orm/copy/pivots';
+import { type Address, addressesOf, addressText, targetAddressOf } from '../addresses';
+import { foreignKeysOf } from '../foreign-keys';
+import { RowReader } from '../row-reader';
 
 /**
  * What each holder has in a collection or an inverse one-to-one, as far as the filters show it. It is read in a fork of
@@ -82,7 +82,7 @@ export async function pivotRowsOf(
       );
       addTo(
         byLink,
-        ends.map((key) => addressText(targetOf(key, row, catalog)!)).join('\0'),
+        ends.map((key) => addressText(targetAddressOf(key, row, catalog)!)).join('\0'),
         addressesOf(row, catalog)[0],
       );
     }

@@ -2,17 +2,17 @@ import type { EntityManager } from '@mikro-orm/core';
 import { stepsOf } from '../../dump/follow-hints';
 import { type NamedField, namedFieldsOf, PopulateWalk } from '../../dump/populate-walk';
 import { DumpError } from '../../errors';
-import { type Address, addressesOf, describeAddress, targetOf } from '../../model/addresses';
 import type { Catalog } from '../../model/catalog';
-import { type ForeignKey, foreignKeysOf } from '../../model/foreign-keys';
 import { groupsOf } from '../../model/groups';
 import type { Plan } from '../../model/plan';
-import { RowReader } from '../../model/row-reader';
 import type { HintPath } from '../../orm/entity/hints';
 import type { Entity } from '../../orm/entity/state';
 import { sideForkOf } from '../../orm/manager/side-fork';
 import type { Field } from '../../orm/metadata/fields';
 import type { Budget } from '../../values/budget';
+import { type Address, addressesOf, describeAddress, targetAddressOf } from '../addresses';
+import { type ForeignKey, foreignKeysOf } from '../foreign-keys';
+import { RowReader } from '../row-reader';
 import { membersOf, pivotRowsOf } from './members';
 
 /** What one row brings besides the rows that it refers to. */
@@ -54,7 +54,7 @@ export class Selection {
         const plan = this.catalog.byClass(row.constructor)!;
         const named = namedFieldsOf(plan, row, paths);
         for (const key of foreignKeysOf(plan, row)) {
-          const address = targetOf(key, row, this.catalog);
+          const address = targetAddressOf(key, row, this.catalog);
           if (address)
             referred.push({ address, from: `${plan.name}.${key.top.name}`, children: pathsBehind(key, named) });
         }

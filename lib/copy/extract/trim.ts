@@ -1,12 +1,12 @@
 import { invalidOptions } from '../../errors';
-import { type Address, addressesOf, addressText, targetOf } from '../../model/addresses';
 import type { Catalog } from '../../model/catalog';
-import { foreignKeysOf } from '../../model/foreign-keys';
 import type { DataNode } from '../../model/graph';
 import { embeddedIn, replaceLinks } from '../../model/links';
+import { isDerived } from '../../orm/copy/key-sources';
 import type { Entity } from '../../orm/entity/state';
 import type { Shape } from '../../orm/metadata/fields';
-import { isDerived } from '../../orm/copy/key-sources';
+import { type Address, addressesOf, addressText, targetAddressOf } from '../addresses';
+import { foreignKeysOf } from '../foreign-keys';
 import type { Selection } from './selection';
 
 /**
@@ -47,7 +47,7 @@ export function trim(
     }
     for (const key of foreignKeysOf(plan, row)) {
       if (key.field.role === 'one') continue;
-      const address = targetOf(key, row, catalog)!;
+      const address = targetAddressOf(key, row, catalog)!;
       if (address.by && !byAddress.has(addressText(address))) {
         throw invalidOptions(
           'This holds a target key that the mask has changed. Mask both alike.',

@@ -1,16 +1,16 @@
 import { optionsOf } from '../../../decorators/metadata';
 import { DumpError } from '../../errors';
-import { describeAddress } from '../../model/addresses';
-import { relationIn } from '../../model/foreign-keys';
 import type { Members } from '../../model/graph';
 import { addTo, groupsOf } from '../../model/groups';
 import type { KeyRules } from '../../model/keys';
 import type { Plan } from '../../model/plan';
+import type { RawRow } from '../../orm/copy/sql';
 import { readField } from '../../orm/entity/properties';
 import { setField } from '../../orm/entity/set-field';
 import type { Field } from '../../orm/metadata/fields';
-import type { RawRow } from '../../orm/copy/sql';
-import type { RestoreOptions } from './options';
+import { describeAddress } from '../addresses';
+import type { RestoreOptions } from '../call-options';
+import { relationIn } from '../foreign-keys';
 import type { Row } from './row';
 import type { Rows } from './rows';
 

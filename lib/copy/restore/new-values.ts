@@ -1,11 +1,11 @@
 import type { EntityManager } from '@mikro-orm/core';
 import { DumpError } from '../../errors';
-import { relationIn } from '../../model/foreign-keys';
 import { groupsOf } from '../../model/groups';
+import { initialValueOf, keySourceOf } from '../../orm/copy/key-sources';
 import { readField } from '../../orm/entity/properties';
 import { setField } from '../../orm/entity/set-field';
 import { type Field, type Shape, variantOf } from '../../orm/metadata/fields';
-import { initialValueOf, keySourceOf } from '../../orm/copy/key-sources';
+import { relationIn } from '../foreign-keys';
 import type { Row } from './row';
 import type { Rows } from './rows';
 

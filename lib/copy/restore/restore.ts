@@ -5,39 +5,23 @@ import { check } from '../../load/check';
 import { Fork } from '../../load/fork';
 import type { LoadSettings } from '../../load/pipeline';
 import { rootOf } from '../../load/root';
-import { DRY_RUN } from '../../model/dry-run';
 import type { KeyRules } from '../../model/keys';
 import { Sql } from '../../orm/copy/sql';
 import { Staging } from '../../orm/copy/staging';
 import { runningContextOf, sideForkOf } from '../../orm/manager/side-fork';
 import { transactionOf } from '../../orm/transactions/contexts';
-import { runAsync } from '../../steps';
-import type { GuardedStore } from '../../stores/guarded-store';
-import type { DumpServiceOptions } from '../../types';
-import { readDates } from './dates';
-import { refuseJsonText } from './json-text';
+import { DRY_RUN, type RestoreOptions, type RestoreResult } from '../call-options';
+import { readDates } from '../dates';
+import { writePivots } from './many-to-many';
 import { Matcher } from './match';
 import { giveNewValues } from './new-values';
-import type { RestoreOptions, RestoreResult } from './options';
 import { insertOrderOf } from './order';
-import { writePivots } from './pivots';
 import { type Found, readBack, stage } from './read-back';
+import { checkRestorable, refuseJsonText } from './refusals';
 import type { Row } from './row';
-import { checkRestorable, Rows } from './rows';
-import { storeKeysOf } from './stale-keys';
+import { Rows } from './rows';
 import { Writer } from './write';
-
-/** The service's store. The keys of overwritten rows are held there as those of a flush are. */
-export interface RestoreStore extends Pick<DumpServiceOptions, 'invalidateOnFlush'> {
-  readonly store: GuardedStore;
-}
-
-const USUAL_HOLD = 30_000;
-
-interface StaleKeys {
-  overwritten: string[];
-  others: string[];
-}
+import { evict, type RestoreStore, storeKeysOf, type WrittenKeys } from './written-keys';
 
 /** Carries a dry run's outcome through the rollback. */
 class DryRunEnd extends Error {
@@ -61,12 +45,12 @@ export async function restore(
   checkRestorable(graph);
   new Fork(em).checkSchemas(graph);
 
-  const stale: StaleKeys = { overwritten: [], others: [] };
+  const written: WrittenKeys = { overwritten: [], others: [] };
   let done: { rows: Rows; staging: Staging; found: Found };
   try {
     done = await Sql.transact(em, async (sql) => {
       const rows = new Rows(graph, sql);
-      const writer = await write(rows, options, rules, stale);
+      const writer = await write(rows, options, rules, written);
       const staging = new Staging(sql);
       const found = await stage(rows, staging);
       if (DRY_RUN in options) throw new DryRunEnd(rows);
@@ -76,11 +60,11 @@ export async function restore(
   } catch (error) {
     if (error instanceof DryRunEnd) return resultOf(error.rows, undefined);
     // A commit that seems to have failed may have gone through.
-    await evict(stale, store);
+    await evict(written, store);
     throw error;
   }
-  if (runningContextOf(em)) transactionOf(em)!.join(stale, () => ({ afterCommit: () => evict(stale, store) }));
-  else await evict(stale, store);
+  if (runningContextOf(em)) transactionOf(em)!.join(written, () => ({ afterCommit: () => evict(written, store) }));
+  else await evict(written, store);
 
   const { rows, staging, found } = done;
   for (const [node, entity] of staging.handOver() ? found : await readAgain(rows, em)) node.entity = entity;
@@ -95,7 +79,7 @@ function readAgain(rows: Rows, em: EntityManager): Promise<Found> {
   });
 }
 
-async function write(rows: Rows, options: RestoreOptions, rules: KeyRules, stale: StaleKeys): Promise<Writer> {
+async function write(rows: Rows, options: RestoreOptions, rules: KeyRules, written: WrittenKeys): Promise<Writer> {
   const withFate = (wanted: Row['fate']): Row[] => rows.all.filter(({ fate }) => fate === wanted);
   const renew = options.keys === 'new';
   const matcher = new Matcher(rows, rules, options);
@@ -123,20 +107,10 @@ async function write(rows: Rows, options: RestoreOptions, rules: KeyRules, stale
   const linked = await writePivots(rows);
   await refuseJsonText(rows);
 
-  stale.overwritten = [...former, ...(await storeKeysOf(updates, rows, rules))];
+  written.overwritten = [...former, ...(await storeKeysOf(updates, rows, rules))];
   // The store may still hold a deleted row whose key an inserted one has now.
-  stale.others = await storeKeysOf([...order, ...linked], rows, rules);
+  written.others = await storeKeysOf([...order, ...linked], rows, rules);
   return writer;
-}
-
-async function evict(
-  { overwritten, others }: StaleKeys,
-  { store, invalidateOnFlush: hold }: RestoreStore,
-): Promise<void> {
-  const holdFor = hold ? ((hold === true ? undefined : hold.holdFor) ?? USUAL_HOLD) : undefined;
-  const consequence = 'A restored entity may stay in the store as it was, until its ttl ends.';
-  const removals = [store.remove([...new Set(overwritten)], holdFor), store.remove(others)];
-  await Promise.all(removals.map((removal) => runAsync(store.tolerate(removal, consequence))));
 }
 
 function resultOf({ all }: Rows, value: unknown): RestoreResult {

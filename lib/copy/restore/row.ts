@@ -1,13 +1,13 @@
-import type { ForeignKey } from '../../model/foreign-keys';
 import type { CheckedNode } from '../../model/graph';
 import type { Plan } from '../../model/plan';
+import type { EntityTables } from '../../orm/copy/entity-tables';
+import type { Payload } from '../../orm/copy/payloads';
 import { readField } from '../../orm/entity/properties';
 import { setField } from '../../orm/entity/set-field';
 import type { Entity } from '../../orm/entity/state';
 import { flatKeyOf } from '../../orm/manager/identity-map';
 import type { Field } from '../../orm/metadata/fields';
-import type { Payload } from '../../orm/copy/payloads';
-import type { Tables } from '../../orm/copy/tables';
+import type { ForeignKey } from '../foreign-keys';
 
 export interface Link extends ForeignKey {
   readonly target: Row;
@@ -29,7 +29,7 @@ export class Row {
 
   constructor(
     readonly node: CheckedNode,
-    readonly tables: Tables,
+    readonly tables: EntityTables,
   ) {
     this.fate = node.state === 'loaded' && !node.orphan ? 'insert' : 'reference';
     this.plan = node.plan;

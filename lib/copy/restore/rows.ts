@@ -1,42 +1,17 @@
-import { DumpError, invalidDump, invalidOptions } from '../../errors';
+import { invalidDump } from '../../errors';
 import { Builder } from '../../load/build';
-import { type Address, addressesOf, addressText, targetOf } from '../../model/addresses';
 import { Catalog } from '../../model/catalog';
-import { type ForeignKey, foreignKeysOf } from '../../model/foreign-keys';
 import { type CheckedGraph, type CheckedNode, type Members, Node } from '../../model/graph';
 import { Paths } from '../../model/paths';
 import type { Plan } from '../../model/plan';
-import { stateOf } from '../../orm/entity/state';
-import { setSchema } from '../../orm/manager/identity-map';
+import { EntityTables } from '../../orm/copy/entity-tables';
 import { markAsReference } from '../../orm/copy/payloads';
 import type { Sql } from '../../orm/copy/sql';
-import { Tables } from '../../orm/copy/tables';
+import { stateOf } from '../../orm/entity/state';
+import { setSchema } from '../../orm/manager/identity-map';
+import { type Address, addressesOf, addressText, targetAddressOf } from '../addresses';
+import { type ForeignKey, foreignKeysOf } from '../foreign-keys';
 import { Row } from './row';
-
-/** Refuses a dump that doesn't hold the values of its rows, or holds what is no row. */
-export function checkRestorable(graph: CheckedGraph): void {
-  for (const node of graph.nodes) {
-    const path = (): string => new Paths(graph).to(node);
-    if (node.state !== 'loaded' && node.state !== 'bare') {
-      throw invalidOptions(
-        'This entity is not in the dump, which is not self-contained. Make it with extract(), pack() or selfRef.',
-        path(),
-      );
-    }
-    if (node.plan.virtual || node.plan.meta.view) {
-      throw new DumpError('UNSUPPORTED_VALUE', 'A virtual entity or a view has no table to write to.', {
-        path: path(),
-      });
-    }
-    if (node.state === 'bare' && node.was) {
-      throw new DumpError(
-        'UNSUPPORTED_VALUE',
-        'The dump has edits to this entity, but not its row. Use load() and flush.',
-        { path: path() },
-      );
-    }
-  }
-}
 
 /** The rows of one restore, linked to each other. */
 export class Rows {
@@ -44,7 +19,7 @@ export class Rows {
   readonly #catalog: Catalog;
   readonly #builder: Builder;
   readonly #byEntity = new Map<unknown, Row>();
-  readonly #tables = new Map<Plan, Map<string | undefined, Tables>>();
+  readonly #tables = new Map<Plan, Map<string | undefined, EntityTables>>();
   #byAddress: Map<string, Row> | undefined;
 
   constructor(
@@ -101,16 +76,17 @@ export class Rows {
     });
   }
 
-  #tablesOf({ plan, schema }: CheckedNode): Tables {
-    const bySchema = this.#tables.get(plan) ?? new Map<string | undefined, Tables>();
-    if (!bySchema.has(schema)) this.#tables.set(plan, bySchema.set(schema, new Tables(this.sql, plan.meta, schema)));
+  #tablesOf({ plan, schema }: CheckedNode): EntityTables {
+    const bySchema = this.#tables.get(plan) ?? new Map<string | undefined, EntityTables>();
+    if (!bySchema.has(schema))
+      this.#tables.set(plan, bySchema.set(schema, new EntityTables(this.sql, plan.meta, schema)));
     return bySchema.get(schema)!;
   }
 
   #targetOf(key: ForeignKey, owner: Row): Row {
     const direct = this.#byEntity.get(key.value);
     if (direct?.isWritten) return direct;
-    const address = targetOf(key, owner.entity, this.#catalog)!;
+    const address = targetAddressOf(key, owner.entity, this.#catalog)!;
     // A reference by target key and the row that it means can be two entities in one dump.
     if (direct && !address?.by) return direct;
     this.#byAddress ??= new Map(

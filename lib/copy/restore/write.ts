@@ -1,16 +1,16 @@
 import { statementChunksOf } from '../../chunks';
 import { DumpError, invalidDump } from '../../errors';
 import { addTo, groupsOf } from '../../model/groups';
-import { setField } from '../../orm/entity/set-field';
+import type { EntityTables } from '../../orm/copy/entity-tables';
 import type { Payload } from '../../orm/copy/payloads';
-import type { Tables } from '../../orm/copy/tables';
+import { setField } from '../../orm/entity/set-field';
 import type { Row } from './row';
 import type { Rows } from './rows';
 
 /** The properties that a write sets, in one class and schema. */
 type Kind = readonly string[];
 
-interface Write {
+interface RowWrite {
   readonly row: Row;
   readonly payload: Payload;
   /** Equal for rows that one statement can take. */
@@ -19,12 +19,12 @@ interface Write {
 
 /** Writes rows in as few statements as their order allows. */
 export class Writer {
-  readonly #batches = new Map<Kind, Write[]>();
+  readonly #batches = new Map<Kind, RowWrite[]>();
   readonly #unsent = new Map<Row, Kind>();
-  readonly #kinds = new Map<Tables, Map<string, Kind>>();
-  readonly #lastKinds = new Map<Tables, Kind>();
+  readonly #kinds = new Map<EntityTables, Map<string, Kind>>();
+  readonly #lastKinds = new Map<EntityTables, Kind>();
   /** The properties that inserts have given values, by where they went. */
-  readonly #given = new Map<Tables, Set<string>>();
+  readonly #given = new Map<EntityTables, Set<string>>();
 
   constructor(
     private readonly rows: Rows,
@@ -91,7 +91,7 @@ export class Writer {
     this.#unsent.clear();
   }
 
-  async #update(writes: readonly Write[], report: (count: number) => Promise<void>): Promise<void> {
+  async #update(writes: readonly RowWrite[], report: (count: number) => Promise<void>): Promise<void> {
     for (const group of groupsOf(writes, ({ kind }) => kind)) {
       const [{ row, kind: names }] = group;
       for (const batch of statementChunksOf(group, ({ payload }) => payload)) {
@@ -110,7 +110,7 @@ export class Writer {
     }
   }
 
-  #writeOf(row: Row, payload: Payload, names: Kind = Object.keys(payload)): Write {
+  #writeOf(row: Row, payload: Payload, names: Kind = Object.keys(payload)): RowWrite {
     const { tables } = row;
     this.#checkText(row, payload);
     let kind = this.#lastKinds.get(tables);
@@ -136,7 +136,7 @@ export class Writer {
     }
   }
 
-  #checkComplete({ row, payload }: Write): void {
+  #checkComplete({ row, payload }: RowWrite): void {
     const prop = row.tables.payloads.lacking(payload);
     if (!prop) return;
     const message =

@@ -1,11 +1,11 @@
 import type { EntityManager } from '@mikro-orm/core';
+import { Catalog } from '../model/catalog';
+import { groupsOf } from '../model/groups';
+import { subclassesOf, withRealClasses } from '../orm/copy/subclasses';
 import { lacks } from '../orm/entity/properties';
 import type { Entity } from '../orm/entity/state';
 import { findRows, lazyColumnsOf, type Where, whereKey } from '../orm/manager/queries';
-import { subclassesOf, withRealClasses } from '../orm/copy/subclasses';
 import { type Address, addressesOf, addressText } from './addresses';
-import { Catalog } from './catalog';
-import { groupsOf } from './groups';
 
 /** Reads whole rows into a fork, each once, in a query for each class, and past its filters. */
 export class RowReader {
@@ -54,7 +54,7 @@ export class RowReader {
     const [{ plan, schema }] = addresses;
     const { isOwnFork, ...options } = this.options;
     const query = { ...options, schema, filters: false, populate: lazyColumnsOf(plan.meta) } as const;
-    const wheres = addresses.map(whereOf);
+    const wheres = addresses.map(conditionFor);
     const find = (): Promise<Entity[]> => findRows(this.em, plan.meta, wheres, query);
     const rows = await (isOwnFork ? withRealClasses(this.em, plan.meta, schema, find) : find());
     const ofSubclasses: Address[] = [];
@@ -74,6 +74,6 @@ function kindOf({ plan, schema, by }: Address): string {
   return `${plan.name}\0${schema ?? ''}\0${by?.name ?? ''}`;
 }
 
-function whereOf({ plan, by, parts }: Address): Where {
+function conditionFor({ plan, by, parts }: Address): Where {
   return by ? { [by.name]: parts[0] } : whereKey(plan.meta, parts);
 }

@@ -1,9 +1,9 @@
 #!/usr/bin/env node
 import { parseCommand, USAGE, UsageError } from './arguments';
-import { extractCommand } from './extract';
+import { extractCommand } from './extract-command';
 import { explain } from './failures';
-import { restoreCommand } from './restore';
-import { showCommand } from './show';
+import { restoreCommand } from './restore-command';
+import { showCommand } from './show-command';
 import { say, takeOutput } from './terminal';
 
 const COMMANDS = { extract: extractCommand, restore: restoreCommand, show: showCommand };

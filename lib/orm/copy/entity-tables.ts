@@ -16,7 +16,7 @@ interface Inserter {
 }
 
 /** Where one class keeps its rows in one schema: a table, or one for each level of table-per-type inheritance. */
-export class Tables {
+export class EntityTables {
   readonly payloads: Payloads;
   /** The top one first. */
   readonly #levels: EntityMetadata[] = [];

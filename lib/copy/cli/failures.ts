@@ -1,5 +1,5 @@
 import { stripVTControlCharacters } from 'node:util';
-import { DumpError } from '../errors';
+import { DumpError } from '../../errors';
 
 /** The library's advice, in the words of the command. */
 const WORDING: readonly (readonly [RegExp, string])[] = [

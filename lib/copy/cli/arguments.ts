@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { quote } from '../errors';
+import { quote } from '../../errors';
 
 export const USAGE = `Usage:
   mikro-orm-dump extract CLASS KEY...  Write these rows, and all that they refer to, to standard output
@@ -20,7 +20,7 @@ extract and restore find the ORM's configuration as the mikro-orm command does:
     --contextName NAME  The configuration to take from it
 `;
 
-const OPTIONS = {
+const ALL_FLAGS = {
   where: { type: 'string' },
   populate: { type: 'string', multiple: true },
   mask: { type: 'string' },
@@ -42,15 +42,15 @@ const CHOICES = { keys: ['keep', 'new'], existing: ['fail', 'skip', 'update'] };
 
 export class UsageError extends Error {}
 
-export interface Command {
+export interface CommandLine {
   readonly name: keyof typeof FLAGS;
   readonly operands: readonly string[];
-  readonly flags: ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>['values'];
+  readonly flags: ReturnType<typeof parseArgs<{ options: typeof ALL_FLAGS }>>['values'];
 }
 
 /** `undefined` if the usage is asked for. */
-export function parseCommand(args: string[]): Command | undefined {
-  const { values: flags, positionals, tokens } = parse(args);
+export function parseCommand(args: string[]): CommandLine | undefined {
+  const { values: flags, positionals, tokens } = parseFlags(args);
   const [name, ...operands] = positionals;
   if (flags.help || name === 'help') return undefined;
   if (!isCommand(name)) {
@@ -75,15 +75,15 @@ export function parseCommand(args: string[]): Command | undefined {
   return { name, operands, flags };
 }
 
-function isCommand(name: string | undefined): name is Command['name'] {
+function isCommand(name: string | undefined): name is CommandLine['name'] {
   return Object.hasOwn(FLAGS, name ?? '');
 }
 
-function parse(
+function parseFlags(
   args: string[],
-): ReturnType<typeof parseArgs<{ options: typeof OPTIONS; allowPositionals: true; tokens: true }>> {
+): ReturnType<typeof parseArgs<{ options: typeof ALL_FLAGS; allowPositionals: true; tokens: true }>> {
   try {
-    return parseArgs({ args, options: OPTIONS, allowPositionals: true, tokens: true });
+    return parseArgs({ args, options: ALL_FLAGS, allowPositionals: true, tokens: true });
   } catch (error) {
     throw new UsageError((error as Error).message.replace(/\. To specify a positional.*/s, '.'));
   }

@@ -1,10 +1,10 @@
-import { DRY_RUN } from '../model/dry-run';
-import { describeDatabase } from '../orm/cli-config';
-import type { Command } from './arguments';
+import { describeDatabase } from '../../orm/cli-config';
+import { DRY_RUN } from '../call-options';
+import type { CommandLine } from './arguments';
 import { inProject } from './project';
 import { readInput, say, showProgress } from './terminal';
 
-export async function restoreCommand(command: Command): Promise<string> {
+export async function restoreCommand(command: CommandLine): Promise<string> {
   const { keys, existing, 'dry-run': dry } = command.flags;
   const input = await readInput(command.operands[0]);
   await inProject(command, async (em, dumps) => {

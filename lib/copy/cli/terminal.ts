@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
-import { invalidOptions, quote } from '../errors';
+import { invalidOptions, quote } from '../../errors';
 import { UsageError } from './arguments';
 
 /** Gives the only way to standard output. What a configuration, a mask or the ORM logs goes to standard error. */

@@ -1,8 +1,8 @@
 import type { Members } from '../../model/graph';
 import { groupsOf } from '../../model/groups';
-import type { Field } from '../../orm/metadata/fields';
 import type { Cell } from '../../orm/copy/payloads';
 import { holderCells, itemCells, pivotEntityOf, pivotMetaOf, PivotTable } from '../../orm/copy/pivots';
+import type { Field } from '../../orm/metadata/fields';
 import type { Row } from './row';
 import type { Rows } from './rows';
 
@@ -39,7 +39,7 @@ export async function writePivots(rows: Rows): Promise<Set<Row>> {
       const layout = others.length > 0 ? layoutOf([...own, ...others[0]]) : [];
       items.forEach((item, index) => {
         const link = layout.map((at) => own[at] ?? others[index][at - own.length]);
-        const text = link.map(({ value }) => textOf(value)).join();
+        const text = link.map(({ value }) => comparableText(value)).join();
         if (links.has(text)) return;
         links.set(text, link);
         if (hasEntity || (holder.fate !== 'insert' && item.fate !== 'insert')) doubtful.add(link);
@@ -59,7 +59,7 @@ function layoutOf(cells: readonly Cell[]): number[] {
   return [...places.keys()].sort().map((column) => places.get(column)!);
 }
 
-function textOf(value: unknown): string {
+function comparableText(value: unknown): string {
   return typeof value === 'number' || typeof value === 'bigint' ? String(value) : JSON.stringify(value);
 }
 

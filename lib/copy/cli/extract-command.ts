@@ -1,23 +1,22 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { EntityManager } from '@mikro-orm/core';
-import { invalidOptions, quote } from '../errors';
-import { Catalog } from '../model/catalog';
-import { nameOf, type Plan } from '../model/plan';
-import { isObject } from '../options';
-import { importAsOrm } from '../orm/cli-config';
-import { whereKey } from '../orm/manager/queries';
-import { metadataOf } from '../orm/metadata/classes';
-import { type Command, UsageError } from './arguments';
+import { invalidOptions, quote } from '../../errors';
+import { Catalog } from '../../model/catalog';
+import { nameOf, type Plan } from '../../model/plan';
+import { isObject } from '../../options';
+import { importAsOrm } from '../../orm/cli-config';
+import { whereKey } from '../../orm/manager/queries';
+import { metadataOf } from '../../orm/metadata/classes';
+import type { Mask } from '../call-options';
+import { type CommandLine, UsageError } from './arguments';
 import { explain } from './failures';
 import { outlineOf } from './outline';
 import { inProject } from './project';
-import { entityCount } from './show';
+import { entityCount } from './show-command';
 import { say, showProgress } from './terminal';
 
-type Mask = (entity: unknown) => unknown;
-
-export function extractCommand(command: Command): Promise<string> {
+export function extractCommand(command: CommandLine): Promise<string> {
   const { flags } = command;
   const [name, ...keys] = command.operands;
   const where = flags.where === undefined ? undefined : parseWhere(flags.where);
@@ -80,14 +79,15 @@ async function findWhere(em: EntityManager, { meta, name }: Plan, where: object)
 async function findKeys(em: EntityManager, plan: Plan, keys: readonly string[]): Promise<object[]> {
   const rows: object[] = [];
   for (const key of keys) {
-    const row = (await em.findOne(plan.meta.class, whereKey(plan.meta, partsOf(key, plan)) as never)) as object | null;
+    const row = (await em.findOne(plan.meta.class, whereKey(plan.meta, keyPartsIn(key, plan)) as never)) as
+      object | null;
     if (!row) throw invalidOptions(`There is no ${plan.name} with the key ${quote(key)}, or a filter hides it.`);
     rows.push(row);
   }
   return rows;
 }
 
-function partsOf(key: string, { idTypes, name, meta }: Plan): unknown[] {
+function keyPartsIn(key: string, { idTypes, name, meta }: Plan): unknown[] {
   const parts = idTypes.length === 1 ? [key] : parsed(key);
   if (!Array.isArray(parts) || parts.length !== idTypes.length || parts.some((part) => typeof part === 'object')) {
     throw new UsageError(

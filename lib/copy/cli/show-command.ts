@@ -1,15 +1,15 @@
-import { parseInput } from '../formats/parse-text';
-import { groupsOf } from '../model/groups';
-import { limitsOf } from '../options';
-import { Budget } from '../values/budget';
-import type { Command } from './arguments';
+import { parseInput } from '../../formats/parse-text';
+import { groupsOf } from '../../model/groups';
+import { limitsOf } from '../../options';
+import { Budget } from '../../values/budget';
+import type { CommandLine } from './arguments';
 import { type Item, type Outline, outlineOf } from './outline';
 import { printable, readInput } from './terminal';
 
 /** The tree is for a person. The counts and the picture leave nothing out. */
-const MOST = { siblings: 10, levels: 12, lines: 200, label: 120 };
+const TREE_LIMITS = { siblings: 10, levels: 12, lines: 200, label: 120 };
 
-export async function showCommand({ operands: [file], flags }: Command): Promise<string> {
+export async function showCommand({ operands: [file], flags }: CommandLine): Promise<string> {
   const outline = outlineOf(parseInput(await readInput(file), new Budget(limitsOf({ maxBytes: Infinity }))));
   const lines = flags.mermaid ? pictureOf(outline) : [...countsOf(outline), ...workOf(outline), '', ...treeOf(outline)];
   return `${lines.map(printable).join('\n')}\n`;
@@ -39,8 +39,8 @@ function workOf({ items }: Outline): string[] {
   return [
     '',
     'Unsaved work:',
-    ...lines.slice(0, MOST.lines),
-    ...(lines.length > MOST.lines ? [`  … ${lines.length - MOST.lines} more`] : []),
+    ...lines.slice(0, TREE_LIMITS.lines),
+    ...(lines.length > TREE_LIMITS.lines ? [`  … ${lines.length - TREE_LIMITS.lines} more`] : []),
   ];
 }
 
@@ -54,13 +54,13 @@ function treeOf({ roots, items }: Outline): string[] {
   let shown = 0;
   const draw = (links: Item['links'], indent: string, level: number): void => {
     const some = groupsOf(links, ({ name }) => name).flatMap((group) => [
-      ...group.slice(0, MOST.siblings),
-      ...(group.length > MOST.siblings
-        ? [`${group[0].name && `${short(group[0].name)}: `}… ${group.length - MOST.siblings} more`]
+      ...group.slice(0, TREE_LIMITS.siblings),
+      ...(group.length > TREE_LIMITS.siblings
+        ? [`${group[0].name && `${short(group[0].name)}: `}… ${group.length - TREE_LIMITS.siblings} more`]
         : []),
     ]);
     some.forEach((link, index) => {
-      if (lines.length >= MOST.lines) return;
+      if (lines.length >= TREE_LIMITS.lines) return;
       const [branch, under] = level === 0 ? ['', ''] : index === some.length - 1 ? ['└─ ', '   '] : ['├─ ', '│  '];
       if (typeof link === 'string') return void lines.push(indent + branch + link);
       const { name, target } = link;
@@ -68,7 +68,7 @@ function treeOf({ roots, items }: Outline): string[] {
         `${indent}${branch}${name && `${short(name)}: `}${short(target.label)}${target.state === 'reference' ? ' (key only)' : ''}`,
       );
       shown++;
-      if (level < MOST.levels) draw(children.get(target)!, indent + under, level + 1);
+      if (level < TREE_LIMITS.levels) draw(children.get(target)!, indent + under, level + 1);
     });
   };
   draw(
@@ -98,5 +98,5 @@ function pictureOf({ items }: Outline): string[] {
 }
 
 function short(text: string): string {
-  return text.length > MOST.label ? `${text.slice(0, MOST.label)}…` : text;
+  return text.length > TREE_LIMITS.label ? `${text.slice(0, TREE_LIMITS.label)}…` : text;
 }

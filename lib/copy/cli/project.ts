@@ -1,15 +1,15 @@
 import { existsSync } from 'node:fs';
 import type { EntityManager } from '@mikro-orm/core';
-import { DumpService } from '../dump-service';
-import { DumpError, invalidOptions, quote } from '../errors';
-import { registeredService } from '../extension';
-import { openConfiguredOrm } from '../orm/cli-config';
-import type { Command } from './arguments';
+import { DumpService } from '../../dump-service';
+import { DumpError, invalidOptions, quote } from '../../errors';
+import { registeredService } from '../../extension';
+import { openConfiguredOrm } from '../../orm/cli-config';
+import type { CommandLine } from './arguments';
 import { explain } from './failures';
 
 /** Runs the work with a fork of the project's ORM, and with the service that its configuration sets up, if any. */
 export async function inProject<T>(
-  { flags }: Command,
+  { flags }: CommandLine,
   work: (em: EntityManager, dumps: DumpService) => Promise<T>,
 ): Promise<T> {
   const { config, contextName } = flags;

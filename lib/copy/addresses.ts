@@ -1,13 +1,13 @@
 import { quote } from '../errors';
+import type { Catalog } from '../model/catalog';
+import { encodePart, idText } from '../model/ids';
+import type { Plan } from '../model/plan';
 import { readField } from '../orm/entity/properties';
 import { type Entity, stateOf } from '../orm/entity/state';
 import { flatKeyOf, schemaOf } from '../orm/manager/identity-map';
 import type { Field } from '../orm/metadata/fields';
 import type { ValueType } from '../values/kinds';
-import type { Catalog } from './catalog';
 import type { ForeignKey } from './foreign-keys';
-import { encodePart, idText } from './ids';
-import type { Plan } from './plan';
 
 /** Says which row is meant, whichever fork holds it. */
 export interface Address {
@@ -30,7 +30,11 @@ export function addressesOf(entity: Entity, catalog: Catalog): Address[] {
 }
 
 /** The row that a foreign key of `owner` points at. `undefined` for an entity that has no key yet. */
-export function targetOf({ field, relation, value }: ForeignKey, owner: Entity, catalog: Catalog): Address | undefined {
+export function targetAddressOf(
+  { field, relation, value }: ForeignKey,
+  owner: Entity,
+  catalog: Catalog,
+): Address | undefined {
   if (field.role === 'one') return addressesOf(value as Entity, catalog)[0];
   const plan = catalog.byClass(relation.targetMeta!.class)!;
   const by = plan.byName.get(relation.targetKey ?? '');

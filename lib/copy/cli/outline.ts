@@ -1,7 +1,7 @@
-import { unreadableDump } from '../errors';
-import { propertyName } from '../formats/cell-writer';
-import { checkVersion } from '../formats/version';
-import { isObject } from '../options';
+import { unreadableDump } from '../../errors';
+import { propertyName } from '../../formats/cell-writer';
+import { checkVersion } from '../../formats/version';
+import { isObject } from '../../options';
 
 type Data = Record<string, unknown>;
 
@@ -60,7 +60,7 @@ function documentOutline(document: Data): Outline {
     return isObject(data.__val) ? define(data.__val, data.__ref) : itemAt(String(data.__ref), data.__class);
   };
 
-  const roots = entitiesIn(document.__type === 'payload' ? document.__val : document, '', entityIn).map(
+  const roots = linksIn(document.__type === 'payload' ? document.__val : document, '', entityIn).map(
     ({ target }) => target,
   );
   for (const model of objectsIn(document.__more)) define(model, model.__key);
@@ -114,7 +114,7 @@ function packedOutline(packed: Data): Outline {
       addCell(item, cell, cells[at], entityIn, isLink ? itemAt : undefined);
     });
   });
-  const roots = entitiesIn(packed.__val, '', entityIn).map(({ target }) => target);
+  const roots = linksIn(packed.__val, '', entityIn).map(({ target }) => target);
   return { form: 'A packed string', roots: [...new Set(roots)], items };
 }
 
@@ -129,13 +129,13 @@ function addCell(
   if (name === undefined) return;
   const isCollection = isObject(value) && value.__type === 'collection';
   if (isCollection && value.was !== undefined) item.work.push(`edited ${name}`);
-  for (const link of entitiesIn(isCollection ? value.__val : value, name, entityIn, rowAt)) item.links.push(link);
+  for (const link of linksIn(isCollection ? value.__val : value, name, entityIn, rowAt)) item.links.push(link);
   // A removed item may be defined only here.
-  if (isCollection) entitiesIn(value.was, name, entityIn, rowAt);
+  if (isCollection) linksIn(value.was, name, entityIn, rowAt);
 }
 
 /** Without recursion, since a damaged dump can be nested to any depth. */
-function entitiesIn(
+function linksIn(
   root: unknown,
   name: string,
   entityIn: (data: Data) => Item | undefined,

@@ -1,0 +1,45 @@
+import { DumpError, invalidOptions } from '../../errors';
+import type { CheckedGraph } from '../../model/graph';
+import { Paths } from '../../model/paths';
+import { jsonTextsIn } from '../../orm/copy/json-text';
+import { touches } from '../../orm/entity/snapshots';
+import type { Rows } from './rows';
+
+/** Refuses a dump that doesn't hold the values of its rows, or holds what is no row. */
+export function checkRestorable(graph: CheckedGraph): void {
+  for (const node of graph.nodes) {
+    const path = (): string => new Paths(graph).to(node);
+    if (node.state !== 'loaded' && node.state !== 'bare') {
+      throw invalidOptions(
+        'This entity is not in the dump, which is not self-contained. Make it with extract(), pack() or selfRef.',
+        path(),
+      );
+    }
+    if (node.plan.virtual || node.plan.meta.view) {
+      throw new DumpError('UNSUPPORTED_VALUE', 'A virtual entity or a view has no table to write to.', {
+        path: path(),
+      });
+    }
+    if (node.state === 'bare' && node.was) {
+      throw new DumpError(
+        'UNSUPPORTED_VALUE',
+        'The dump has edits to this entity, but not its row. Use load() and flush.',
+        { path: path() },
+      );
+    }
+  }
+}
+
+/** Where JSON columns come as text, so they do in a `dump` or a `pack`, and nothing tells that from a real string. */
+export async function refuseJsonText(rows: Rows): Promise<void> {
+  const { all, sql } = rows;
+  const saved = new Map(all.filter(({ isWritten, node }) => isWritten && !node.isNew).map((row) => [row.entity, row]));
+  for (const { entity, field } of await jsonTextsIn(sql, saved.keys(), (entity) => saved.get(entity)!.plan)) {
+    const row = saved.get(entity)!;
+    if (touches(row.node.was, field)) continue;
+    const message =
+      'This driver gives JSON columns as text, so this string may be such a text. Make the dump with extract(), which parses them, or use @mikro-orm/mariadb.';
+    const path = rows.pathTo(row, ...row.tables.payloads.pathOf(field.loadedKeys[0]));
+    throw new DumpError('UNSUPPORTED_VALUE', message, { path });
+  }
+}

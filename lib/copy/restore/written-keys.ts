@@ -1,0 +1,46 @@
+import { Naming } from '../../dump/naming';
+import { Catalog } from '../../model/catalog';
+import type { KeyRules } from '../../model/keys';
+import { sideForkOf } from '../../orm/manager/side-fork';
+import { runAsync } from '../../steps';
+import type { GuardedStore } from '../../stores/guarded-store';
+import type { DumpServiceOptions } from '../../types';
+import { RowReader } from '../row-reader';
+import type { Row } from './row';
+import type { Rows } from './rows';
+
+/** The service's store. The keys of overwritten rows are held there as those of a flush are. */
+export interface RestoreStore extends Pick<DumpServiceOptions, 'invalidateOnFlush'> {
+  readonly store: GuardedStore;
+}
+
+const USUAL_HOLD = 30_000;
+
+/** The store keys of the rows that a restore has written. */
+export interface WrittenKeys {
+  overwritten: string[];
+  others: string[];
+}
+
+/** The keys under which the store may hold these rows, as the database has them now. */
+export async function storeKeysOf(some: readonly Row[], rows: Rows, rules: KeyRules): Promise<string[]> {
+  const { em, context } = rows.sql;
+  const naming = new Naming(rules, Catalog.of(em.config));
+  // A custom key is made from an entity as a query gives it.
+  const custom = some.filter(({ plan }) => rules.isCustom(plan));
+  const read = await new RowReader(sideForkOf(em, { transaction: context, listeners: 'configured' })).read(
+    custom.map((row) => rows.addressOf(row)),
+  );
+  const plain = some.filter(({ plan }) => !rules.isCustom(plan)).map(({ entity }) => entity);
+  return [...plain, ...read].flatMap((entity) => (entity ? naming.storeKeysOf(entity) : []));
+}
+
+export async function evict(
+  { overwritten, others }: WrittenKeys,
+  { store, invalidateOnFlush: hold }: RestoreStore,
+): Promise<void> {
+  const holdFor = hold ? ((hold === true ? undefined : hold.holdFor) ?? USUAL_HOLD) : undefined;
+  const consequence = 'A restored entity may stay in the store as it was, until its ttl ends.';
+  const removals = [store.remove([...new Set(overwritten)], holdFor), store.remove(others)];
+  await Promise.all(removals.map((removal) => runAsync(store.tolerate(removal, consequence))));
+}
