@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import type { Participant } from '../../orm/transactions/transaction';
 import { type GuardedStore, storeFailure } from '../../stores/guarded-store';
+import { RetryQueue } from '../../stores/retry-queue';
 import type { CacheMethods, StoreReply } from '../../types';
 import { Fact } from './fact-names';
 
 /** How long a writer that has died leaves misses behind. One that lives renews its hold. */
 const HOLD = 30_000;
-const RETRY_INTERVAL = 100;
 const MOST_OWED = 10_000;
 
 export const storeKeyOf = (fact: string): string => `#f#${fact}`;
@@ -15,7 +15,7 @@ const randomId = (): string => randomBytes(9).toString('base64url');
 /** The query cache's way to the store. A failure there is a warning and `undefined`, never an error. */
 export class Facts {
   /** Facts that writes have broken and the store has not confirmed, with the holds that it may have. */
-  readonly #owed: { writer: string; keys: string[] }[] = [];
+  readonly #owed = new RetryQueue<string>((keys, writer) => this.store.releaseFacts(keys, writer), MOST_OWED);
 
   constructor(
     private readonly store: CacheMethods,
@@ -25,7 +25,7 @@ export class Facts {
 
   /** While this is so, the store holds entries that this process knows to be stale. */
   get isInDebt(): boolean {
-    return this.#owed.length > 0;
+    return !this.#owed.isEmpty;
   }
 
   read(keys: readonly string[]): Promise<StoreReply | undefined> {
@@ -79,23 +79,8 @@ export class Facts {
   }
 
   #owe(keys: string[], writer: string): void {
-    // Only the first of an outage can have left a hold, so the others need no call of their own.
-    const last = this.#owed.length > 1 ? this.#owed.pop()! : undefined;
-    const merged = [...new Set([...(last?.keys ?? []), ...keys])];
-    const everything = storeKeyOf(Fact.everything);
-    this.#owed.push({ writer, keys: merged.length > MOST_OWED || merged.includes(everything) ? [everything] : merged });
-    if (this.#owed.length === 1) this.#payLater();
-  }
-
-  async #pay(): Promise<void> {
-    for (let [debt] = this.#owed; debt && (await this.#release(debt.keys, debt.writer)); [debt] = this.#owed) {
-      this.#owed.shift();
-    }
-    if (this.isInDebt) this.#payLater();
-  }
-
-  #payLater(): void {
-    setTimeout(() => void this.#pay(), RETRY_INTERVAL).unref();
+    // Only the first write of an outage can have left a hold, so the later ones can share one call.
+    if (!this.#owed.add(keys, this.isInDebt ? '' : writer)) this.#owed.add([storeKeyOf(Fact.everything)], '', true);
   }
 
   async #ask(keys: readonly string[], call: () => unknown): Promise<StoreReply | undefined> {

@@ -5,7 +5,7 @@ import { isEntity } from '../../orm/entity/state';
 import { flatKeyOf } from '../../orm/manager/identity-map';
 import { metadataOf } from '../../orm/metadata/classes';
 import { isRawSql } from '../../orm/metadata/custom-types';
-import { fragmentOf } from '../../orm/cache/read-methods';
+import { fragmentOf } from '../../orm/cache/raw-keys';
 import { isBytes, isDate } from '../../values/built-ins';
 import { isPlainObject } from '../../values/tags';
 

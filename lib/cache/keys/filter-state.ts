@@ -2,7 +2,7 @@ import type { EntityMetadata } from '@mikro-orm/core';
 import { isStrings } from '../../options';
 import { isForeignKey } from '../../orm/cache/table-map';
 import { evaluateFilters } from '../../orm/cache/filters';
-import type { Read } from '../../orm/cache/side-query';
+import type { Read } from '../../orm/cache/read';
 import { KeyWriter } from './entry-key';
 
 /** The classes of a read's result, as far as its options tell. */

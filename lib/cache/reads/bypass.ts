@@ -1,6 +1,6 @@
 import { type EntityMetadata, LockMode } from '@mikro-orm/core';
-import { findsHeld } from '../../orm/cache/read-methods';
-import type { Read } from '../../orm/cache/side-query';
+import { findsHeld } from '../../orm/cache/fork-state';
+import type { Read } from '../../orm/cache/read';
 import { transactionOf } from '../../orm/transactions/contexts';
 import type { Scope } from '../facts/scope';
 import type { BypassReason } from '../types';

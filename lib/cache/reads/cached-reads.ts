@@ -1,13 +1,11 @@
 import type { EntityManager, EntityMetadata } from '@mikro-orm/core';
-import { runOver } from '../../orm/cache/read-methods';
-import type { ReadMethod } from '../../orm/cache/side-query';
+import { runOver } from '../../orm/cache/derived-reads';
+import type { Method, ReadMethod } from '../../orm/cache/read';
 import { isDate } from '../../values/built-ins';
 import { isPlainObject } from '../../values/tags';
 import { MOST_LEVELS } from '../keys/entry-key';
 import type { Reader } from './reader';
 import type { CachedReads } from '../types';
-
-type Method = (...args: unknown[]) => Promise<unknown>;
 
 /** The read methods, each of which asks `fork` anew which EntityManager it is for. */
 export function cachedReads(reader: Reader, fork: () => EntityManager): CachedReads {
@@ -23,8 +21,8 @@ export function cachedReads(reader: Reader, fork: () => EntityManager): CachedRe
         em: own,
         method,
         meta,
-        where: copyOf(condition),
-        options: { ...copyOf({ ...given, loggerContext: undefined }), loggerContext: given.loggerContext },
+        where: copyArgument(condition),
+        options: { ...copyArgument({ ...given, loggerContext: undefined }), loggerContext: given.loggerContext },
       });
     };
   const basics = (em?: EntityManager): Record<ReadMethod, Method> => ({
@@ -48,12 +46,12 @@ export function cachedReads(reader: Reader, fork: () => EntityManager): CachedRe
 }
 
 /** A query runs some time after its key is made, and the caller may use its arguments again meanwhile. */
-function copyOf<T>(value: T, level = 0): T {
+function copyArgument<T>(value: T, level = 0): T {
   if (typeof value !== 'object' || value === null || level > MOST_LEVELS) return value;
-  if (Array.isArray(value)) return value.map((item: unknown) => copyOf(item, level + 1)) as T;
+  if (Array.isArray(value)) return value.map((item: unknown) => copyArgument(item, level + 1)) as T;
   if (isDate(value)) return new Date(value) as T;
   if (!isPlainObject(value)) return value;
   const copy: Record<string | symbol, unknown> = { ...value };
-  for (const name of Reflect.ownKeys(copy)) copy[name] = copyOf(copy[name], level + 1);
+  for (const name of Reflect.ownKeys(copy)) copy[name] = copyArgument(copy[name], level + 1);
   return copy as T;
 }

@@ -1,6 +1,6 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import { metadataOf } from '../../orm/metadata/classes';
-import type { Read } from '../../orm/cache/side-query';
+import type { Read } from '../../orm/cache/read';
 import type { Entries } from './entries';
 import { Fill, type FillHost } from './fill';
 import type { FilterState } from '../keys/filter-state';

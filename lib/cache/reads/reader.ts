@@ -5,14 +5,10 @@ import { check } from '../../load/check';
 import { Fork } from '../../load/fork';
 import { load, type LoadSettings } from '../../load/pipeline';
 import type { CheckedGraph, DataGraph } from '../../model/graph';
-import {
-  flushBefore,
-  wouldFlush,
-  releaseFragments,
-  retainFragments,
-  sessionContextOf,
-} from '../../orm/cache/read-methods';
-import { callOn, type Read } from '../../orm/cache/side-query';
+import { flushBefore, sessionContextOf, wouldFlush } from '../../orm/cache/fork-state';
+import { releaseFragments, retainFragments } from '../../orm/cache/raw-keys';
+import { callOn, type Read } from '../../orm/cache/read';
+import { sideForkOf } from '../../orm/manager/side-fork';
 import { runAsync } from '../../steps';
 import { optionNamesOf, reasonToBypass } from './bypass';
 import { Entries } from './entries';
@@ -54,7 +50,7 @@ export class Reader {
   async answer(read: Read): Promise<unknown> {
     const { em, method, meta, where, options } = read;
     const isDetached = Boolean(options.disableIdentityMap ?? em.config.get('disableIdentityMap'));
-    const target = isDetached ? em.fork({ keepTransactionContext: true, disableContextResolution: true }) : em;
+    const target = isDetached ? sideForkOf(em, { transaction: 'same', keepFlushMode: true }) : em;
     const writer = new KeyWriter();
     const settings = (): LoadSettings => ({ ...this.pipelines.settingsFor(target), anySchema: true });
     const [outcome, graph] = await this.#find({ ...read, em: target }, writer, settings);
@@ -78,7 +74,7 @@ export class Reader {
     let entry = await this.#entries.find(key);
     if (entry && (await this.#flights.learn(call, entry.classes))) {
       if (call.filters.isUnkeyable) return ['unkeyable'];
-      // What was found is another tenant's, and this call's own is a miss away at the most.
+      // The entry was made under other filter values, so treat it as a miss.
       if (call.key() !== key) entry = null;
     }
     if (entry === undefined) return ['store failed'];

@@ -1,19 +1,10 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { type Configuration, type EntityManager, type EntityMetadata, FlushMode } from '@mikro-orm/core';
+import { type Configuration, type EntityMetadata, FlushMode } from '@mikro-orm/core';
 import { processWide } from '../../process-wide';
+import { sideForkOf } from '../manager/side-fork';
 import { wrapMethod } from '../wrap-method';
 import { filterPartOf, type WithFilters } from './filters';
-
-export type ReadMethod = 'find' | 'findOne' | 'count' | 'findAndCount';
-
-/** A call of one of the EntityManager's read methods. */
-export interface Read {
-  readonly em: EntityManager;
-  readonly method: ReadMethod;
-  readonly meta: EntityMetadata;
-  readonly where: unknown;
-  readonly options: Readonly<Record<string, unknown>>;
-}
+import { callOn, type Read } from './read';
 
 export interface ReadObserver {
   /** Awaited before each statement is sent. */
@@ -50,8 +41,7 @@ function sqlOf(query: unknown): string {
 export async function readAside({ em, method, meta, where, options }: Read, observer: ReadObserver): Promise<unknown> {
   // The ORM may connect on first use, with statements that are no part of this read.
   await em.getConnection('write').ensureConnection();
-  const fork = em.fork({ cloneEventManager: true, disableContextResolution: true, flushMode: FlushMode.COMMIT });
-  Object.assign(fork.getEventManager(), { hasListeners: () => false, dispatchEvent: () => undefined });
+  const fork = sideForkOf(em, { transaction: 'none', listeners: 'none' });
   const applyFilters: WithFilters['applyFilters'] = async (type, condition, ...rest) => {
     // A filter may itself query, through the caller's fork.
     const result = await observers.run({}, () => (em as unknown as WithFilters).applyFilters(type, condition, ...rest));
@@ -68,14 +58,4 @@ export async function readAside({ em, method, meta, where, options }: Read, obse
     // A connection that was opened meanwhile keeps this context.
     context.observer = undefined;
   }
-}
-
-export function callOn(
-  em: EntityManager,
-  method: ReadMethod,
-  meta: EntityMetadata,
-  where: unknown,
-  options: object,
-): Promise<unknown> {
-  return (em[method] as (...args: unknown[]) => Promise<unknown>).call(em, meta.class, where, options);
 }

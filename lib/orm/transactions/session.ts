@@ -11,7 +11,7 @@ export interface Client {
   readonly writeListeners: WriteListener[];
 }
 
-const CHANGES_ROWS = new Set(['insert', 'update', 'delete', 'replace', 'with']);
+const KEEPS_MYSQL_TRANSACTION = new Set(['insert', 'update', 'delete', 'replace', 'with']);
 const MYSQL_DEADLOCK = 1213;
 
 /** Follows the transactions of one connection to the database, by the statements that pass through it. */
@@ -68,7 +68,7 @@ export class Session {
       target.note(statement);
       for (const listener of client.writeListeners) listener(statement, target);
       // MySQL commits before and after a change to the schema.
-      if (transaction && client.dialect === 'mysql' && !CHANGES_ROWS.has(statement.verb)) this.#doubtful = true;
+      if (transaction && client.dialect === 'mysql' && !KEEPS_MYSQL_TRANSACTION.has(statement.verb)) this.#doubtful = true;
       if (!transaction || this.#doubtful) committing.add(target);
     } else if (!transaction) {
       if (statement.kind === 'begin') this.#start();

@@ -1,7 +1,8 @@
 import { DumpError } from '../../errors';
 import type { Connection } from './clients';
 
-const BATCH = 1000;
+/** The keys of one command. A longer one would keep Redis from its other clients for too long. */
+export const KEYS_PER_COMMAND = 1000;
 
 /** Makes one command. `at` is the place of its first key among all the keys. */
 export type Command = (names: string[], at: number) => string[];
@@ -19,7 +20,7 @@ export class RedisLink {
    * `queued`, commands stay out of the client's offline queue, where they would pile up and arrive stale.
    */
   send(keys: readonly string[], command: Command, queued = false): Promise<unknown[]> {
-    const size = this.connection.clustered ? 1 : BATCH;
+    const size = this.connection.clustered ? 1 : KEYS_PER_COMMAND;
     return this.#inTime((isLate) => {
       const replies: Promise<unknown>[] = [];
       for (let at = 0; at < keys.length; at += size) {
@@ -47,12 +48,6 @@ export class RedisLink {
         .finally(() => clearTimeout(timer));
     });
   }
-}
-
-export function batchesOf<T>(items: readonly T[]): T[][] {
-  return Array.from({ length: Math.ceil(items.length / BATCH) }, (_, index) =>
-    items.slice(index * BATCH, (index + 1) * BATCH),
-  );
 }
 
 export function script(source: string, keys: string[], args: readonly string[]): string[] {

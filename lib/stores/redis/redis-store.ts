@@ -1,12 +1,15 @@
+import { chunksOf } from '../../chunks';
 import { DumpError } from '../../errors';
 import type { Store } from '../../types';
-import { MOST_OWED, OwedEvictions } from '../owed-evictions';
+import { RetryQueue } from '../retry-queue';
 import { connectionOf, type RedisClient } from './clients';
-import { batchesOf, RedisLink, script, textOf } from './link';
+import { KEYS_PER_COMMAND, RedisLink, script, textOf } from './link';
 import { CLAIM, HOLD } from './fact-scripts';
 import { type RedisSettings, type RedisStoreOptions, settingsOf } from './settings';
 
-/** Stands in an evicted key while it ignores writes. Being in the key itself, it shares its cluster slot. */
+const MOST_OWED = 100_000;
+
+/** The value of an evicted key while it ignores writes. A key of its own could lie on another node of a cluster. */
 const HELD = '#held';
 // GETRANGE spares reading a whole record, and pcall lets a key of another Redis type pass as not held.
 const IS_FREE = `redis.pcall('GETRANGE', key, 0, ${HELD.length}) ~= '${HELD}'`;
@@ -45,14 +48,15 @@ end`;
 export class RedisStore implements Store {
   readonly #link: RedisLink;
   readonly #settings: RedisSettings;
-  readonly #owed: OwedEvictions;
+  readonly #owed: RetryQueue<number>;
 
   constructor(client: RedisClient, options: RedisStoreOptions = {}) {
     const connection = connectionOf(client);
     const { prefix, timeout } = (this.#settings = settingsOf(options));
     this.#link = new RedisLink(connection, prefix, timeout);
-    this.#owed = new OwedEvictions(
+    this.#owed = new RetryQueue(
       (keys, holdFor) => this.#remove(keys, holdFor, false),
+      MOST_OWED,
       () => connection.isClosed(),
     );
   }
@@ -73,7 +77,7 @@ export class RedisStore implements Store {
   async setMany(entries: readonly (readonly [key: string, value: string])[]): Promise<void> {
     const { keepsTtl, condition, expiry } = this.#settings;
     const options = [keepsTtl ? '1' : '0', condition[0] ?? '', ...expiry];
-    for (const batch of batchesOf(entries)) {
+    for (const batch of chunksOf(entries, KEYS_PER_COMMAND)) {
       const values = batch.map(([, value]) => value);
       await this.#link.send(
         batch.map(([key]) => key),
