@@ -8,6 +8,8 @@ const path = require('node:path');
 const env = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^npm_config_(local_prefix|allow_scripts)$/i.test(name)),
 );
+// Where the SQLite binding has to be compiled, optimising it would take minutes and gain the specs nothing.
+Object.assign(env, { CFLAGS: '-O0', CXXFLAGS: '-O0', JOBS: 'max' });
 
 for (const version of ['', ...process.argv.slice(2)]) {
   const cwd = path.join(__dirname, version);
@@ -15,7 +17,7 @@ for (const version of ['', ...process.argv.slice(2)]) {
   const installed = path.join(cwd, 'node_modules', '.installed-lock.json');
   if (fs.existsSync(installed) && fs.readFileSync(installed).equals(fs.readFileSync(lock))) continue;
 
-  console.log(`Installing MikroORM ${version || '6. Its SQLite driver may take a few minutes to compile'}.`);
+  console.log(`Installing MikroORM ${version || '6. Its SQLite driver may have to be compiled'}.`);
   execSync(`npm ci --no-audit --no-fund ${version && '--ignore-scripts'}`, { cwd, stdio: 'inherit', env });
   // Without its own copy, an old version finds the SQLite binding that a folder above has built.
   for (const name of version ? ['sqlite3', 'better-sqlite3'] : []) {

@@ -1,20 +1,27 @@
-// ts-node for the processes that specs start. It keeps its output, since compiling lib/ takes each of them seconds.
+// Lets Node run TypeScript. It keeps what ts-node has compiled, and loads the compiler only for a file that has changed.
 const { createHash } = require('node:crypto');
 const fs = require('node:fs');
+const Module = require('node:module');
 const path = require('node:path');
 
-const service = require('ts-node').register();
-const { compile } = service;
-const settings = JSON.stringify([service.ts.version, service.config.options]);
-const folder = path.join(__dirname, '../../node_modules/.cache/ts-node');
+const root = path.join(__dirname, '../..');
+const folder = path.join(root, 'node_modules/.cache/ts-node');
+const settings = require('typescript/package.json').version + fs.readFileSync(path.join(root, 'tsconfig.json'), 'utf8');
 fs.mkdirSync(folder, { recursive: true });
 
-service.compile = (code, file) => {
+// V8's own cache spoils the counts of a coverage run.
+if (!process.env.NODE_V8_COVERAGE) Module.enableCompileCache(path.join(root, 'node_modules/.cache/v8'));
+Module.setSourceMapsSupport(true, { nodeModules: false, generatedCode: false });
+
+let compiler;
+require.extensions['.ts'] = (module, file) => {
+  const code = fs.readFileSync(file, 'utf8');
   const kept = path.join(folder, createHash('sha256').update([settings, file, code].join('\0')).digest('hex'));
   if (!fs.existsSync(kept)) {
+    compiler ??= require('ts-node').create({ cwd: root });
     // Another process must never read half a file.
-    fs.writeFileSync(`${kept}.${process.pid}`, compile(code, file));
+    fs.writeFileSync(`${kept}.${process.pid}`, compiler.compile(code, file));
     fs.renameSync(`${kept}.${process.pid}`, kept);
   }
-  return fs.readFileSync(kept, 'utf8');
+  module._compile(fs.readFileSync(kept, 'utf8'), file);
 };

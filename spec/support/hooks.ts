@@ -1,6 +1,15 @@
 import { dropMariaDb } from './mariadb';
+import { mySql } from './mysql';
 import { dropDatabase } from './postgres';
-import { printSkips } from './services';
+import { keepSpecs, printSkips } from './services';
+
+/** `SERVERS=none` runs the specs that need no database server, and `SERVERS=only` the others. */
+function chooseSpecs() {
+  const { SERVERS } = process.env;
+  if (!SERVERS) return;
+  if (!['none', 'only'].includes(SERVERS)) throw new Error(`SERVERS must be "none" or "only", not "${SERVERS}".`);
+  keepSpecs(this.test.parent, SERVERS === 'only');
+}
 
 /** Skips a spec whose oracle is wrong in this run's old version of MikroORM. */
 function skipKnownDifference() {
@@ -14,12 +23,18 @@ process.on('unhandledRejection', (error) => {
 
 /** Fails a run that something keeps alive after its last spec, where it would otherwise hang. */
 function watchExit() {
+  // A worker of a parallel run goes on to another file.
+  if (process.env.MOCHA_WORKER_ID) return;
   setTimeout(() => {
     console.error(`The specs are over, but the process still holds: ${process.getActiveResourcesInfo().join(', ')}.`);
     process.exit(1);
   }, 60_000).unref();
 }
 
-export const mochaHooks = { beforeEach: skipKnownDifference, afterAll: [dropDatabase, dropMariaDb, watchExit] };
+export const mochaHooks = {
+  beforeAll: chooseSpecs,
+  beforeEach: skipKnownDifference,
+  afterAll: [dropDatabase, dropMariaDb, () => mySql.close(), watchExit],
+};
 
 process.on('exit', printSkips);

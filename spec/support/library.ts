@@ -10,7 +10,7 @@ import {
   Enum,
 } from '@mikro-orm/decorators/legacy';
 import { DumpService, MemoryStore } from '../../lib';
-import { openOrm } from './orm';
+import { openOrm, speaksMySql } from './orm';
 
 @Entity()
 export class Publisher {
@@ -79,7 +79,7 @@ export function useLibrary(database = 'SQLite', config = {}, { ormForEachTest = 
 
     async reset() {
       // MariaDB checks a foreign key row by row.
-      if (database === 'MariaDB') await library.execute('update author set mentor_id = null');
+      if (speaksMySql(database)) await library.execute('update author set mentor_id = null');
       for (const table of Object.keys(ROWS).reverse()) await library.execute(`delete from ${table}`);
       for (const [table, rows] of Object.entries(ROWS)) {
         await library.execute(`insert into ${table} ${rows}`);
@@ -89,7 +89,7 @@ export function useLibrary(database = 'SQLite', config = {}, { ormForEachTest = 
           PostgreSQL: `select setval('${table}_id_seq', 99)`,
           MariaDB: `alter table ${table} auto_increment = 100`,
         };
-        await library.execute(nextIdIs100[database]);
+        await library.execute(nextIdIs100[speaksMySql(database) ? 'MariaDB' : database]);
       }
     },
     /** Every row of every table. */

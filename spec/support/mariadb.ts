@@ -1,38 +1,59 @@
-import { skipWithout } from './services';
+import { beforeServerSuite, skipWithout } from './services';
 
-const SERVER = process.env.MYSQL_URL ?? 'mysql://root@127.0.0.1:3306/mysql';
 const NAME = `mikro_orm_dump_${process.pid}`;
-
-let created: Promise<boolean> | undefined;
-const names = new Set([NAME]);
 
 /** Loaded on first use, since the lowest versions of MikroORM run without it. */
 export const mysqlOrm = () => module.require('@mikro-orm/mysql').MikroORM;
 
-async function execute(...statements: string[]) {
-  const options = { clientUrl: SERVER, entities: [], discovery: { warnWhenNoEntities: false }, ensureDatabase: false };
-  const orm = await mysqlOrm().init(options);
-  try {
-    for (const sql of statements) await orm.em.getConnection().execute(sql);
-  } finally {
-    await orm.close(true);
+/** Makes and drops this run's databases on a server of MariaDB or MySQL, all through one connection. */
+export class MySqlServer {
+  #admin;
+  #names = new Set<string>();
+
+  constructor(public address?: string) {}
+
+  url(suffix = '') {
+    return Object.assign(new URL(this.address), { pathname: `/${NAME}${suffix}` }).href;
+  }
+
+  async #execute(sql: string) {
+    const options = { entities: [], discovery: { warnWhenNoEntities: false }, ensureDatabase: false };
+    this.#admin ??= mysqlOrm().init({ clientUrl: this.address, ...options });
+    await (await this.#admin).em.getConnection().execute(sql);
+  }
+
+  async empty(suffix = '') {
+    await this.#execute(`drop database if exists ${NAME}${suffix}`);
+    await this.#execute(`create database ${NAME}${suffix}`);
+    this.#names.add(NAME + suffix);
+  }
+
+  async close() {
+    for (const name of this.#names) await this.#execute(`drop database if exists ${name}`);
+    this.#names.clear();
+    // A server that could not be reached has been reported already.
+    const admin = await this.#admin?.catch(() => undefined);
+    this.#admin = undefined;
+    await admin?.close(true);
   }
 }
 
+export const mariaDb = new MySqlServer(process.env.MYSQL_URL ?? 'mysql://root@127.0.0.1:3306/mysql');
+
+let created: Promise<boolean> | undefined;
+
 /** The URL of one of this run's databases. */
-export const mariaDbUrl = (suffix = '') => Object.assign(new URL(SERVER), { pathname: `/${NAME}${suffix}` }).href;
+export const mariaDbUrl = (suffix = '') => mariaDb.url(suffix);
 
-export function emptyMariaDb(suffix = '') {
-  names.add(NAME + suffix);
-  return execute(`drop database if exists ${NAME}${suffix}`, `create database ${NAME}${suffix}`);
-}
+export const emptyMariaDb = (suffix = '') => mariaDb.empty(suffix);
 
-export async function dropMariaDb() {
-  if (await created) await execute(...[...names].map((name) => `drop database if exists ${name}`));
+export function dropMariaDb() {
+  created = undefined;
+  return mariaDb.close();
 }
 
 export function needsMariaDb() {
-  before(async function () {
+  beforeServerSuite(async function () {
     created ??= emptyMariaDb().then(
       () => true,
       () => false,

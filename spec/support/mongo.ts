@@ -5,15 +5,15 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { MikroORM } from '@mikro-orm/mongodb';
 import { IS_V6 } from './orm';
-import { freePort, until } from './redis';
-import { skipOptional } from './services';
+import { freePort, until } from './ports';
+import { beforeServerSuite, skipOptional } from './services';
 
 /** Gives the enclosing suite a mongod of its own. It is a replica set of one, which transactions need. */
 export function useMongo() {
   const server = {};
   let child, folder;
 
-  before(async function () {
+  beforeServerSuite(async function () {
     if (spawnSync('mongod', ['--version']).error) {
       skipOptional(this, 'MongoDB is not installed: put mongod on the PATH, as conda-forge\'s package "mongodb" does.');
     }

@@ -3,7 +3,8 @@ import { DefaultLogger, Utils } from '@mikro-orm/core';
 import { ReflectMetadataProvider } from '@mikro-orm/decorators/legacy';
 import { MikroORM as PostgreSql } from '@mikro-orm/postgresql';
 import { MikroORM as Sqlite } from '@mikro-orm/sqlite';
-import { emptyMariaDb, mariaDbUrl, mysqlOrm, needsMariaDb } from './mariadb';
+import { mariaDb, mysqlOrm, needsMariaDb } from './mariadb';
+import { mySql, needsMySql } from './mysql';
 import { databaseUrl, needsPostgres, secondDatabaseUrl } from './postgres';
 
 export const IS_V6 = Utils.getORMVersion().startsWith('6.');
@@ -18,6 +19,9 @@ export function metadataOf(orm) {
   const all = orm.getMetadata().getAll();
   return IS_V6 ? Object.values(all) : [...all.values()];
 }
+
+/** Whether the database speaks MySQL's dialect. 'MariaDB' is that server through the MySQL driver. */
+export const speaksMySql = (database) => ['MariaDB', 'MariaDB driver', 'MySQL'].includes(database);
 
 const BOOKKEEPING = /^(begin|commit|rollback|savepoint|release|set transaction)/i;
 
@@ -40,6 +44,10 @@ export async function openOrm(database, { keepData = false, second = false, ...o
     loggerFactory: (settings) => new Logger(settings),
     ...options,
   };
+  const openOn = async (server, Orm) => {
+    if (!keepData) await server.empty(second ? '_b' : '');
+    return Orm.init({ clientUrl: server.url(second ? '_b' : ''), ensureDatabase: false, ...shared });
+  };
   const open = {
     SQLite: () => Sqlite.init({ dbName: ':memory:', ...shared }),
     PostgreSQL: async () =>
@@ -48,10 +56,9 @@ export async function openOrm(database, { keepData = false, second = false, ...o
         ensureDatabase: false,
         ...shared,
       }),
-    async MariaDB() {
-      if (!keepData) await emptyMariaDb(second ? '_b' : '');
-      return mysqlOrm().init({ clientUrl: mariaDbUrl(second ? '_b' : ''), ensureDatabase: false, ...shared });
-    },
+    MariaDB: () => openOn(mariaDb, mysqlOrm()),
+    'MariaDB driver': () => openOn(mariaDb, module.require('@mikro-orm/mariadb').MikroORM),
+    MySQL: () => openOn(mySql, mysqlOrm()),
   };
   const orm = await open[database]();
   const execute = (sql) => orm.em.getConnection().execute(sql);
@@ -87,11 +94,15 @@ export function onAllDatabases(title, suite) {
   onDatabases(IS_LOWEST ? ['PostgreSQL'] : ['SQLite', 'PostgreSQL', 'MariaDB'], title, suite);
 }
 
-function onDatabases(databases, title, suite) {
+/** Declares a suite for each of these: 'SQLite', 'PostgreSQL', 'MariaDB', 'MariaDB driver' or 'MySQL'. */
+export function onDatabases(databases, title, suite) {
   for (const database of databases) {
+    // The lowest versions are installed without these drivers.
+    if (IS_LOWEST && speaksMySql(database)) continue;
     describe(`${title} on ${database}`, () => {
       if (database === 'PostgreSQL') needsPostgres();
-      if (database === 'MariaDB') needsMariaDb();
+      if (database.startsWith('MariaDB')) needsMariaDb();
+      if (database === 'MySQL') needsMySql();
       suite(database);
     });
   }

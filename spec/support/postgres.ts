@@ -1,5 +1,5 @@
 import { MikroORM } from '@mikro-orm/postgresql';
-import { skipWithout } from './services';
+import { beforeServerSuite, skipWithout } from './services';
 
 const SERVER = process.env.DATABASE_URL ?? 'postgresql://postgres@127.0.0.1:5432/postgres';
 const NAME = `mikro_orm_dump_${process.pid}`;
@@ -40,10 +40,11 @@ export async function secondDatabaseUrl() {
 export async function dropDatabase() {
   if (await created) await execute(SERVER, `drop database ${NAME} with (force)`);
   if (second) await execute(SERVER, `drop database ${NAME}_b with (force)`);
+  created = second = undefined;
 }
 
 export function needsPostgres() {
-  before(async function () {
+  beforeServerSuite(async function () {
     if (await createDatabase()) return;
     skipWithout(
       this,

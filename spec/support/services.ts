@@ -15,3 +15,18 @@ export function skipOptional(context, advice: string) {
 export function printSkips() {
   for (const advice of skips) console.log(`Some specs were skipped. ${advice}`);
 }
+
+const suitesWithServer = new WeakSet<object>();
+
+/** Like `before`, and marks the enclosing suite as one that needs a database server, which `npm test` leaves out. */
+export function beforeServerSuite(prepare) {
+  suitesWithServer.add(before(prepare).parent);
+}
+
+/** Takes out the specs that need a database server or, with `needed`, all the others. */
+export function keepSpecs(suite, needed: boolean) {
+  const isMarked = suitesWithServer.has(suite);
+  if (isMarked !== needed) suite.tests.length = 0;
+  if (!isMarked) for (const inner of suite.suites) keepSpecs(inner, needed);
+  else if (!needed) suite.suites.length = 0;
+}
