@@ -1,4 +1,4 @@
-import { wrap } from '@mikro-orm/core';
+import { ForeignKeyConstraintViolationException, wrap } from '@mikro-orm/core';
 import { expect } from 'chai';
 import { DumpService } from '../../lib';
 import { CLASSES } from '../mappings/classes';
@@ -9,6 +9,9 @@ import { RELATIONS } from '../mappings/relations';
 import { IS_LOWEST, onAllDatabases } from '../support/orm';
 import { jsonOf, portrait } from '../support/portrait';
 import { useTemporaryOrms } from '../support/temporary';
+
+const edit = (_em, row) => (row.note = 'edited');
+const remove = (em, row) => em.remove(row);
 
 onAllDatabases('The query cache over the mapping table', (database) => {
   const open = useTemporaryOrms();
@@ -39,15 +42,21 @@ onAllDatabases('The query cache over the mapping table', (database) => {
       }
       await compare();
       await compare();
-      const { hits, bypassesByReason } = dumps.cacheStats();
-      expect(hits + (bypassesByReason.unkeyable ?? 0) / 2).to.equal(subjects.length);
+      const { hits, bypasses, bypassesByReason } = dumps.cacheStats();
+      expect(subjects).not.to.be.empty;
+      // An instance of the application's own class among the arguments keeps a call from the cache.
+      if (mapping.name === 'a key of a custom type')
+        expect(bypassesByReason).to.eql({ unkeyable: 2 * subjects.length });
+      else expect({ hits, bypasses }).to.eql({ hits: subjects.length, bypasses: 0 });
 
-      for (const change of [(_em, row) => (row.note = 'edited'), (em, row) => em.remove(row)]) {
+      for (const change of [edit, remove]) {
         for (const schema of schemas.filter(({ meta }) => !meta.embeddable).reverse()) {
           const em = db.fork();
           for (const row of await em.find(schema, {}, { limit: 1 })) change(em, row);
-          // A foreign key may forbid the removal.
-          await em.flush().catch(() => undefined);
+          await em.flush().catch((error) => {
+            const isForbidden = change === remove && error instanceof ForeignKeyConstraintViolationException;
+            if (!isForbidden) throw error;
+          });
           await compare();
         }
       }

@@ -2,15 +2,15 @@ import { DumpService, MemoryStore } from '../../lib';
 import { openOrm } from '../support/orm';
 import { embeddable, embedded, entity, manyToMany, manyToOne, oneToMany, oneToOne, text } from '../support/schemas';
 
+/** MariaDB and MySQL ignore case by default. */
 const IGNORING_CASE = {
   SQLite: 'text collate nocase',
   PostgreSQL: 'varchar(20) collate "ignoring_case"',
-  MariaDB: 'varchar(20)',
 };
 
 /** Entities with every kind of relation, key and condition that the cache has to tell apart. */
 export function defineShop(database) {
-  const word = (more = {}) => ({ type: 'string', columnType: IGNORING_CASE[database], ...more });
+  const word = (more = {}) => ({ type: 'string', columnType: IGNORING_CASE[database] ?? 'varchar(20)', ...more });
   const byId = { orderBy: { id: 'asc' } };
   const Address = embeddable(class Address {}, { city: { ...text } });
   const Country = entity(class Country {}, {
@@ -79,7 +79,12 @@ export async function openShop(database, options = {}) {
     for (const [table, rows] of Object.entries(ROWS)) await db.execute(`insert into ${table} ${rows}`);
     if (database === 'PostgreSQL') await db.execute(`select setval('product_id_seq', 4)`);
   };
-  return { ...db, ...Object.fromEntries(Object.entries(schemas).map(([name, { meta }]) => [name, meta.class])), reset };
+  return {
+    ...db,
+    ...Object.fromEntries(Object.entries(schemas).map(([name, { meta }]) => [name, meta.class])),
+    database,
+    reset,
+  };
 }
 
 /** Gives each test of the enclosing suite a shop with a cache of its own. */

@@ -75,6 +75,16 @@ const pathsOf = (members) =>
     ...variants.flatMap((inner) => Object.keys(inner).flatMap((child) => [`${name}.${child}`, { [name]: [child] }])),
   ]);
 
+/** Whether two variants give one name to the column of `Code` and to something else, at any depth. */
+function hasClash(variants) {
+  return ['a', 'b', 'c'].some((name) => {
+    const meanings = variants.flatMap((members) => members[name] ?? []);
+    const codes = meanings.filter(({ column }) => column === 'code');
+    const inner = meanings.flatMap((member) => member.variants ?? []);
+    return (codes.length > 0 && codes.length < meanings.length) || (inner.length > 0 && hasClash(inner));
+  });
+}
+
 describe('A generated mapping', () => {
   // The ORM prints the code that it has generated when that fails.
   const { error } = console;
@@ -109,7 +119,9 @@ describe('A generated mapping', () => {
             const em = db.fork();
             // Where variants give one column two types, the ORM can hydrate it as the wrong one, and dump refuses.
             const text = await write(dumps, found).catch((error) => {
-              fc.pre(error.code !== 'UNSUPPORTED_VALUE');
+              fc.pre(
+                !(error.code === 'UNSUPPORTED_VALUE' && hasClash([shape]) && /An instance of Code/.test(error.message)),
+              );
               throw error;
             });
             const loaded = await dumps.load(text, { em });
@@ -119,6 +131,7 @@ describe('A generated mapping', () => {
           await db?.orm.close(true);
         }
       }),
-      runs(150),
+      // The run fails if it has to discard more mappings than it checks.
+      { ...runs(150), maxSkipsPerRun: 1 },
     ));
 });

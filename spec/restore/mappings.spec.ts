@@ -66,8 +66,8 @@ function describeCopies(from, to) {
         await mapping.seed(em, ...schemas);
         await em.flush();
         expected = await found(source, schemas);
-        if (IS_LOWEST) new DumpService(source.orm).pack(await source.fork().find(schemas[0], {}));
       } catch (error) {
+        // Only the ORM has run so far, and its lowest versions can't write or read every mapping.
         if (IS_LOWEST) this.skip();
         throw error;
       }
