@@ -1,5 +1,5 @@
 require:
-  - ts-node/register
+  - ./spec/support/cached-ts-node.js
   - spec/support/hooks.ts
 spec: spec/**/*.spec.ts
 ignore: spec/compat/**
@@ -7,3 +7,7 @@ timeout: 60000
 slow: 60000
 reporter: dot
 forbid-only: true
+# For the scripts that pass --parallel.
+jobs: 2
+# The specs make many short-lived objects, which a larger young generation collects more cheaply.
+node-option: max-semi-space-size=64

@@ -14,7 +14,7 @@ const FEATURES = readdirSync(new URL('lib', import.meta.url), { withFileTypes: t
 const barred = (folder, others) => others.map((other) => ({ target: `lib/${folder}`, from: `lib/${other}` }));
 
 export default defineConfig(
-  globalIgnores(['dist', '**/node_modules']),
+  globalIgnores(['dist', 'coverage', '**/node_modules']),
   js.configs.recommended,
   ts.configs.recommended,
   { rules: { '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }] } },

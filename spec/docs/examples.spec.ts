@@ -6,7 +6,7 @@ import { expect } from 'chai';
 import ts from 'typescript';
 import { complaintsAbout } from '../support/compile';
 import { NODE_ARGS, ROOT } from '../support/node';
-import { IS_V6 } from '../support/orm';
+import { IS_LOWEST, IS_V6 } from '../support/orm';
 import { useRedis } from '../support/redis';
 
 const EXAMPLES = join(ROOT, 'docs/examples');
@@ -54,7 +54,7 @@ describe('The example', () => {
 });
 
 // The compiler sees the checkout's own MikroORM, whichever version runs the specs.
-if (!IS_V6) {
+if (!IS_V6 && !IS_LOWEST) {
   describe('The code in the manual', () => {
     it('compiles, in the examples', () => {
       const files = readdirSync(EXAMPLES).map((name) => join(EXAMPLES, name));

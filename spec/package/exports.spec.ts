@@ -8,7 +8,7 @@ import { version } from '../../package.json';
 import { complaintsAbout } from '../support/compile';
 import { failureOf } from '../support/failure';
 import { NODE_ARGS, ROOT } from '../support/node';
-import { IS_V6, openOrm } from '../support/orm';
+import { IS_LOWEST, IS_V6, openOrm } from '../support/orm';
 import { entity } from '../support/schemas';
 
 describe('The built package', () => {
@@ -67,6 +67,8 @@ describe('The built package', () => {
     expect(new Error()).not.to.be.instanceOf(esm.DumpError);
   });
 
+  // The compiler sees the checkout's own MikroORM, whichever version runs the specs.
+  if (IS_LOWEST) return;
   it('lets types flow, and refuses misspelt names', () => {
     expect(complaintsAbout([join(__dirname, 'app/types.ts')])).to.equal('');
   });

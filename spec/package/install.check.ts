@@ -2,23 +2,24 @@
 import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { delimiter, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
 import { devDependencies } from '../../package.json';
+import findNode from '../../scripts/find-node';
 import { ROOT } from '../support/node';
 import { databaseUrl, needsPostgres } from '../support/postgres';
 
 const APPS = [
   {
     orm: '6.6.16',
-    node: '20.20.2',
+    node: 20,
     loader: { 'ts-node': '^10' },
     jest: [['cjs'], ['mjs', '--experimental-vm-modules']],
   },
   {
     orm: devDependencies['@mikro-orm/core'],
-    node: devDependencies.node,
+    node: 22,
     loader: { tsx: '^4' },
     jest: [['mjs', '--experimental-vm-modules']],
   },
@@ -29,13 +30,15 @@ const env = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^npm_config_(local_prefix|allow_scripts|loglevel)$/i.test(name)),
 );
 
-function run(cwd, command, ...args) {
+const run = (...args) => runWith(env.PATH, ...args);
+
+function runWith(PATH, cwd, command, ...args) {
   try {
     return execFileSync(command, args, {
       cwd,
       encoding: 'utf8',
       stdio: 'pipe',
-      env: { ...env, DATABASE_URL: databaseUrl },
+      env: { ...env, PATH, DATABASE_URL: databaseUrl },
     });
   } catch (cause) {
     throw new Error(`${cause.message}\n${cause.stdout}`, { cause });
@@ -81,10 +84,14 @@ describe('The package', () => {
     for (const source of ['tarball', 'git URL']) {
       describe(`from a ${source}, with MikroORM ${orm} on Node ${node}`, () => {
         const app = join(folder, `app-${node}-${source.split(' ')[0]}`);
-        const runNode = (...args) => run(app, join(app, 'node_modules/.bin/node'), ...args);
+        let path;
+        const runNode = (...args) => runWith(path, app, 'node', ...args);
         needsPostgres();
 
         before(() => {
+          // An install from a git URL builds the package, and must find a Node for that by itself.
+          const others = env.PATH.split(delimiter).filter((folder) => !folder.startsWith(ROOT));
+          path = [findNode(node), ...others].join(delimiter);
           mkdirSync(app);
           cpSync(join(__dirname, 'app'), app, { recursive: true });
           const dependencies = {
@@ -92,19 +99,17 @@ describe('The package', () => {
             '@mikro-orm/postgresql': orm,
             '@types/node': '^22',
             typescript: devDependencies.typescript,
-            node,
             ...(source === 'tarball' && { esbuild: '^0.28', jest: '^30', '@mikro-orm/cli': orm, ...loader }),
           };
           writeFileSync(
             join(app, 'package.json'),
-            JSON.stringify({ private: true, dependencies, allowScripts: { node: true, esbuild: true } }),
+            JSON.stringify({ private: true, dependencies, allowScripts: { esbuild: true } }),
           );
-          run(app, 'npm', 'install', '--no-audit', '--no-fund', sources[source]);
+          runWith(path, app, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', sources[source]);
         });
 
         for (const entry of ['main.cjs', 'main.mjs']) {
-          it(`runs a round trip from ${entry}`, () =>
-            expect(runNode(entry)).to.equal(`Stop:b ${parseInt(node)}\n`.repeat(2)));
+          it(`runs a round trip from ${entry}`, () => expect(runNode(entry)).to.equal(`Stop:b ${node}\n`.repeat(2)));
         }
 
         if (source === 'tarball') {
