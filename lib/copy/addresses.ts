@@ -9,17 +9,17 @@ import type { Field } from '../orm/metadata/fields';
 import type { ValueType } from '../values/kinds';
 import type { ForeignKey } from './foreign-keys';
 
-/** Says which row is meant, whichever fork holds it. */
+/** Identifies a database row by its class, schema and key, without referring to an entity in any fork. */
 export interface Address {
   readonly plan: Plan;
   readonly schema: string | undefined;
-  /** The target key that it goes by, in place of the primary key. */
+  /** The unique property that identifies the row, if a relation uses `targetKey` in place of the primary key. */
   readonly by: Field | undefined;
-  /** Flat, and as properties hold them. */
+  /** The key's values as an entity holds them, with nested keys flattened: `[1, 'a']` and not `[[1], 'a']`. */
   readonly parts: readonly unknown[];
 }
 
-/** Each address that an entity has the values for, that of its primary key first. */
+/** An entity's addresses: by primary key first, then by each `targetKey`. A key that is not set gives none. */
 export function addressesOf(entity: Entity, catalog: Catalog): Address[] {
   const plan = catalog.byClass(entity.constructor)!;
   const schema = schemaOf(stateOf(entity), catalog.config);
@@ -47,7 +47,7 @@ export function targetAddressOf(
   return { plan, by, parts, schema: plan.fixedSchema ?? schemaOf(stateOf(owner), catalog.config) };
 }
 
-/** Equal for equal addresses. */
+/** A text to use as the key of a Map: two equal addresses give the same text. */
 export function addressText({ plan, schema, by, parts }: Address): string {
   const types: readonly ValueType[] = by ? [by.type] : plan.idTypes;
   const id = parts.map((part, index) => {

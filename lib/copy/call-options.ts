@@ -54,8 +54,8 @@ export const RESTORE_RULES: Rules = {
 };
 
 /**
- * The command's own option of `restore()`: write, roll back, and give only the counts. A rollback around the call would
- * not do, since it leaves PostgreSQL's sequences moved.
+ * The option of `restore()` behind `--dry-run`: write, roll back, and return only the counts. The command can't just
+ * roll back a transaction around the call, because PostgreSQL's sequences would stay moved.
  */
 export const DRY_RUN = Symbol.for('mikro-orm-dump.dryRun');
 

@@ -7,7 +7,7 @@ import type { Shape } from '../orm/metadata/fields';
 import { isDate } from '../values/built-ins';
 import { type Tagged, tagOf } from '../values/tags';
 
-/** Puts beside each date the microseconds of its column, which only a restore reads. Refuses an invalid date. */
+/** For `extract`: adds each column's microseconds to its date, as `micros`. Refuses an invalid date. */
 export function completeDates({ fields }: Shape, values: unknown[], holder: object, path: string): void {
   for (const field of fields) {
     const data = values[field.index];
@@ -26,8 +26,8 @@ export function completeDates({ fields }: Shape, values: unknown[], holder: obje
 }
 
 /**
- * Refuses an invalid date, for which a driver would write null or nonsense, and finds the microseconds that an extract
- * has put beside its dates. Call the result once the check has made the dates.
+ * For `restore`: collects the `micros` of each date, and refuses an invalid date, which a driver would write as null or
+ * nonsense. Call the returned function after `check()` has made the `Date` objects, to attach the microseconds to them.
  */
 export function readDates(graph: DataGraph): () => void {
   const found: { values: unknown[]; index: number; micros: number }[] = [];

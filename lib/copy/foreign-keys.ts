@@ -7,15 +7,15 @@ export interface ForeignKey {
   /** The entity, or the embeddable in it, that has the field. */
   readonly holder: object;
   readonly field: Field;
-  /** The entity's own field: the same, or the outermost embeddable. */
+  /** The entity's top-level field: `address` for the key `address.country`, and otherwise the same as `field`. */
   readonly top: Field;
   readonly relation: EntityProperty;
   readonly insideJson: boolean;
-  /** An entity, or a mere key if the field is no to-one. */
+  /** The related entity, or only its key if the field is a plain column or has `mapToPk`. */
   readonly value: unknown;
 }
 
-/** The relation that a field stores. That may be one with `persist: false` over a plain column. */
+/** The relation that a field stores. For a plain `authorId` column, that is a `persist: false` relation over it. */
 export function relationIn({ fields }: Shape, { prop, inRow, role }: Field): EntityProperty | undefined {
   if (!inRow || prop.formula || role === 'many' || role === 'embedded') return undefined;
   if (role === 'one' || prop.targetMeta) return prop;

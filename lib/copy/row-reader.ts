@@ -7,7 +7,7 @@ import type { Entity } from '../orm/entity/state';
 import { findRows, lazyColumnsOf, type Where, whereKey } from '../orm/manager/queries';
 import { type Address, addressesOf, addressText } from './addresses';
 
-/** Reads whole rows into a fork, each once, in a query for each class, and past its filters. */
+/** Reads whole rows into a fork, ignoring its filters. It reads each row once, and the rows of a class together. */
 export class RowReader {
   readonly #catalog: Catalog;
   readonly #rows = new Map<string, Entity>();
@@ -19,7 +19,7 @@ export class RowReader {
     this.#catalog = Catalog.of(em.config);
   }
 
-  /** A row that has been read. */
+  /** The entity for an address that has been read before. It sends no query. */
   get(address: Address): Entity | undefined {
     return this.#rows.get(addressText(address));
   }
@@ -31,7 +31,7 @@ export class RowReader {
     for (const group of groupsOf(wanted.values(), kindOf)) {
       const found = await this.#find(group);
       const unpaired = group.filter((address) => !this.get(address));
-      // The database may spell a key in another way than the one that it was asked for.
+      // The database may answer 'ADA' with the row 'ada'. Ask for such keys one by one to pair them with their rows.
       for (const address of found.length > group.length - unpaired.length ? unpaired : []) {
         const [row] = await this.#find([address]);
         if (row) this.#rows.set(addressText(address), row);
@@ -42,7 +42,7 @@ export class RowReader {
     return texts.map((text) => this.#rows.get(text));
   }
 
-  /** In version 6, a query for a class misses those that extend its `EntitySchema`. */
+  /** In version 6, a query for a class misses the rows of classes that extend its `EntitySchema`, so ask for each. */
   async #findInSubclasses(addresses: readonly Address[]): Promise<void> {
     for (const meta of subclassesOf(this.em, addresses[0].plan.meta)) {
       const plan = this.#catalog.byClass(meta.class)!;
@@ -64,7 +64,7 @@ export class RowReader {
       const isPartial = own[0].plan !== plan && own[0].plan.besideKey.some((field) => field.inRow && lacks(row, field));
       if (isPartial) ofSubclasses.push(own[0]);
     }
-    // A query for a base class knows nothing of the lazy columns of the others.
+    // A query for a base class doesn't load the lazy columns of its subclasses, so read those rows again.
     for (const group of groupsOf(ofSubclasses, kindOf)) await this.#find(group);
     return rows;
   }

@@ -23,7 +23,7 @@ export function parsePopulate(paths: readonly string[], plans: readonly Plan[]):
     for (const step of path.split('.')) {
       const name = step.split(':')[0];
       if (name === '*') break;
-      // A subclass may have what its base lacks.
+      // Accept a property of a subclass too, since the entities at this step may be of that subclass.
       const known = shapes.some(({ meta }) =>
         [meta, meta.root, ...(meta.tptChildren ?? [])].some(({ properties }) => Object.hasOwn(properties, name)),
       );
@@ -95,7 +95,7 @@ function gapsOn(naming: Naming, level: readonly Visit[]): Gap[] {
       const wanted = field.hasLinks || field.lazy;
       const bare = keysOnly ? undefined : entitiesIn(field, value).find((target) => !isInitialized(stateOf(target)));
       if (!bare && !(wanted && unloaded && !isNew(state))) continue;
-      // A new entity has no fork, but the reference that it holds does.
+      // A new entity has no fork to load with, so use the fork of the reference that it holds.
       const em = loaderOf(entity) ?? (bare && loaderOf(bare));
       const gap = gaps.find((gap) => gap.em === em && gap.plan === plan && gap.path === path);
       if (gap) gap.entities.add(entity);

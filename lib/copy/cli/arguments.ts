@@ -48,7 +48,7 @@ export interface CommandLine {
   readonly flags: ReturnType<typeof parseArgs<{ options: typeof ALL_FLAGS }>>['values'];
 }
 
-/** `undefined` if the usage is asked for. */
+/** Parses the command's arguments. Returns `undefined` if they ask for the usage text. */
 export function parseCommand(args: string[]): CommandLine | undefined {
   const { values: flags, positionals, tokens } = parseFlags(args);
   const [name, ...operands] = positionals;

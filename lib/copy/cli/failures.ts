@@ -1,7 +1,7 @@
 import { stripVTControlCharacters } from 'node:util';
 import { DumpError } from '../../errors';
 
-/** The library's advice, in the words of the command. */
+/** Rewrites the library's advice for the command: `keys: 'new'` becomes `--keys new`. */
 const WORDING: readonly (readonly [RegExp, string])[] = [
   [/\b(keys|existing): '(\w+)'/g, '--$1 $2'],
   [/The populate path/, 'The --populate path'],
@@ -9,7 +9,7 @@ const WORDING: readonly (readonly [RegExp, string])[] = [
   [/\bextract\(\)/g, 'extract'],
 ];
 
-/** One short line, without a stack. */
+/** Describes an error in one short line, without a stack trace. */
 export function explain(error: unknown): string {
   if (error instanceof DumpError) {
     const cause = error.message.includes('error.cause') ? ` Cause: ${explain(error.cause)}` : '';

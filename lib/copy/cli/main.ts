@@ -22,5 +22,5 @@ async function main(args: string[]): Promise<number> {
   }
 }
 
-// A configuration may have opened what nothing closes, such as the client of a store.
+// Exit explicitly, because the configuration may have opened a connection that nothing closes, such as Redis.
 void main(process.argv.slice(2)).then((status) => process.stderr.write('', () => process.exit(status)));

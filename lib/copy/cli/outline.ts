@@ -130,11 +130,11 @@ function addCell(
   const isCollection = isObject(value) && value.__type === 'collection';
   if (isCollection && value.was !== undefined) item.work.push(`edited ${name}`);
   for (const link of linksIn(isCollection ? value.__val : value, name, entityIn, rowAt)) item.links.push(link);
-  // A removed item may be defined only here.
+  // Read the former items too, because the dump may define a removed item nowhere else.
   if (isCollection) linksIn(value.was, name, entityIn, rowAt);
 }
 
-/** Without recursion, since a damaged dump can be nested to any depth. */
+/** The entities inside a value. It uses a queue, because a damaged dump could be deep enough to overflow the stack. */
 function linksIn(
   root: unknown,
   name: string,
@@ -161,12 +161,12 @@ function newItem(className: string, label: string): Item {
   return { className, label, state: 'reference', work: [], links: [] };
 }
 
-/** A key of our own making says nothing of a new entity. */
+/** A generated key, which starts with `#new#` or `#local#`, tells a reader nothing, so show only the class. */
 function labelOf(key: string, className: string): string {
   return /^#(new|local)#/.test(key) ? className : key.replace(/^#/, '');
 }
 
-/** For an entity whose key the dump doesn't spell out. Only the metadata knows the primary key, but most are `id`. */
+/** Labels an entity whose key the dump doesn't spell out. Without the metadata, `id` is the best guess. */
 function rootLabelOf(className: string, { id }: Data): string {
   return typeof id === 'string' || typeof id === 'number' ? `${className}:${id}` : className;
 }

@@ -13,7 +13,7 @@ export async function inProject<T>(
   work: (em: EntityManager, dumps: DumpService) => Promise<T>,
 ): Promise<T> {
   const { config, contextName } = flags;
-  // The ORM would go on with its environment variables, which may name another database.
+  // Without the file, the ORM would use its environment variables, which may name another database.
   if (config !== undefined && !existsSync(config)) throw invalidOptions(`--config: there is no file ${quote(config)}.`);
   const orm = await openConfiguredOrm(contextName, config).catch((error: unknown) => {
     if (error instanceof DumpError) throw error;

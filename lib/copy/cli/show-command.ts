@@ -6,7 +6,7 @@ import type { CommandLine } from './arguments';
 import { type Item, type Outline, outlineOf } from './outline';
 import { printable, readInput } from './terminal';
 
-/** The tree is for a person. The counts and the picture leave nothing out. */
+/** The tree is cut at these limits to stay readable. The counts and the Mermaid diagram leave nothing out. */
 const TREE_LIMITS = { siblings: 10, levels: 12, lines: 200, label: 120 };
 
 export async function showCommand({ operands: [file], flags }: CommandLine): Promise<string> {
@@ -44,7 +44,7 @@ function workOf({ items }: Outline): string[] {
   ];
 }
 
-/** Each entity stands once, at its shortest distance from the roots. */
+/** The tree shows each entity once, at its shortest distance from the roots. */
 function treeOf({ roots, items }: Outline): string[] {
   const children = new Map<Item, Item['links']>(roots.map((root) => [root, []]));
   for (const [item, own] of children) {
@@ -83,7 +83,7 @@ function treeOf({ roots, items }: Outline): string[] {
 
 function pictureOf({ items }: Outline): string[] {
   const ids = new Map(items.map((item, index) => [item, `n${index}`]));
-  // Whatever could be Mermaid, HTML or Markdown goes as a character code.
+  // Write as a character code anything that could be read as Mermaid, HTML or Markdown syntax.
   const text = (label: string): string =>
     `"${printable(short(label)).replace(/[^\p{L}\p{N} ]/gu, (char) => (char === ':' && !/style|classDef/.test(label) ? char : `#${char.codePointAt(0)};`)) || ' '}"`;
   return [

@@ -3,11 +3,11 @@ import { buffer } from 'node:stream/consumers';
 import { invalidOptions, quote } from '../../errors';
 import { UsageError } from './arguments';
 
-/** Gives the only way to standard output. What a configuration, a mask or the ORM logs goes to standard error. */
+/** Sends all logging to standard error, and returns the only function that still writes to standard output. */
 export function takeOutput(): (text: string) => Promise<void> {
   const write = process.stdout.write.bind(process.stdout);
   process.stdout.write = process.stderr.write.bind(process.stderr);
-  // The write's callback gets the error too.
+  // The callback of `write` handles errors. Without a listener, the same error would also crash the process.
   process.stdout.on('error', () => undefined);
   return (text) =>
     new Promise((resolve, reject) => {
@@ -35,7 +35,7 @@ export function showProgress(text: string): void {
   if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${text}`);
 }
 
-/** As bytes, since the encoding is told from them. */
+/** Reads a file, or standard input for `-`. It returns bytes, because the parser detects the encoding from them. */
 export async function readInput(file: string): Promise<Buffer> {
   if (file === '-' && process.stdin.isTTY) throw new UsageError('Nothing is piped in. Name a file in place of -.');
   const bytes = await (file === '-' ? buffer(process.stdin) : readFile(file)).catch(

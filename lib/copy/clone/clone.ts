@@ -40,7 +40,7 @@ export async function clone(
   return copies.get(root)!;
 }
 
-/** Where the driver has given a JSON column as text, a flush would store the copy's as a JSON string. */
+/** Parses JSON columns that the driver returned as text. Otherwise a flush would store the copy's as a string. */
 async function parseJsonTexts(copies: ReadonlyMap<Entity, Entity>, originals: Originals): Promise<void> {
   const saved = [...copies.keys()].filter((original) => !isNew(stateOf(original)));
   const em = saved.map(loaderOf).find(Boolean);
@@ -80,7 +80,7 @@ function linkCopies(copies: ReadonlyMap<Entity, Entity>, originals: Originals): 
   for (const [copy, byName] of members) {
     for (const field of fieldsOf(copy).filter(({ role }) => role === 'many')) {
       const items = [...byName.get(field.name)!];
-      // Copies of a pivot entity are the links, which a flush must not insert a second time.
+      // A copied pivot entity inserts its own link, so mark that item as saved, or a flush would insert it twice.
       const pivot = field.relation === 'm:n' ? pivotEntityOf(field.prop, originals.naming.catalog.config) : undefined;
       const was = [...(byName.get(pivot?.toHolder.inversedBy ?? '') ?? [])].map(
         (row) => readField(row, originals.shapeOf(row).byName.get(pivot!.toItem.name)!) as Entity,

@@ -13,7 +13,7 @@ import { addressesOf, addressText, targetAddressOf } from '../addresses';
 import { foreignKeysOf, relationIn } from '../foreign-keys';
 import type { Originals } from './originals';
 
-/** Makes the copies and their columns. No setter propagates, so nothing that is shared learns of them. */
+/** Makes the copies and fills their columns. It bypasses the ORM's setters, so no shared entity is changed. */
 export class Copier {
   readonly copies = new Map<Entity, Entity>();
   readonly #sources = new Map<Field, KeySource>();
@@ -38,7 +38,7 @@ export class Copier {
         return withRelations && field?.role !== 'many' ? (original as Entity)[name] : undefined;
       });
     try {
-      // A constructor that is given a relation adds the copy to that entity's collection.
+      // Try without relations first, because a constructor may add the copy to the related entity's collection.
       return make(false);
     } catch {
       return make(true);
@@ -62,7 +62,7 @@ export class Copier {
     }
     const startsAfresh = prop.version || prop.onCreate || (!field.primary && (prop.autoincrement || isIdentity(prop)));
     if (role === 'one' && this.copies.has(value as Entity)) return this.copies.get(value as Entity);
-    // The ORM marks its flattened copy of each property inside JSON as not persisted.
+    // Inside a JSON embeddable, the ORM's flattened property always has `persist: false`, so use the declared one.
     const declared = (field.nested && shape.meta.properties[field.name]) || prop;
     if (startsAfresh || isDerived(declared) || value === undefined) return undefined;
     if (value === null) return null;
@@ -78,7 +78,7 @@ export class Copier {
     return field.array ? (value as (object | null)[]).map(embed) : embed(value);
   }
 
-  /** A column that holds a mere key can point at a copy only if that has its key before the flush. */
+  /** Points `mapToPk` and plain key columns at the copies. Refuses if a copy gets its key only in the flush. */
   #followMereKeys(): void {
     const { catalog } = this.originals.naming;
     const byAddress = new Map<string, Entity>();

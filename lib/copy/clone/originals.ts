@@ -20,7 +20,7 @@ import { RowReader } from '../row-reader';
 
 const shapes = new WeakMap<Plan, Shape>();
 
-/** The entities that one clone copies, with all loaded that their copies need. */
+/** The entities that one clone copies. `gather` finds them, and loads the columns and relations that they lack. */
 export class Originals {
   readonly all = new Set<Entity>();
   readonly #pivotPaths = new Map<Shape, readonly HintPath[]>();
@@ -30,7 +30,7 @@ export class Originals {
     private readonly budget: Budget,
   ) {}
 
-  /** With the properties that dumps exclude, since a copy never leaves the process. */
+  /** An entity's fields, including those that dumps exclude, since a copy never leaves the process. */
   shapeOf(entity: Entity): Shape {
     const plan = this.naming.planOf(entity);
     if (!shapes.has(plan)) shapes.set(plan, shapeOf(plan.name, plan.meta, this.naming.catalog.config, []));
@@ -55,7 +55,7 @@ export class Originals {
     }
   }
 
-  /** The rows of a pivot entity are copied with their owner, since new links would lack their other columns. */
+  /** The paths to an owner's pivot entities. They are always copied, since a new link would lack their columns. */
   #pivotPathsOf(entity: Entity): readonly HintPath[] {
     const shape = this.shapeOf(entity);
     if (!this.#pivotPaths.has(shape)) {

@@ -23,7 +23,7 @@ export interface ExtractSettings extends Pick<GraphSettings, 'naming' | 'codecs'
   readonly host: Host;
 }
 
-/** Gives a self-contained document of the saved rows that a value names or needs. */
+/** Reads the saved rows of the entities in a value, with all rows that they need, into a self-contained document. */
 export async function extract(value: unknown, call: ExtractCall, { host, ...base }: ExtractSettings): Promise<Dump> {
   const settings = { ...base, includeHidden: true, maxDepth: 1 };
   const { naming, limits } = settings;
@@ -61,7 +61,7 @@ function addressOfRoot({ entity, plan, isNew }: DataNode, catalog: Catalog): Add
   throw new DumpError('UNSUPPORTED_VALUE', message, { path: plan.name });
 }
 
-/** After the last query, which could bring an old value back. */
+/** Call this after the last query, because a query could overwrite a masked value with the real one. */
 async function maskAll(rows: readonly Entity[], mask: Mask, catalog: Catalog): Promise<void> {
   const keyOf = (row: Entity): string | undefined =>
     addressesOf(row, catalog)

@@ -14,8 +14,8 @@ import { foreignKeysOf } from '../foreign-keys';
 import { RowReader } from '../row-reader';
 
 /**
- * What each holder has in a collection or an inverse one-to-one, as far as the filters show it. It is read in a fork of
- * its own, since a filter also turns the foreign keys of the rows that it reads into null.
+ * The rows that each holder has in a collection or an inverse one-to-one, with the fork's filters applied. They are
+ * read in a separate fork, because a filter also turns foreign keys into null, and those must not reach the extract.
  */
 export async function membersOf(em: EntityManager, holders: readonly Address[], field: Field): Promise<Address[][]> {
   const catalog = Catalog.of(em.config);
@@ -37,7 +37,7 @@ export async function membersOf(em: EntityManager, holders: readonly Address[], 
 }
 
 async function itemsIn(fork: EntityManager, rows: Entity[], field: Field): Promise<Map<Entity, Entity[]>> {
-  // An eager collection has come with its holder, and so past the filters.
+  // An eager collection was loaded with its holder, without filters, so discard it and load it again.
   for (const row of rows) row[field.name] = createUnloaded(row, field);
   await populateField(fork, rows, field, field.name);
   return new Map(rows.map((row) => [row, itemsOf(row[field.name])]));
@@ -96,12 +96,12 @@ function keyIn({ parts }: Address): unknown {
   return parts.length === 1 ? parts[0] : parts;
 }
 
-/** MongoDB keeps the items of an owning side in the document, as a list. */
+/** Whether the mapping fixes the order of the items. MongoDB's owning side does, as it stores them as a list. */
 function isOrdered({ prop, targets, inRow }: Field): boolean {
   return Boolean(prop.orderBy ?? targets[0].orderBy) || Boolean(prop.fixedOrder) || inRow;
 }
 
-/** By key, with numbers in their own order, and alike in every locale. */
+/** Sorts by key, the same way in every locale. Numbers are padded, so that 9 comes before 10. */
 function sorted(addresses: readonly Address[]): Address[] {
   return addresses
     .map((address) => ({

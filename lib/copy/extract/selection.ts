@@ -15,9 +15,9 @@ import { type ForeignKey, foreignKeysOf } from '../foreign-keys';
 import { RowReader } from '../row-reader';
 import { membersOf, pivotRowsOf } from './members';
 
-/** What one row brings besides the rows that it refers to. */
+/** The rows that `populate` adds to the extract for one row. Those that its foreign keys point at come anyway. */
 export interface Brought {
-  /** By collection or inverse one-to-one that `populate` names. */
+  /** The related rows, for each collection or inverse one-to-one that `populate` names. */
   readonly members: Map<Field, Entity[]>;
   /** The rows of pivot entities behind those collections. */
   readonly pivots: Entity[];
@@ -29,7 +29,7 @@ interface Wanted {
   readonly from: string;
 }
 
-/** The rows of one extract. They are read a level at a time, into a fork that nothing else sees. */
+/** The rows of one extract. They are read a level at a time into a side fork, so a mask changes no user's entity. */
 export class Selection {
   readonly rows = new Map<Entity, Brought>();
   readonly reader: RowReader;

@@ -10,8 +10,8 @@ import { foreignKeysOf } from '../foreign-keys';
 import type { Selection } from './selection';
 
 /**
- * Leaves each node its columns and what `populate` names, and gives those that the roots then lead to. So neither what
- * the ORM happened to load, nor the order of its queries, shows in the document.
+ * Strips each node down to its columns and the relations that `populate` names, and returns the nodes that the roots
+ * still lead to. The document then depends neither on what else the ORM loaded, nor on the order of its queries.
  */
 export function trim(
   roots: readonly DataNode[],
@@ -19,7 +19,7 @@ export function trim(
   selection: Selection,
   catalog: Catalog,
 ): DataNode[] {
-  // By the values after the mask, which may have changed a target key.
+  // These addresses are taken after the mask has run, because it may have changed a `targetKey` property.
   const byAddress = new Map<string, DataNode>();
   for (const [row, node] of nodes) {
     for (const address of addressesOf(row, catalog)) byAddress.set(addressText(address), node);
@@ -68,7 +68,7 @@ export function trim(
   return [...reached];
 }
 
-/** A formula or a generated column could show what a mask has hidden, and the database works it out again. */
+/** Drops formulas and generated columns too: they could reveal a masked value, and the database recomputes them. */
 function dropAllButColumns({ fields }: Shape, values: unknown[], insideJson = false): void {
   for (const field of fields) {
     const isColumn = field.role !== 'many' && (insideJson || field.primary || (field.inRow && !isDerived(field.prop)));

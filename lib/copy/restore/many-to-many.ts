@@ -13,7 +13,7 @@ interface Held {
   readonly table: string;
 }
 
-/** Writes the many-to-many collections of the rows that were written. Gives the other rows that this has linked. */
+/** Writes the many-to-many links of the written rows. Returns the linked items that were not written themselves. */
 export async function writePivots(rows: Rows): Promise<Set<Row>> {
   const { sql } = rows;
   const { config } = sql.em;
@@ -33,7 +33,7 @@ export async function writePivots(rows: Rows): Promise<Set<Row>> {
       const items = members.items.map((node) => rows.of(node));
       const others = items.map((item) => itemCells(field.prop, keyOf(item), item.entity));
       if (holder.fate === 'update' && field.prop.owner && !members.partial && !members.unloaded) {
-        // A fixed order is that of the inserts, and a pivot entity has columns that must not be lost.
+        // `fixedOrder` is the order of the inserts, so delete all links, unless they are entities with columns to lose.
         replaced.push({ holder: own, kept: field.prop.fixedOrder && !hasEntity ? [] : others });
       }
       const layout = others.length > 0 ? layoutOf([...own, ...others[0]]) : [];
@@ -53,7 +53,7 @@ export async function writePivots(rows: Rows): Promise<Set<Row>> {
   return linked;
 }
 
-/** The places of the cells by column name, each column once, so that both sides of a relation give the same row. */
+/** The cells' indexes, sorted by column and without repeats, so that both sides of a relation give the same row. */
 function layoutOf(cells: readonly Cell[]): number[] {
   const places = new Map(cells.map(({ column }, at) => [column, at]));
   return [...places.keys()].sort().map((column) => places.get(column)!);
@@ -63,7 +63,7 @@ function comparableText(value: unknown): string {
   return typeof value === 'number' || typeof value === 'bigint' ? String(value) : JSON.stringify(value);
 }
 
-/** The owning sides come first, since a fixed order is theirs. */
+/** The many-to-many collections to write. Owning sides come first, because they decide a `fixedOrder`. */
 function collectionsIn({ all, sql }: Rows): Held[] {
   const held: Held[] = [];
   for (const holder of all.filter(({ isWritten }) => isWritten)) {

@@ -14,10 +14,10 @@ import { relationIn } from '../foreign-keys';
 import type { Row } from './row';
 import type { Rows } from './rows';
 
-/** From this many rows on, it pays to ask first whether their table has any. */
+/** With more rows than this to look up, first ask whether their table is empty, which saves the lookups. */
 const MANY = 100;
 
-/** Finds out which rows the database has, and so decides each one's fate, before anything is written. */
+/** Finds the rows that the database already has, and decides whether each is inserted, updated or skipped. */
 export class Matcher {
   constructor(
     private readonly rows: Rows,
@@ -25,7 +25,7 @@ export class Matcher {
     private readonly options: RestoreOptions,
   ) {}
 
-  /** A key that holds a relation can be looked up only once its target has been, so this goes in rounds. */
+  /** Works in rounds: an order line whose key includes its order can be looked up only after that order. */
   async matchRows(): Promise<void> {
     const open = new Set(this.rows.all.filter(({ isWritten }) => isWritten));
     const keys = new Map(groupsOf(open, ({ plan }) => plan).map(([{ plan }]) => [plan, this.#keyOf(plan)]));
@@ -72,7 +72,7 @@ export class Matcher {
     }
   }
 
-  /** With new keys, a key that had to be kept says nothing about which row is meant. */
+  /** With `keys: 'new'`, refuses a row whose key nothing can generate, if the database already has that key. */
   async checkKeptKeys(kept: readonly Row[]): Promise<void> {
     for (const group of groupsOf(kept, ({ tables }) => tables)) {
       const [taken] = (await this.#find(group, group[0].plan.primary)).keys();
@@ -87,7 +87,7 @@ export class Matcher {
 
   #keyOf(plan: Plan): readonly Field[] {
     if (this.options.keys !== 'new') return plan.primary;
-    // A key made of relations names the same row in every database, once those are matched.
+    // A key made of relations, such as (order, product), identifies a row in any database once those are matched.
     const isNatural = optionsOf(plan.meta).keyFrom || plan.primary.some((field) => relationIn(plan, field));
     return this.rules.fieldsOf(plan) ?? (isNatural ? plan.primary : []);
   }
@@ -121,7 +121,7 @@ export class Matcher {
     row.fate = existing;
   }
 
-  /** Takes over the keys by which the database knows a row. */
+  /** Gives a row the keys of its match in the database, so that the rows that refer to it point at that match. */
   #adopt(row: Row, found: RawRow, targetKeysToo: boolean): void {
     const { plan, entity, node } = row;
     for (const field of [...plan.primary, ...(targetKeysToo ? plan.targetKeys : [])]) {

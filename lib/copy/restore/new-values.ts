@@ -9,7 +9,7 @@ import { relationIn } from '../foreign-keys';
 import type { Row } from './row';
 import type { Rows } from './rows';
 
-/** Gives the rows to be inserted the keys and `onCreate` values that they need. Returns those whose key stays whole. */
+/** Gives the rows to be inserted their new keys and `onCreate` values. Returns the rows whose key is unchanged. */
 export async function giveNewValues(rows: Rows, renew: boolean, em: EntityManager): Promise<Row[]> {
   const inserts = rows.all.filter(({ fate }) => fate === 'insert');
   const kept = new Set(inserts);
@@ -36,7 +36,7 @@ export async function giveNewValues(rows: Rows, renew: boolean, em: EntityManage
   return [...kept];
 }
 
-/** Only for what the dump lacks, where `onCreate` is the column's default. */
+/** Runs `onCreate` only for properties that the dump lacks, so that a dumped `createdAt` is kept. */
 function runOnCreate(shape: Shape, holder: object, em: EntityManager): void {
   for (const field of shape.fields) {
     if (!field.prop.onCreate && field.role !== 'embedded') continue;
@@ -48,7 +48,7 @@ function runOnCreate(shape: Shape, holder: object, em: EntityManager): void {
   }
 }
 
-/** A counter could give a new entity the key that another row of the dump is about to take. */
+/** Numbers keyless rows past the highest key, since auto-increment could pick one that another dumped row has. */
 async function numberAmongKeptKeys(inserts: readonly Row[]): Promise<void> {
   if (inserts.every(({ awaited }) => awaited.length === 0)) return;
   for (const group of groupsOf(inserts, ({ plan, node }) => `${plan.keyPrefix}${node.schema ?? ''}`)) {

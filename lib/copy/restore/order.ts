@@ -4,10 +4,10 @@ import type { Plan } from '../../model/plan';
 import type { Link, Row } from './row';
 import type { Rows } from './rows';
 
-/** A row to be inserted, while its place is sought. */
+/** A row to be inserted, during the topological sort. */
 interface Pending {
   readonly row: Row;
-  /** How many of its links lead to rows that it may still have to wait for, and how many of those are firm. */
+  /** How many of its foreign keys point at rows not yet passed, and how many of those are firm (see `isFirm`). */
   waits: number;
   firmWaits: number;
   readonly dependents: { readonly from: Pending; readonly link: Link }[];
@@ -33,7 +33,7 @@ export function insertOrderOf(rows: Rows): Row[] {
   }
 
   const order: Pending[] = [];
-  /** By class, the rows that others wait for, and that could go first. */
+  /** By class, the rows that could break a cycle: others wait for them, and they have no firm link left. */
   const loose = new Map<Plan, Pending[]>();
   const place = (item: Pending): void => {
     item.state = 'placed';
@@ -55,7 +55,7 @@ export function insertOrderOf(rows: Rows): Row[] {
       }
       continue;
     }
-    // A whole class at once, so that many small cycles cost two statements and not two each.
+    // Only cycles are left. Break those of a whole class at once, so that they share one insert and one update.
     const [[plan, first] = []] = loose;
     if (!plan) refuseCycle(rows, all, openLinksOf);
     loose.delete(plan);
@@ -71,7 +71,7 @@ function isNullable({ field, insideJson }: Link): boolean {
   return insideJson || (Boolean(field.prop.nullable) && !field.primary);
 }
 
-/** Whether its target has to be there first. */
+/** Whether the target must be inserted first: the link can't be null, and is checked at once or needs a new key. */
 function isFirm(link: Link): boolean {
   const { polymorphic, createForeignKeyConstraint, deferMode } = link.relation;
   const checkedAtOnce = !polymorphic && createForeignKeyConstraint !== false && String(deferMode) !== 'deferred';

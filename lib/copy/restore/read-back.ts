@@ -17,7 +17,7 @@ import type { Rows } from './rows';
 /** The entity that stands for each node in the result. */
 export type Found = ReadonlyMap<CheckedNode, Entity | undefined>;
 
-/** Makes the entities before the commit, so that a failure can still undo the writes. */
+/** Makes the result's entities before the commit, so that a failure, as in an `onLoad` hook, undoes the writes. */
 export function stage(rows: Rows, staging: Staging): Promise<Found> {
   return staging.run(async () => {
     if (!(await reuseInstances(rows, staging))) return readBack(rows, staging.fork);
@@ -27,12 +27,12 @@ export function stage(rows: Rows, staging: Staging): Promise<Found> {
   });
 }
 
-/** Gives each node the fork's entity for its row. They are read, since the database has its say in what they hold. */
+/** Reads each node's row into the fork, because defaults and triggers may have changed what was written. */
 export async function readBack(rows: Rows, em: EntityManager): Promise<Found> {
   const roots = new Set(rows.graph.roots);
   const wanted = rows.all.filter(({ fate, node }) => fate !== 'reference' || roots.has(node));
   const found = new Map<CheckedNode, Entity | undefined>();
-  // The fork may still hold a deleted row whose key an inserted one has now.
+  // Refresh inserted rows too, because the fork may still hold a deleted entity that had the same key.
   for (const refresh of [true, false]) {
     const some = wanted.filter(({ isWritten }) => isWritten === refresh);
     const reader = new RowReader(em, { refresh, connectionType: 'write' });
@@ -54,7 +54,7 @@ async function complete(wanted: readonly Row[], found: Found, em: EntityManager)
         'Such a row was written, but a query does not find it. Check the triggers and policies of its table.';
       throw new DumpError('MISSING_REFERENCE', message, { path: plan.name });
     }
-    // The ORM would flush the discriminator of a row that it first met as a reference to the base class.
+    // If the ORM first met this row as a reference to the base class, it would take the discriminator for an edit.
     if (plan.meta.root.discriminatorColumn && entity.constructor === plan.entityClass) {
       plan.snapshots.settleKeys(entity, stateOf(entity), [], undefined);
     }

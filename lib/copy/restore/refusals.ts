@@ -30,7 +30,10 @@ export function checkRestorable(graph: CheckedGraph): void {
   }
 }
 
-/** Where JSON columns come as text, so they do in a `dump` or a `pack`, and nothing tells that from a real string. */
+/**
+ * Refuses a saved JSON value that may be its column's unparsed text. If the driver returns JSON as text, `dump` and
+ * `pack` keep that text, and `'[1]'` could then mean either an array or a string.
+ */
 export async function refuseJsonText(rows: Rows): Promise<void> {
   const { all, sql } = rows;
   const saved = new Map(all.filter(({ isWritten, node }) => isWritten && !node.isNew).map((row) => [row.entity, row]));

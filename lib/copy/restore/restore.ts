@@ -23,7 +23,7 @@ import { Rows } from './rows';
 import { Writer } from './write';
 import { evict, type RestoreStore, storeKeysOf, type WrittenKeys } from './written-keys';
 
-/** Carries a dry run's outcome through the rollback. */
+/** Thrown at the end of a dry run, to roll the transaction back and still report the counts. */
 class DryRunEnd extends Error {
   constructor(readonly rows: Rows) {
     super();
@@ -59,7 +59,7 @@ export async function restore(
     });
   } catch (error) {
     if (error instanceof DryRunEnd) return resultOf(error.rows, undefined);
-    // A commit that seems to have failed may have gone through.
+    // The commit may have gone through although it threw, as when the connection drops, so evict anyway.
     await evict(written, store);
     throw error;
   }
@@ -71,7 +71,7 @@ export async function restore(
   return resultOf(rows, rootOf(graph, settings));
 }
 
-/** The instances that a fork holds can't be rolled back, so they change only once the same read has succeeded apart. */
+/** Refreshes the user's fork. No rollback undoes that, so it runs only after the same read worked in a side fork. */
 function readAgain(rows: Rows, em: EntityManager): Promise<Found> {
   return readBack(rows, em).catch((cause: unknown) => {
     const message = 'The rows are written, but refreshing the entities that the fork holds failed. See error.cause.';
@@ -108,7 +108,7 @@ async function write(rows: Rows, options: RestoreOptions, rules: KeyRules, writt
   await refuseJsonText(rows);
 
   written.overwritten = [...former, ...(await storeKeysOf(updates, rows, rules))];
-  // The store may still hold a deleted row whose key an inserted one has now.
+  // Evict inserted rows too, because the store may still hold a deleted entity that had the same key.
   written.others = await storeKeysOf([...order, ...linked], rows, rules);
   return writer;
 }

@@ -13,12 +13,12 @@ export interface Link extends ForeignKey {
   readonly target: Row;
 }
 
-/** One row of a restore. Its entity belongs to no fork, and only holds the values that are to be written. */
+/** One row of a restore. While it is written, its entity belongs to no fork, and only holds the values. */
 export class Row {
-  /** A `reference` is a row that the dump has only the key of. */
+  /** What the restore does with the row. `reference` means that the dump has only its key, so it must exist. */
   fate: 'insert' | 'update' | 'skip' | 'reference';
   links: Link[] = [];
-  /** The links that its insert leaves null, since they close a cycle. */
+  /** The foreign keys that are inserted as null and set by a later update, because they are part of a cycle. */
   postponed: Link[] = [];
   /** The parts of its key that the database has yet to give. */
   awaited: readonly Field[] = [];
@@ -40,12 +40,12 @@ export class Row {
     return this.fate === 'insert' || this.fate === 'update';
   }
 
-  /** Whether its key is not known before an insert, its own or another's. */
+  /** Whether its key is still unknown, because the database generates it or the key of a row that is part of it. */
   get awaitsKey(): boolean {
     return this.awaited.length > 0 || this.links.some(({ field, target }) => field.primary && target.awaitsKey);
   }
 
-  /** Its values, with the keys that its targets have by now. */
+  /** The values to write, with the keys that the related rows have by now. The links in `without` are null. */
   payload(without: readonly Link[] = []): Payload {
     this.followKeys();
     for (const { holder, field } of without) setField(holder, field, null);
@@ -55,7 +55,7 @@ export class Row {
     return payload;
   }
 
-  /** A relation follows its entity by itself, but a column that holds a mere key doesn't. */
+  /** Copies each related row's current key into `mapToPk` and plain key columns. Other relations hold the entity. */
   followKeys(): void {
     for (const { holder, field, relation, target } of this.links) {
       if (field.role === 'one' || target.awaitsKey) continue;

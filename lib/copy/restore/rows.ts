@@ -27,7 +27,7 @@ export class Rows {
     readonly sql: Sql,
   ) {
     this.#catalog = Catalog.of(sql.em.config);
-    // A null must stay one, whatever `forceUndefined` says.
+    // Ignore `forceUndefined`: an undefined value is left out of the insert, and would get the column's default.
     this.#builder = new Builder(false);
     for (const node of graph.nodes) pointChildrenAt(node);
     this.#add(graph.nodes);
@@ -48,7 +48,7 @@ export class Rows {
     return addressesOf(entity, this.#catalog)[0];
   }
 
-  /** An instance with only a key, which `next` gives part by part. */
+  /** Adds a row that has only a primary key. `next` is called for each part of that key, in order. */
   reference(plan: Plan, schema: string | undefined, next: (type: Plan['primary'][0]['type']) => unknown): Row {
     const node: CheckedNode = new Node(plan, 'bare');
     node.schema = plan.fixedSchema ?? schema;
@@ -108,7 +108,7 @@ export class Rows {
   }
 }
 
-/** A partly loaded child may lack the relation that its parent's collection implies. */
+/** Sets `book.author` from `author.books`, for a child that was loaded without that relation. */
 function pointChildrenAt(parent: CheckedNode): void {
   for (const field of parent.plan.withToOneInverse) {
     const value = parent.values[field.index] as Members | Node | null | undefined;

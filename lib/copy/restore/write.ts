@@ -7,7 +7,7 @@ import { setField } from '../../orm/entity/set-field';
 import type { Row } from './row';
 import type { Rows } from './rows';
 
-/** The properties that a write sets, in one class and schema. */
+/** The properties that a write sets. Rows of one class and schema that set the same ones share one array. */
 type Kind = readonly string[];
 
 interface RowWrite {
@@ -23,7 +23,7 @@ export class Writer {
   readonly #unsent = new Map<Row, Kind>();
   readonly #kinds = new Map<EntityTables, Map<string, Kind>>();
   readonly #lastKinds = new Map<EntityTables, Kind>();
-  /** The properties that inserts have given values, by where they went. */
+  /** For each table, the properties that inserts gave explicit values. Their sequences may have to be moved. */
   readonly #given = new Map<EntityTables, Set<string>>();
 
   constructor(
@@ -37,7 +37,7 @@ export class Writer {
       if (targets.some((target) => this.#unsent.has(target) && target.awaitsKey)) await this.#send();
       const write = this.#writeOf(row, row.payload(row.postponed));
       if (!this.#batches.has(write.kind)) this.#checkComplete(write);
-      // Within one statement, a row may refer to an earlier one.
+      // A row may refer to an earlier row of the same statement. A target in another statement must be sent first.
       if (targets.some((target) => (this.#unsent.get(target) ?? write.kind) !== write.kind)) await this.#send();
       addTo(this.#batches, write.kind, write);
       this.#unsent.set(row, write.kind);
@@ -123,7 +123,7 @@ export class Writer {
     return { row, payload, kind };
   }
 
-  /** The ORM puts values into the text of a statement, which SQLite and PostgreSQL would take to end there. */
+  /** Refuses a NUL character. The ORM inlines values, and SQLite and PostgreSQL would end the statement there. */
   #checkText(row: Row, payload: Payload): void {
     for (const name in payload) {
       const value = payload[name];

@@ -9,7 +9,7 @@ import { RowReader } from '../row-reader';
 import type { Row } from './row';
 import type { Rows } from './rows';
 
-/** The service's store. The keys of overwritten rows are held there as those of a flush are. */
+/** The service's store, and the setting that says how long an overwritten row may not be stored again. */
 export interface RestoreStore extends Pick<DumpServiceOptions, 'invalidateOnFlush'> {
   readonly store: GuardedStore;
 }
@@ -26,7 +26,7 @@ export interface WrittenKeys {
 export async function storeKeysOf(some: readonly Row[], rows: Rows, rules: KeyRules): Promise<string[]> {
   const { em, context } = rows.sql;
   const naming = new Naming(rules, Catalog.of(em.config));
-  // A custom key is made from an entity as a query gives it.
+  // A custom store key may read any property, so make it from an entity that a query has returned.
   const custom = some.filter(({ plan }) => rules.isCustom(plan));
   const read = await new RowReader(sideForkOf(em, { transaction: context, listeners: 'configured' })).read(
     custom.map((row) => rows.addressOf(row)),

@@ -18,7 +18,7 @@ interface Inserter {
 /** Where one class keeps its rows in one schema: a table, or one for each level of table-per-type inheritance. */
 export class EntityTables {
   readonly payloads: Payloads;
-  /** The top one first. */
+  /** One entry for each table, starting with that of the base class. */
   readonly #levels: EntityMetadata[] = [];
 
   constructor(
@@ -40,7 +40,7 @@ export class EntityTables {
     return (await this.sql.select(`select 1 as found from ${table} limit 1`)).length === 0;
   }
 
-  /** The columns of `wanted`, for the rows that have each key. */
+  /** For each key, the rows whose `by` properties have those values. Only the `wanted` properties are selected. */
   find(
     keys: readonly (readonly Cell[])[],
     by: readonly string[],
@@ -89,7 +89,7 @@ export class EntityTables {
   async update(payloads: readonly Payload[], names: readonly string[]): Promise<boolean> {
     const { sql, meta } = this;
     const keys = payloads.map((payload) => this.keyCells(payload));
-    // MySQL leaves such a column alone only if the statement sets it.
+    // MySQL overwrites an `on update current_timestamp` column unless the statement sets it, so always set it.
     const selfUpdating = meta.props.filter(({ extra, name }) => /on update/i.test(extra ?? '') && name in payloads[0]);
     const all = new Set([...names, ...selfUpdating.map(({ name }) => name)]);
     for (const level of this.#levels) {
@@ -117,7 +117,7 @@ export class EntityTables {
     return BigInt((top as string | null) ?? 0);
   }
 
-  /** Only PostgreSQL's counters don't follow an insert. */
+  /** Moves sequences past the inserted values. The other databases move their counters by themselves. */
   async moveSequences(given: ReadonlySet<string>): Promise<void> {
     const { sql } = this;
     for (const level of sql.isPostgres ? this.#levels : []) {
@@ -128,7 +128,7 @@ export class EntityTables {
     }
   }
 
-  /** MySQL tells only the keys of its counter, and takes a key of 0 as a request for one. */
+  /** MySQL returns only auto-increment keys, so compute other defaults first. It would renumber a key of 0. */
   async #prepareForMySql(payloads: Payload[], awaited: readonly EntityProperty[]): Promise<void> {
     for (const { name, autoincrement, defaultRaw } of awaited) {
       if (autoincrement) continue;
@@ -144,7 +144,7 @@ export class EntityTables {
   #partFor(level: EntityMetadata, payload: Payload): Payload {
     const part: Payload = {};
     for (const name in payload) {
-      // The driver would write this null into the columns that the relation shares with other properties.
+      // Leave out a null relation that shares a column, such as a tenant id, or the driver would null that column.
       const { ownColumns, fieldNames } = this.meta.properties[name] ?? {};
       const shares = payload[name] === null && ownColumns && ownColumns.length < fieldNames.length;
       if (!shares && this.#isIn(level, name)) part[name] = payload[name];

@@ -75,7 +75,7 @@ function holderOf(meta: EntityMetadata, { name }: EntityProperty): EntityMetadat
   return level;
 }
 
-/** One of a column's values, if they come as text. A string that has been parsed has lost its quotes. */
+/** A sample of a JSON column, if the driver returns it as text. A parsed string is shorter, as it has no quotes. */
 async function textIn(sql: Sql, table: string, column: string): Promise<string | undefined> {
   const [row] = await sql.select(
     `select ${column} as data, char_length(${column}) as size from ${table} where ${column} is not null limit 1`,
@@ -83,7 +83,7 @@ async function textIn(sql: Sql, table: string, column: string): Promise<string |
   return typeof row?.data === 'string' && [...row.data].length === Number(row.size) ? row.data : undefined;
 }
 
-/** Whether a type writes back the text that it has read, or else makes the same of the text as of its data. */
+/** Whether a custom Type copes with unparsed JSON: it writes it back unchanged, or reads it as it reads the data. */
 function readsText(em: EntityManager, { customType }: EntityProperty, text: string): boolean {
   const [type, platform, data] = [customType!, em.getPlatform(), parseIfJson(text)];
   try {

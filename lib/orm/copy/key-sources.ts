@@ -17,7 +17,7 @@ export function keySourceOf(meta: EntityMetadata, { name, role, prop }: Field): 
 }
 
 export function initialValueOf(meta: EntityMetadata, name: string): unknown {
-  // An empty object gets past a constructor that only takes its arguments apart.
+  // If the constructor throws without arguments, try empty objects, which satisfy `constructor({ name })`.
   for (const args of [[], Array.from({ length: meta.class.length }, () => ({}))]) {
     try {
       return (Reflect.construct(meta.class, args) as Entity)[name];
@@ -32,7 +32,7 @@ export function isIdentity({ generated }: EntityProperty): boolean {
   return typeof generated === 'string' && /^(by default as |always as )?identity\b/i.test(generated);
 }
 
-/** Whether the database works a column out from others, or it has no column at all. */
+/** Whether a property is never written: it is a formula, a generated column, or has `persist: false`. */
 export function isDerived(prop: EntityProperty): boolean {
   return prop.persist === false || Boolean(prop.formula) || (Boolean(prop.generated) && !isIdentity(prop));
 }

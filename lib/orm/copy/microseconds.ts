@@ -3,7 +3,7 @@ import { processWide } from '../../process-wide';
 import { isDate } from '../../values/built-ins';
 import { wrapMethod } from '../wrap-method';
 
-/** What a timestamp had beyond the milliseconds of its `Date`, and the time that this belongs to. */
+/** The microseconds that a `Date` can't hold, with the date's time when they were noted, to detect a change. */
 const noted = processWide('microseconds', () => new WeakMap<Date, { time: number; micros: number }>());
 const readers = processWide('microsecondReaders', () => ({ count: 0 }));
 
@@ -11,13 +11,13 @@ export function noteMicroseconds(date: Date, micros: number): void {
   if (micros > 0) noted.set(date, { time: date.getTime(), micros });
 }
 
-/** From 1 to 999. `undefined` if there are none, or the date has been changed since. */
+/** A date's microseconds, from 1 to 999. `undefined` if it has none, or has been changed since they were noted. */
 export function microsecondsOf(value: unknown): number | undefined {
   const note = isDate(value) ? noted.get(value) : undefined;
   return note && note.time === Number(value) ? note.micros : undefined;
 }
 
-/** Notes them for the dates that the ORM reads during the work. Its drivers give it a timestamp as text. */
+/** Notes the microseconds of each timestamp that the ORM parses from a driver's text while `work` runs. */
 export async function withMicroseconds<T>(platform: Platform, work: () => Promise<T>): Promise<T> {
   wrapMethod<(text: unknown) => unknown>(platform, 'parseDate', 'microseconds', (original) => (text) => {
     const date = original.call(platform, text);
@@ -33,7 +33,7 @@ export async function withMicroseconds<T>(platform: Platform, work: () => Promis
   }
 }
 
-/** The platform's own text for a date, with its microseconds. `undefined` without any, or if it writes a number. */
+/** A date's text for SQL with six decimals. `undefined` if it has no microseconds, or is stored as a number. */
 export function fineTextOf(value: unknown, platform: Platform): string | undefined {
   const micros = microsecondsOf(value);
   if (!micros || typeof platform.processDateProperty(value) === 'number') return undefined;

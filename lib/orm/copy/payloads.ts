@@ -32,7 +32,7 @@ export class Payloads {
   /** The properties that have columns to write. */
   readonly stored: readonly EntityProperty[];
   readonly #take: (entity: Entity) => Snapshot;
-  /** A snapshot may lack these, since a flush never writes them. */
+  /** Version and identity columns. The ORM's snapshot may lack them, since a flush never writes them. */
   readonly #leftToDatabase: readonly EntityProperty[];
   readonly #derived: readonly string[];
   readonly #searchVectors: readonly string[];
@@ -53,7 +53,7 @@ export class Payloads {
       .map(({ name }) => name);
   }
 
-  /** `isSaved` tells the values that a database gave from those that a user assigned. */
+  /** An entity's row. `isSaved` says whether a property's value came from a database, or was assigned by a user. */
   of(entity: Entity, isSaved: (name: string) => boolean = () => true): Payload {
     const payload = this.#take(entity);
     for (const { name, customType } of this.#leftToDatabase) {
@@ -66,7 +66,7 @@ export class Payloads {
     for (const name in payload) {
       const value = payload[name];
       if (value === undefined) delete payload[name];
-      // SQL has no literals for these.
+      // SQL has no literals for -0, NaN and Infinity, so they go as text. Only PostgreSQL gets -0, and the others 0.
       else if (Object.is(value, -0)) payload[name] = dialectOf(this.em.config) === 'postgresql' ? '-0' : 0;
       else if (typeof value === 'number' && !Number.isFinite(value)) payload[name] = String(value);
     }
@@ -74,7 +74,7 @@ export class Payloads {
       const text = fineTextOf(this.#valueOf(entity, name), this.em.getPlatform());
       if (text && name in payload) payload[name] = text;
     }
-    // The ORM's type would parse a finished vector as if it were prose.
+    // Cast a saved `tsvector` directly, because `FullTextType` would parse it again as if it were prose.
     for (const name of this.#searchVectors) {
       const value = this.#valueOf(entity, name);
       if (typeof value === 'string' && isSaved(name)) payload[name] = raw('?::tsvector', [value]);
@@ -82,7 +82,7 @@ export class Payloads {
     return payload;
   }
 
-  /** The properties that lead from an entity to a flattened one. */
+  /** The path to a flattened property: `['address', 'city']` for `address_city`. */
   pathOf(name: string): string[] {
     const { embedded } = this.meta.properties[name] ?? {};
     return embedded ? [...this.pathOf(embedded[0]), embedded[1]] : [name];
@@ -141,7 +141,7 @@ function hasColumns(meta: EntityMetadata, prop: EntityProperty): boolean {
   return prop.kind === ReferenceKind.SCALAR || prop.kind === ReferenceKind.MANY_TO_ONE;
 }
 
-/** Keeps the getters of an instance that has only its key from being read. */
+/** Marks an instance that has only its key as uninitialized, so that the ORM doesn't call its getters. */
 export function markAsReference(entity: Entity): void {
   stateOf(entity).__initialized = false;
 }

@@ -13,7 +13,7 @@ export function pivotEntityOf(
   config: Configuration,
 ): { meta: EntityMetadata; toHolder: EntityProperty; toItem: EntityProperty } | undefined {
   const meta = pivotMetaOf(prop, config);
-  // Both kinds have the flag `pivotTable`, so only the names that the ORM gives to its own tell them apart.
+  // The ORM's own pivot entities and the user's both have `pivotTable`, so tell them apart by property names.
   if (!meta || prop.polymorphic || meta.relations.every(({ name }) => /_(owner|inverse)$/.test(name))) return undefined;
   const over = (columns: string[]): EntityProperty | undefined =>
     meta.relations.find(({ fieldNames }) => fieldNames?.join() === columns.join());
@@ -28,7 +28,7 @@ export function holderCells(prop: EntityProperty, key: readonly Cell[]): Cell[] 
   return named ? [...cells, { column: prop.discriminatorColumn!, sql: '?', value: prop.discriminatorValue }] : cells;
 }
 
-/** Those that name an item. */
+/** The columns of a pivot row that name an item of the collection. */
 export function itemCells(prop: EntityProperty, key: readonly Cell[], item: object): Cell[] {
   const cells = key.map(({ sql, value }, index) => ({ column: prop.inverseJoinColumns[index], sql, value }));
   if (!hasManyTargets(prop)) return cells;
@@ -47,7 +47,7 @@ export class PivotTable {
     readonly name: string,
   ) {}
 
-  /** Deletes the holders' rows, but for those that `kept` gives for a holder. */
+  /** Deletes each holder's links, except those to the items whose keys are in `kept`. */
   async clear(holders: readonly { holder: Cell[]; kept: Cell[][] }[]): Promise<void> {
     const { sql } = this;
     for (const batch of statementChunksOf(holders)) {
@@ -66,7 +66,7 @@ export class PivotTable {
     return rows.filter((_, index) => found[index].length === 0);
   }
 
-  /** All rows have the same columns in the same order. */
+  /** Inserts links, which must all have the same columns in the same order. */
   async insert(rows: readonly Cell[][]): Promise<void> {
     for (const batch of statementChunksOf(rows)) {
       const columns = batch[0].map(({ column }) => this.sql.name(column)).join(', ');

@@ -10,7 +10,7 @@ export type RawRow = Record<string, unknown>;
 /** Version 7.2 and later. */
 type SessionHolder = Partial<Pick<EntityManager, 'getTransactionSessionContext'>>;
 
-/** One transaction's way to the database. All goes through the ORM's connection, and so through its log. */
+/** Runs raw SQL in one transaction. Every statement goes through the ORM's connection, and so into its log. */
 export class Sql {
   private constructor(
     readonly em: EntityManager,
@@ -26,7 +26,7 @@ export class Sql {
   static transact<T>(em: EntityManager, work: (sql: Sql) => Promise<T>): Promise<T> {
     if (!em.getPlatform().usesPivotTable()) throw invalidOptions('restore() works with SQL drivers only.');
     const ctx = runningContextOf(em);
-    // The role and the variables of row-level security, which a running transaction has already.
+    // Pass on the role and variables for row-level security. A running transaction has set them already.
     const sessionContext = ctx ? undefined : (em as SessionHolder).getTransactionSessionContext?.();
     const options = { ctx, sessionContext };
     return em.getConnection('write').transactional((context: object) => work(new Sql(em, context)), options);
@@ -61,7 +61,7 @@ export class Sql {
     return this.#execute(query, params, 'all') as Promise<RawRow[]>;
   }
 
-  /** Gives the number of rows that it has met. */
+  /** Runs a write, and returns the number of rows that it matched. */
   async run(query: string, params: unknown[]): Promise<number> {
     return ((await this.#execute(query, params, 'run')) as { affectedRows: number }).affectedRows;
   }
@@ -76,7 +76,7 @@ export class Sql {
     return `${this.name(keys[0][0].column)} in (${keys.map(([{ sql, value }]) => (params.push(value), sql)).join(', ')})`;
   }
 
-  /** The rows that have each key. The database pairs them, since only it knows which values it takes for equal. */
+  /** Finds the rows for each key. A `case` pairs them in SQL, as only the database knows if 'a' equals 'A'. */
   async find(from: string, columns: readonly string[], keys: readonly (readonly Cell[])[]): Promise<RawRow[][]> {
     const found = keys.map((): RawRow[] => []);
     let offset = 0;

@@ -7,7 +7,7 @@ import { metadataOf } from '../metadata/classes';
 import { transactionOf } from '../transactions/contexts';
 import type { Sql } from './sql';
 
-/** A fork that reads what a transaction has written, so that `em` learns of it only if that commits. */
+/** A side fork for reading the restored rows inside the transaction. `em` gets its entities only after success. */
 export class Staging {
   readonly fork: EntityManager;
   readonly #em: EntityManager;
@@ -17,12 +17,12 @@ export class Staging {
     this.fork = sideForkOf(em, { transaction: context });
   }
 
-  /** A listener that queries through the global EntityManager joins the transaction, and doesn't wait for its end. */
+  /** Makes a hook's queries on the global EntityManager join the transaction. Outside it, they could wait forever. */
   run<T>(work: () => Promise<T>): Promise<T> {
     return TransactionContext.create(this.fork, work);
   }
 
-  /** Marks an instance as a query would that had read it in this transaction. */
+  /** Makes an instance managed by the side fork, and marks it as read inside this uncommitted transaction. */
   take(entity: Entity): void {
     manage(stateOf(entity), this.fork, true);
     markUncommitted(stateOf(entity), transactionOf(this.fork)!.stretch);

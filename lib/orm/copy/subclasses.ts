@@ -11,8 +11,8 @@ export function subclassesOf(em: EntityManager, meta: EntityMetadata): EntityMet
 }
 
 /**
- * Runs a query in a fork of our own, so that each row has its real class, or else refuses. Version 6 can leave a row in
- * the class of the reference that the fork first had to it.
+ * Runs a query so that each row gets its real subclass, or refuses. Version 6 can leave a row in the base class if the
+ * fork had a reference to it. This drops such references from `em`, so pass only a side fork.
  */
 export async function withRealClasses(
   em: EntityManager,
@@ -26,7 +26,7 @@ export async function withRealClasses(
   }
   const rows = await find();
   const wheres = rows.map((row) => whereKey(meta, flatKeyOf(row)));
-  // The query makes references too, if its rows point at each other.
+  // The query itself makes references if its rows point at each other, so count each subclass's rows to check.
   for (const { class: subclass, className } of subclassesOf(em, meta)) {
     let count = 0;
     for (const $or of queryChunksOf(wheres, 'composite')) {

@@ -14,7 +14,7 @@ import { construct, createBlank, needsConstructor } from './instances';
 import { initField, readField, wrapField } from './properties';
 import { type Entity, isNew, type Snapshot, stateOf } from './state';
 
-/** A detached stand-in for an entity, in which the `changed` fields have the values of its `saved` snapshot. */
+/** A detached copy of an entity as it was last saved: the `changed` fields get their values from `saved`. */
 export function formerSelf(
   em: EntityManager,
   entity: Entity,
@@ -70,7 +70,7 @@ export function readSavedRows(
   });
 }
 
-/** A one-to-many collection that was replaced while not loaded, so that a flush lets go of children it has never seen. */
+/** A one-to-many collection that was replaced while not loaded. A flush detaches children that it never loaded. */
 export interface Wiped {
   readonly owner: Entity;
   readonly prop: EntityProperty;

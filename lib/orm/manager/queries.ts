@@ -99,8 +99,8 @@ export async function populateField(
 const quiet = new AsyncLocalStorage<true>();
 
 /**
- * `em.populate` takes no flush mode and the fork's own can't be read back, so the fork's automatic flush is
- * switched off for the queries of this call alone.
+ * Switches off the automatic flush for the queries of `work` alone. `em.populate` takes no flush mode, and the fork's
+ * own mode can't be read, so it can't be changed and put back.
  */
 function withoutFlush(em: EntityManager, work: () => Promise<void>): Promise<void> {
   if (!Object.hasOwn(em, 'tryFlush')) {
