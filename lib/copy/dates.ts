@@ -39,9 +39,8 @@ export function readDates(graph: DataGraph): () => void {
       const { __val: seconds, micros = 0 } = data as Tagged & { micros?: number };
       const path = (): string => new Paths(graph).to(node, [...trail, name]);
       if (seconds === null) {
-        throw new DumpError('UNSUPPORTED_VALUE', 'No column can take an invalid Date. Set it before the dump.', {
-          path: path(),
-        });
+        const message = 'No column can take an invalid Date. Set it before the dump.';
+        throw new DumpError('UNSUPPORTED_VALUE', message, { path: path() });
       }
       if (!Number.isInteger(micros) || micros < 0 || micros > 999) {
         throw invalidDump([{ path: path(), message: 'has micros that are not a whole number from 0 to 999' }]);

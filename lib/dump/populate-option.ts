@@ -28,10 +28,8 @@ export function parsePopulate(paths: readonly string[], plans: readonly Plan[]):
         [meta, meta.root, ...(meta.tptChildren ?? [])].some(({ properties }) => Object.hasOwn(properties, name)),
       );
       if (!known) {
-        throw invalidOptions(
-          `The populate path ${quote(path)} names ${quote(name)}, which is no property there.`,
-          plans[0].name,
-        );
+        const message = `The populate path ${quote(path)} names ${quote(name)}, which is no property there.`;
+        throw invalidOptions(message, plans[0].name);
       }
       shapes = shapes.flatMap(({ meta, byName }) => {
         const targets =

@@ -16,7 +16,7 @@ import type { Field } from '../../orm/metadata/fields';
 import type { Limits } from '../../types';
 import { Budget } from '../../values/budget';
 import { Copier } from './copier';
-import { Originals } from './originals';
+import { Originals, ownsLinks } from './originals';
 
 /** Gives a new, unsaved copy of an entity and of what the paths name. */
 export async function clone(
@@ -59,12 +59,10 @@ function linkCopies(copies: ReadonlyMap<Entity, Entity>, originals: Originals): 
   const members = new Map([...copies.values()].map((copy) => [copy, new Map<string, Set<Entity>>()]));
   const fieldsOf = (entity: Entity): readonly Field[] => originals.shapeOf(entity).fields;
   for (const [original, copy] of copies) {
-    for (const { name, relation, prop } of fieldsOf(copy).filter(({ role }) => role === 'many')) {
-      const items = isCollection(original[name]) ? itemsOf(original[name]) : [];
-      const shares = relation === 'm:n' && prop.owner;
-      members
-        .get(copy)!
-        .set(name, new Set(items.filter((item) => shares || copies.has(item)).map((item) => copies.get(item) ?? item)));
+    for (const field of fieldsOf(copy).filter(({ role }) => role === 'many')) {
+      const held = original[field.name];
+      const items = (isCollection(held) ? itemsOf(held) : []).filter((item) => ownsLinks(field) || copies.has(item));
+      members.get(copy)!.set(field.name, new Set(items.map((item) => copies.get(item) ?? item)));
     }
   }
   for (const copy of copies.values()) {

@@ -23,7 +23,6 @@ const shapes = new WeakMap<Plan, Shape>();
 /** The entities that one clone copies. `gather` finds them, and loads the columns and relations that they lack. */
 export class Originals {
   readonly all = new Set<Entity>();
-  readonly #pivotPaths = new Map<Shape, readonly HintPath[]>();
 
   constructor(
     readonly naming: Naming,
@@ -57,16 +56,10 @@ export class Originals {
 
   /** The paths to an owner's pivot entities. They are always copied, since a new link would lack their columns. */
   #pivotPathsOf(entity: Entity): readonly HintPath[] {
-    const shape = this.shapeOf(entity);
-    if (!this.#pivotPaths.has(shape)) {
-      const owning = shape.fields.filter(({ relation, prop }) => relation === 'm:n' && prop.owner);
-      const names = owning.map(({ prop }) => pivotEntityOf(prop, this.naming.catalog.config)?.toHolder.inversedBy);
-      this.#pivotPaths.set(
-        shape,
-        names.flatMap((field) => (field ? { field } : [])),
-      );
-    }
-    return this.#pivotPaths.get(shape)!;
+    return this.shapeOf(entity)
+      .fields.filter(ownsLinks)
+      .map(({ prop }) => pivotEntityOf(prop, this.naming.catalog.config)?.toHolder.inversedBy)
+      .flatMap((field) => (field ? { field } : []));
   }
 
   async #loadColumns(entities: Entity[]): Promise<void> {
@@ -90,12 +83,11 @@ export class Originals {
     const gaps = level.flatMap(([entity, paths]) => {
       if (isNew(stateOf(entity))) return [];
       const shape = this.shapeOf(entity);
-      const shared = shape.fields.filter(({ relation, prop }) => relation === 'm:n' && prop.owner);
       const isMissing = ({ role, name, relation }: Field): boolean =>
         role === 'many'
           ? !isCollection(entity[name]) || !isLoaded(entity[name])
           : relation === '1:1' && entity[name] === undefined;
-      return [...shared, ...stepsOf(shape, paths).map(({ field }) => field)]
+      return [...shape.fields.filter(ownsLinks), ...stepsOf(shape, paths).map(({ field }) => field)]
         .filter(isMissing)
         .map((field) => ({ entity, field }));
     });
@@ -110,9 +102,12 @@ export class Originals {
   #loaderOf(entity: Entity): NonNullable<ReturnType<typeof loaderOf>> {
     const em = loaderOf(entity);
     if (em) return em;
-    throw invalidOptions(
-      'This entity is not fully loaded, and has no EntityManager to load it with.',
-      this.shapeOf(entity).name,
-    );
+    const message = 'This entity is not fully loaded, and has no EntityManager to load it with.';
+    throw invalidOptions(message, this.shapeOf(entity).name);
   }
+}
+
+/** Whether a field is the owning side of a many-to-many relation, whose links a copy always gets. */
+export function ownsLinks({ relation, prop }: Field): boolean {
+  return relation === 'm:n' && prop.owner;
 }

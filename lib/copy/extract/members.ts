@@ -47,11 +47,8 @@ async function partnersOf(fork: EntityManager, rows: Entity[], field: Field): Pr
   const catalog = Catalog.of(fork.config);
   const wheres = rows.map((row) => ({ [field.inverse!]: keyIn(addressesOf(row, catalog)[0]) }));
   const textOf = (entity: Entity): string => addressText(addressesOf(entity, catalog)[0]);
-  const visible = new Set(
-    (await findRows(sideForkOf(fork, { listeners: 'no onLoad' }), field.targets[0], wheres, { schema: undefined })).map(
-      textOf,
-    ),
-  );
+  const filtered = sideForkOf(fork, { listeners: 'no onLoad' });
+  const visible = new Set((await findRows(filtered, field.targets[0], wheres, { schema: undefined })).map(textOf));
   if (rows.some((row) => readField(row, field) === undefined)) {
     await fork.populate(rows, [field.name] as never, { filters: false });
   }
@@ -72,19 +69,13 @@ export async function pivotRowsOf(
   const byLink = new Map<string, Address[]>();
   for (const group of groupsOf(holders, ({ schema }) => schema)) {
     const wheres = group.map((holder) => ({ [pivot.toHolder.name]: keyIn(holder) }));
-    for (const row of await findRows(sideForkOf(em, { listeners: 'no onLoad' }), pivot.meta, wheres, {
-      schema: group[0].schema,
-      filters: false,
-    })) {
+    const fork = sideForkOf(em, { listeners: 'no onLoad' });
+    for (const row of await findRows(fork, pivot.meta, wheres, { schema: group[0].schema, filters: false })) {
       const keys = foreignKeysOf(catalog.byClass(row.constructor)!, row);
-      const ends = [pivot.toHolder, pivot.toItem].flatMap(
-        ({ name }) => keys.find(({ top }) => top.name === name) ?? [],
-      );
-      addTo(
-        byLink,
-        ends.map((key) => addressText(targetAddressOf(key, row, catalog)!)).join('\0'),
-        addressesOf(row, catalog)[0],
-      );
+      const ends = [pivot.toHolder, pivot.toItem]
+        .flatMap(({ name }) => keys.find(({ top }) => top.name === name) ?? [])
+        .map((key) => addressText(targetAddressOf(key, row, catalog)!));
+      addTo(byLink, ends.join('\0'), addressesOf(row, catalog)[0]);
     }
   }
   return holders.map((holder, index) =>
@@ -103,11 +94,9 @@ function isOrdered({ prop, targets, inRow }: Field): boolean {
 
 /** Sorts by key, the same way in every locale. Numbers are padded, so that 9 comes before 10. */
 function sorted(addresses: readonly Address[]): Address[] {
+  const pad = (digits: string): string => digits.padStart(20, '0') + digits;
   return addresses
-    .map((address) => ({
-      address,
-      text: addressText(address).replace(/\d+/g, (digits) => `${digits.padStart(20, '0')}${digits}`),
-    }))
+    .map((address) => ({ address, text: addressText(address).replace(/\d+/g, pad) }))
     .sort((a, b) => (a.text < b.text ? -1 : Number(a.text > b.text)))
     .map(({ address }) => address);
 }

@@ -43,10 +43,8 @@ export class Selection {
   }
 
   async gather(roots: readonly Address[], paths: readonly HintPath[]): Promise<void> {
-    const walk = new PopulateWalk(
-      await this.#read(roots.map((address) => ({ address, from: address.plan.name }))),
-      paths,
-    );
+    const first = await this.#read(roots.map((address) => ({ address, from: address.plan.name })));
+    const walk = new PopulateWalk(first, paths);
     for (const level of walk.levels()) {
       const referred: (Wanted & { children: readonly HintPath[] })[] = [];
       const toBring: { row: Entity; plan: Plan; field: Field; children: readonly HintPath[] }[] = [];
@@ -55,8 +53,8 @@ export class Selection {
         const named = namedFieldsOf(plan, row, paths);
         for (const key of foreignKeysOf(plan, row)) {
           const address = targetAddressOf(key, row, this.catalog);
-          if (address)
-            referred.push({ address, from: `${plan.name}.${key.top.name}`, children: pathsBehind(key, named) });
+          const from = `${plan.name}.${key.top.name}`;
+          if (address) referred.push({ address, from, children: pathsBehind(key, named) });
         }
         for (const { field, children } of stepsOf(plan, paths)) {
           if (field.role === 'many' || (field.relation === '1:1' && !field.prop.owner)) {
@@ -81,17 +79,15 @@ export class Selection {
   async #bring(rows: Entity[], field: Field, from: string): Promise<void> {
     const holders = rows.filter((row) => !this.rows.get(row)!.members.has(field));
     if (holders.length === 0) return;
-    const addresses = holders.map((row) => this.#addressOf(row));
+    const addresses = holders.map((row) => addressesOf(row, this.catalog)[0]);
     const members = await membersOf(this.em, addresses, field);
     const pivots = await pivotRowsOf(this.em, addresses, field, members);
     await this.#read([...members, ...pivots].flat().map((address) => ({ address, from })));
+    const rowAt = (address: Address): Entity => this.reader.get(address)!;
     holders.forEach((row, index) => {
       const brought = this.rows.get(row)!;
-      brought.members.set(
-        field,
-        members[index].map((address) => this.reader.get(address)!),
-      );
-      for (const address of pivots[index] ?? []) brought.pivots.push(this.reader.get(address)!);
+      brought.members.set(field, members[index].map(rowAt));
+      for (const address of pivots[index] ?? []) brought.pivots.push(rowAt(address));
     });
   }
 
@@ -105,10 +101,6 @@ export class Selection {
       if (!this.rows.has(row)) this.budget.checkEntities(this.rows.set(row, { members: new Map(), pivots: [] }).size);
       return row;
     });
-  }
-
-  #addressOf(row: Entity): Address {
-    return addressesOf(row, this.catalog)[0];
   }
 }
 

@@ -49,10 +49,8 @@ export function trim(
       if (key.field.role === 'one') continue;
       const address = targetAddressOf(key, row, catalog)!;
       if (address.by && !byAddress.has(addressText(address))) {
-        throw invalidOptions(
-          'This holds a target key that the mask has changed. Mask both alike.',
-          `${plan.name}.${key.top.name}`,
-        );
+        const message = 'This holds a target key that the mask has changed. Mask both alike.';
+        throw invalidOptions(message, `${plan.name}.${key.top.name}`);
       }
       reach(address, key.top.name);
     }

@@ -76,12 +76,8 @@ export class Matcher {
   async checkKeptKeys(kept: readonly Row[]): Promise<void> {
     for (const group of groupsOf(kept, ({ tables }) => tables)) {
       const [taken] = (await this.#find(group, group[0].plan.primary)).keys();
-      if (taken) {
-        this.#exists(
-          taken,
-          'Nothing can generate a new key for it. If equal keys mean the same row, name them in keyFrom.',
-        );
-      }
+      const advice = 'Nothing can generate a new key for it. If equal keys mean the same row, name them in keyFrom.';
+      if (taken) this.#exists(taken, advice);
     }
   }
 
@@ -98,11 +94,8 @@ export class Matcher {
     const rows = group.filter(({ entity }) => key.length > 0 && key.every((field) => readField(entity, field) != null));
     if (rows.length > MANY && (await tables.isEmpty())) return new Map();
     const cells = rows.map((row) => tables.payloads.cells(row.payload(), names));
-    const found = await tables.find(
-      cells,
-      names,
-      [...plan.primary, ...plan.targetKeys].map(({ prop }) => prop),
-    );
+    const wanted = [...plan.primary, ...plan.targetKeys].map(({ prop }) => prop);
+    const found = await tables.find(cells, names, wanted);
     return new Map(rows.flatMap((row, index) => (found[index].length > 0 ? [[row, found[index]]] : [])));
   }
 
@@ -146,8 +139,7 @@ export class Matcher {
     )[0];
     const address = this.rows.addressOf(row);
     const message = `The dump refers to ${address ? describeAddress(address) : 'a removed entity'} but has no such row, ${reason}. Make the dump with extract(), which brings every row that is referred to.`;
-    throw new DumpError('MISSING_REFERENCE', message, {
-      path: link ? this.rows.pathTo(link.from, link.top.name) : this.rows.pathTo(row),
-    });
+    const path = link ? this.rows.pathTo(link.from, link.top.name) : this.rows.pathTo(row);
+    throw new DumpError('MISSING_REFERENCE', message, { path });
   }
 }

@@ -63,11 +63,8 @@ async function numberAmongKeptKeys(inserts: readonly Row[]): Promise<void> {
       if (own > top) top = own;
     }
     for (const row of keyless) {
-      setField(
-        row.entity,
-        field,
-        field.type.fromSaved(field.prop.customType ? String(++top) : Number(++top), undefined),
-      );
+      const next = field.prop.customType ? String(++top) : Number(++top);
+      setField(row.entity, field, field.type.fromSaved(next, undefined));
       row.awaited = row.awaited.slice(1);
     }
   }

@@ -10,22 +10,14 @@ export function checkRestorable(graph: CheckedGraph): void {
   for (const node of graph.nodes) {
     const path = (): string => new Paths(graph).to(node);
     if (node.state !== 'loaded' && node.state !== 'bare') {
-      throw invalidOptions(
-        'This entity is not in the dump, which is not self-contained. Make it with extract(), pack() or selfRef.',
-        path(),
-      );
+      const message =
+        'This entity is not in the dump, which is not self-contained. Make it with extract(), pack() or selfRef.';
+      throw invalidOptions(message, path());
     }
-    if (node.plan.virtual || node.plan.meta.view) {
-      throw new DumpError('UNSUPPORTED_VALUE', 'A virtual entity or a view has no table to write to.', {
-        path: path(),
-      });
-    }
+    const refuse = (message: string): DumpError => new DumpError('UNSUPPORTED_VALUE', message, { path: path() });
+    if (node.plan.virtual || node.plan.meta.view) throw refuse('A virtual entity or a view has no table to write to.');
     if (node.state === 'bare' && node.was) {
-      throw new DumpError(
-        'UNSUPPORTED_VALUE',
-        'The dump has edits to this entity, but not its row. Use load() and flush.',
-        { path: path() },
-      );
+      throw refuse('The dump has edits to this entity, but not its row. Use load() and flush.');
     }
   }
 }
@@ -42,7 +34,6 @@ export async function refuseJsonText(rows: Rows): Promise<void> {
     if (touches(row.node.was, field)) continue;
     const message =
       'This driver gives JSON columns as text, so this string may be such a text. Make the dump with extract(), which parses them, or use @mikro-orm/mariadb.';
-    const path = rows.pathTo(row, ...row.tables.payloads.pathOf(field.loadedKeys[0]));
-    throw new DumpError('UNSUPPORTED_VALUE', message, { path });
+    throw new DumpError('UNSUPPORTED_VALUE', message, { path: rows.pathToColumn(row, field.loadedKeys[0]) });
   }
 }

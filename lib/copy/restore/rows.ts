@@ -44,6 +44,11 @@ export class Rows {
     return new Paths(this.graph).to(node, trail);
   }
 
+  /** The path to a flattened property of a row, such as `Author.address.city` for `address_city`. */
+  pathToColumn(row: Row, name: string): string {
+    return this.pathTo(row, ...row.tables.payloads.pathOf(name));
+  }
+
   addressOf({ entity }: Row): Address {
     return addressesOf(entity, this.#catalog)[0];
   }

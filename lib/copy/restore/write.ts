@@ -51,20 +51,15 @@ export class Writer {
       .map((row) => {
         const names = row.postponed.flatMap(({ field, top, insideJson }) => (insideJson ? top : field).snapshotKeys);
         const payload = row.payload();
-        return this.#writeOf(
-          row,
-          payload,
-          [...new Set(names)].filter((name) => name in payload),
-        );
+        const present = [...new Set(names)].filter((name) => name in payload);
+        return this.#writeOf(row, payload, present);
       });
     await this.#update(writes, async () => {});
   }
 
   async overwrite(rows: readonly Row[]): Promise<void> {
-    await this.#update(
-      rows.map((row) => this.#writeOf(row, row.payload())),
-      this.report,
-    );
+    const writes = rows.map((row) => this.#writeOf(row, row.payload()));
+    await this.#update(writes, this.report);
   }
 
   async moveSequences(): Promise<void> {
@@ -95,12 +90,8 @@ export class Writer {
     for (const group of groupsOf(writes, ({ kind }) => kind)) {
       const [{ row, kind: names }] = group;
       for (const batch of statementChunksOf(group, ({ payload }) => payload)) {
-        if (
-          !(await row.tables.update(
-            batch.map(({ payload }) => payload),
-            names,
-          ))
-        ) {
+        const payloads = batch.map(({ payload }) => payload);
+        if (!(await row.tables.update(payloads, names))) {
           const message =
             "A row with such a key is of another class in the database, or has just been deleted, so it can't be overwritten.";
           throw new DumpError('ROW_EXISTS', message, { path: row.plan.name });
@@ -130,9 +121,7 @@ export class Writer {
       if (typeof value !== 'string' || !value.includes('\0')) continue;
       if (!this.rows.sql.em.getPlatform().quoteValue(value).includes('\0')) continue;
       const message = "This text has a NUL character, which this driver can't write. Remove it, as a mask can.";
-      throw new DumpError('UNSUPPORTED_VALUE', message, {
-        path: this.rows.pathTo(row, ...row.tables.payloads.pathOf(name)),
-      });
+      throw new DumpError('UNSUPPORTED_VALUE', message, { path: this.rows.pathToColumn(row, name) });
     }
   }
 
@@ -141,6 +130,6 @@ export class Writer {
     if (!prop) return;
     const message =
       'is not in the dump, and its column has no default (extract() brings every column that is not excluded)';
-    throw invalidDump([{ path: this.rows.pathTo(row, ...row.tables.payloads.pathOf(prop.name)), message }]);
+    throw invalidDump([{ path: this.rows.pathToColumn(row, prop.name), message }]);
   }
 }

@@ -65,15 +65,11 @@ export class EntityTables {
       const data = payloads.map((payload) => this.#partFor(level, payload));
       const overrides = sql.isPostgres && level.props.some((prop) => isIdentity(prop) && prop.name in data[0]);
       const target = meta.inheritanceType === 'tpt' ? level : meta;
+      const options = { ctx: sql.context, schema: this.schema ?? sql.em.schema };
       const { rows } = await (sql.em.getDriver() as unknown as Inserter).nativeInsertMany(
         entityNameOf(target),
         data,
-        {
-          ctx: sql.context,
-          schema: this.schema ?? sql.em.schema,
-          convertCustomTypes: false,
-          processCollections: false,
-        },
+        { ...options, convertCustomTypes: false, processCollections: false },
         overrides ? (query) => query.replace(') values (', ') overriding system value values (') : undefined,
       );
       for (const { name, fieldNames } of awaited) {

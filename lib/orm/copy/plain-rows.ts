@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type EntityManager, type EntityMetadata, types } from '@mikro-orm/core';
+import { queryChunksOf } from '../../chunks';
 import { hasListeners } from '../entity/instances';
 import { readField } from '../entity/properties';
 import { type Entity, IS_VERSION_6, type Snapshot, stateOf } from '../entity/state';
@@ -7,9 +8,6 @@ import type { Field, Shape } from '../metadata/fields';
 import type { Sql } from './sql';
 
 type Key = string | number | bigint;
-
-/** As many keys as any driver takes in a list. */
-const CHUNK = 10_000;
 
 /** Whether a query does no more to make such an entity than to put each column into its property. */
 export function isPlainlyHydrated(em: EntityManager, { meta, fields, byName }: Shape): boolean {
@@ -65,8 +63,7 @@ export async function areAsInDatabase(
   const list = columns.flatMap(({ prop }) => sql.columnsOf(prop)).join(', ');
   const query = `select ${list} from ${sql.tableName(meta, schema)} where ${sql.name(key.prop.fieldNames[0])} in (?)`;
   const toData = em.getComparator().getResultMapper((IS_VERSION_6 ? meta.className : meta) as never);
-  for (let start = 0; start < entities.length; start += CHUNK) {
-    const some = entities.slice(start, start + CHUNK);
+  for (const some of queryChunksOf(entities, 'simple')) {
     const keys = some.map((entity) => (key.prop.customType ? String(entity[key.name]) : entity[key.name]));
     const rows = (await sql.select(query, [keys])).map((row) => toData(row) as Snapshot);
     const byKey = new Map(rows.map((row) => [String(row[key.name]), row]));

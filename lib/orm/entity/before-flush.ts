@@ -3,7 +3,6 @@ import {
   type EntityManager,
   type EntityMetadata,
   type EntityProperty,
-  FlushMode,
   ReferenceKind,
 } from '@mikro-orm/core';
 import { findRows } from '../manager/queries';
@@ -32,16 +31,8 @@ export function formerSelf(
     if (value !== undefined) initField(ghost, state, field, field.wrapped ? wrapField(ghost, field, value) : value);
   }
   const data = Object.fromEntries(changed.flatMap(({ snapshotKeys }) => snapshotKeys.map((key) => [key, saved[key]])));
-  em.getHydrator().hydrate(
-    ghost,
-    meta,
-    data as never,
-    sideForkOf(em, { transaction: 'same' }).getEntityFactory(),
-    'full',
-    false,
-    true,
-    state.__schema,
-  );
+  const factory = sideForkOf(em, { transaction: 'same' }).getEntityFactory();
+  em.getHydrator().hydrate(ghost, meta, data as never, factory, 'full', false, true, state.__schema);
   return ghost;
 }
 
@@ -119,17 +110,7 @@ export function readChildren(em: EntityManager, { owner, prop }: Wiped, lazy: st
   const { targetKey } = prop.targetMeta!.properties[prop.mappedBy];
   const where = { [prop.mappedBy]: targetKey ? owner[targetKey] : state.getPrimaryKey() };
   const schema = prop.targetMeta!.schema === '*' ? state.__schema : undefined;
-  const options = {
-    schema,
-    filters: false,
-    connectionType: 'write',
-    populate: lazy,
-    flushMode: FlushMode.COMMIT,
-    cache: false,
-  };
-  return sideForkOf(em, { transaction: 'same' }).find(
-    prop.targetMeta!.class,
-    where as never,
-    options as never,
-  ) as Promise<Entity[]>;
+  const options = { schema, filters: false, connectionType: 'write', populate: lazy, cache: false };
+  const fork = sideForkOf(em, { transaction: 'same' });
+  return fork.find(prop.targetMeta!.class, where as never, options as never) as Promise<Entity[]>;
 }
