@@ -27,7 +27,7 @@ export function sideForkOf(em: EntityManager, options: SideForkOptions = {}): En
     flushMode: keepFlushMode ? undefined : FlushMode.COMMIT,
   });
   const context = transaction === 'running' ? runningContextOf(em) : transaction;
-  if (typeof context === 'object') fork.setTransactionContext(context);
+  if (context && typeof context !== 'string') fork.setTransactionContext(context);
 
   const events = fork.getEventManager() as unknown as { dispatchEvent(event: string, ...rest: unknown[]): unknown };
   if (listeners === 'none') Object.assign(events, { hasListeners: () => false, dispatchEvent: () => undefined });
