@@ -83,8 +83,9 @@ export class Rows {
 
   #tablesOf({ plan, schema }: CheckedNode): EntityTables {
     const bySchema = this.#tables.get(plan) ?? new Map<string | undefined, EntityTables>();
-    if (!bySchema.has(schema))
+    if (!bySchema.has(schema)) {
       this.#tables.set(plan, bySchema.set(schema, new EntityTables(this.sql, plan.meta, schema)));
+    }
     return bySchema.get(schema)!;
   }
 

@@ -30,7 +30,7 @@ export async function withRealClasses(
   for (const { class: subclass, className } of subclassesOf(em, meta)) {
     let count = 0;
     for (const $or of queryChunksOf(wheres, 'composite')) {
-      count += await em.count(subclass, { $or } as never, { schema, filters: false });
+      count += await em.count(subclass, { $or }, { schema, filters: false });
     }
     if (count <= rows.filter((row) => row instanceof subclass).length) continue;
     const message = 'This version of MikroORM has read such a row as one of its base class. Upgrade to version 7.';
