@@ -1,6 +1,6 @@
 // Slow, and needs the npm registry, so it has a command of its own: npm run test:package.
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -51,10 +51,6 @@ describe('The package', () => {
   let files;
 
   before(() => {
-    const [packed] = JSON.parse(run(ROOT, 'npm', 'pack', '--json', '--silent', '--pack-destination', folder));
-    files = packed.files.map(({ path }) => path);
-    sources.tarball = join(folder, packed.filename);
-
     // A repository of the working tree, so that uncommitted work is checked too.
     const repository = join(folder, 'repository');
     const tracked = run(ROOT, 'git', 'ls-files', '--cached', '--others', '--exclude-standard').trim().split('\n');
@@ -64,6 +60,12 @@ describe('The package', () => {
     run(repository, 'git', 'add', '.');
     run(repository, 'git', '-c', 'user.name=check', '-c', 'user.email=check@example.org', 'commit', '-m', 'Copy');
     sources['git URL'] = `git+${pathToFileURL(repository)}`;
+
+    // Packing builds, and here that leaves alone the build which other specs may be using.
+    symlinkSync(join(ROOT, 'node_modules'), join(repository, 'node_modules'), 'junction');
+    const [packed] = JSON.parse(run(repository, 'npm', 'pack', '--json', '--silent', '--pack-destination', folder));
+    files = packed.files.map(({ path }) => path);
+    sources.tarball = join(folder, packed.filename);
   });
   after(() => rmSync(folder, { recursive: true }));
 
