@@ -1,7 +1,7 @@
 import { LockMode, NotFoundError, raw, RequestContext } from '@mikro-orm/core';
 import { expect } from 'chai';
 import { DumpService } from '../../lib';
-import { failureOf, refusal } from '../support/failure';
+import { failsWith, failureOf, refusal } from '../support/failure';
 import { IS_V6 } from '../support/orm';
 import { jsonOf } from '../support/portrait';
 import { useShop } from './shop';
@@ -103,8 +103,8 @@ describe('A cached call', () => {
       const em = shop.fork({ flushMode: 'commit' });
       (await em.findOne(shop.Product, 1)).price = 9;
       await maker(cached(em));
-      await failureOf(() =>
-        em.transactional(async (inner) => (await inner.flush(), await maker(cached(inner)), expect.fail())),
+      await failsWith('undo', () =>
+        em.transactional(async (inner) => (await inner.flush(), await maker(cached(inner)), expect.fail('undo'))),
       );
       const { result, queries } = await shop.watch(() => maker(cached()));
       expect([result.products[0].price, queries, reasons()]).to.eql([1, [], { transaction: 1 }]);

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { MemoryStore, RedisStore } from '../../lib';
-import { failureOf } from '../support/failure';
+import { failsWith } from '../support/failure';
 import { Author, Book, Tag, useLibrary } from '../support/library';
 import { onEachDatabase } from '../support/orm';
 import { CLIENTS, useConnection, useRedis } from '../support/redis';
@@ -56,7 +56,7 @@ function freshness(database, createStore) {
     await start();
     await em.begin();
     await retitle(em);
-    await failureOf(() => em.transactional(undo));
+    await failsWith('undo', () => em.transactional(undo));
     expect(await has('Book:1')).to.equal(true);
     await em.commit();
     expect(await has('Book:1')).to.equal(false);
@@ -64,7 +64,7 @@ function freshness(database, createStore) {
 
   it('evicts nothing for a rollback', async () => {
     await start();
-    await failureOf(() => em.transactional((outer) => outer.transactional(retitle).then(undo)));
+    await failsWith('undo', () => em.transactional((outer) => outer.transactional(retitle).then(undo)));
     expect([await has('Book:1'), await firstTitle()]).to.eql([true, 'One']);
   });
 

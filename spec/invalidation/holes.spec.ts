@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { DumpService, MemoryStore } from '../../lib';
-import { failureOf, refusal } from '../support/failure';
+import { failsWith, failureOf, refusal } from '../support/failure';
 import { Author, Book, ENTITIES, Publisher, useLibrary } from '../support/library';
 import { IS_V6, onAllDatabases } from '../support/orm';
 import { needsPostgres, secondDatabaseUrl } from '../support/postgres';
@@ -49,16 +49,16 @@ onAllDatabases('invalidateOnFlush', (database) => {
       title = (await dumps.load(dump, { em: lib.fork() })).books[0].title;
       throw new Error('refused');
     };
-    await failureOf(() => retitle(em));
+    await failsWith('refused', () => retitle(em));
     expect([title, has('Book:1')]).to.eql(['New', [false]]);
   });
 
   it('evicts a whole batch without a transaction, though a listener throws at its first row', async () => {
     await start();
-    hooks.afterUpdate = () => expect.fail();
+    hooks.afterUpdate = () => expect.fail('refused');
     lib.orm.config.set('implicitTransactions', false);
     for (const book of await em.find(Book, [1, 2])) book.title = 'New';
-    await failureOf(() => em.flush());
+    await failsWith('refused', () => em.flush());
     expect(has('Book:1', 'Book:2')).to.eql([false, false]);
   });
 
@@ -185,7 +185,7 @@ onAllDatabases('A row that a transaction wrote', (database) => {
     await lib.dumps.dump(await lib.orm.em.transactional(read), { storeRoot: true });
     expect((await lib.dumps.loadByKey('Book:1', { em: lib.fork() })).title).to.equal('New');
     let book;
-    await failureOf(() => lib.orm.em.transactional(async (em) => ((book = await read(em)), undo())));
+    await failsWith('undo', () => lib.orm.em.transactional(async (em) => ((book = await read(em)), undo())));
     await refusal('INVALID_OPTIONS', () => lib.dumps.dump(book, { storeRoot: true }), /commit first/);
   });
 });

@@ -43,6 +43,7 @@ describe('Text that is spliced at random', () => {
       rest: [new Map([[1n, '\0']]), new Set([new Date(0)]), Buffer.from('a')],
     };
     const texts = await Promise.all(Object.values(FORMS).map((write) => write(lib.dumps, value)));
+    let refused = 0;
     const property = fc.asyncProperty(
       fc.constantFrom(...texts),
       fc.array(splice, { minLength: 1, maxLength: 3 }),
@@ -57,10 +58,12 @@ describe('Text that is spliced at random', () => {
         const em = lib.fork();
         await lib.dumps.load(tokens.join(''), { em }).catch(async (error) => {
           if (!(error instanceof DumpError)) throw error;
+          refused++;
           expect(await lib.queriesOf(() => em.flush())).to.eql([]);
         });
       },
     );
     await fc.assert(property, runs(1500));
+    expect(refused, 'some load, and some are refused').to.be.within(1, runs(1500).numRuns - 1);
   });
 });

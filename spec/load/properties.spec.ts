@@ -159,6 +159,7 @@ for (const [title, { forceEntityConstructor, ...config }] of Object.entries(SETT
       for (const [name, write] of Object.entries(FORMS))
         texts[name] = await write(lib.dumps, { author, ref: ref(author), set: new Set([1n]) });
 
+      const outcomes = new Set();
       await fc.assert(
         fc.asyncProperty(
           form,
@@ -177,6 +178,7 @@ for (const [title, { forceEntityConstructor, ...config }] of Object.entries(SETT
               () => undefined,
               (error) => error,
             );
+            outcomes.add(error?.code ?? 'loaded');
             if (!error) return;
             if (!(error instanceof DumpError)) throw error;
             expect(em.getUnitOfWork().getIdentityMap().keys()).to.eql([]);
@@ -184,6 +186,7 @@ for (const [title, { forceEntityConstructor, ...config }] of Object.entries(SETT
         ),
         runs(1500),
       );
+      expect([...outcomes]).to.include.members(['loaded', 'INVALID_DUMP']);
     });
   });
 }

@@ -2,7 +2,7 @@ import { EntitySchema } from '@mikro-orm/core';
 import { MikroORM, ObjectId } from '@mikro-orm/mongodb';
 import { expect } from 'chai';
 import { DumpService, MemoryStore } from '../../lib';
-import { failureOf, refusal } from '../support/failure';
+import { failsWith, refusal } from '../support/failure';
 import { inEachForm } from '../support/forms';
 import { useLibrary } from '../support/library';
 import { useMongo } from '../support/mongo';
@@ -198,7 +198,7 @@ describe('MongoDB', () => {
     expect((await dumps.load(dump, { em: orm.em.fork() })).books[0].note).to.equal('new');
 
     let shelf;
-    await failureOf(() =>
+    await failsWith('undo', () =>
       orm.em.fork().transactional(async (em) => {
         await renote('lost')(em);
         shelf = await find(em);

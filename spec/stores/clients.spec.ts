@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { createSentinel } from 'redis';
 import { MemoryStore, RedisStore } from '../../lib';
-import { failureOf, refusal } from '../support/failure';
+import { refusal } from '../support/failure';
 import {
   CLIENTS,
   CLUSTER_CLIENTS,
@@ -88,7 +88,7 @@ describe('An outage of a persistent Redis', () => {
       await until(async () => !(await connection.isReady()));
 
       await refusal('STORE_FAILED', () => store.setMany([['late', 'row']]));
-      await failureOf(() => store.deleteMany(['old'], { holdFor: 60_000 }));
+      await refusal('STORE_FAILED', () => store.deleteMany(['old'], { holdFor: 60_000 }));
       await sleep(200);
       await server.start();
       await until(connection.isReady);

@@ -19,3 +19,9 @@ export async function refusal(code, work, message?: RegExp) {
   if (message) expect(error.message).to.match(message);
   return error;
 }
+
+/** Expects the work to fail with the error that the spec has planted, and not earlier for some other reason. */
+export async function failsWith(message: string, work) {
+  const error = await failureOf(work);
+  if (error.message !== message) throw error;
+}
