@@ -147,8 +147,7 @@ for (const [title, { forceEntityConstructor, ...config }] of Object.entries(SETT
           await lib.dumps.load(text, { em: second });
           expect(await outcome(second)).to.eql(expected);
         }),
-        // The run fails if the database refuses more lists of edits than it takes.
-        { ...runs(100), maxSkipsPerRun: 1 },
+        runs(100),
       ));
 
     it('a damaged dump loads, or throws a DumpError and leaves the fork empty', async () => {

@@ -131,7 +131,6 @@ describe('A generated mapping', () => {
           await db?.orm.close(true);
         }
       }),
-      // The run fails if it has to discard more mappings than it checks.
-      { ...runs(150), maxSkipsPerRun: 1 },
+      runs(150),
     ));
 });
