@@ -1,5 +1,7 @@
+import type { EntityMetadata } from '@mikro-orm/core';
 import { optionsOf } from '../../decorators/metadata';
-import { invalidOptions } from '../errors';
+import { invalidOptions, quote } from '../errors';
+import { metadataOf } from '../orm/metadata/classes';
 import type { Field } from '../orm/metadata/fields';
 import type { AttrToKey, KeyFactory, KeyOptions } from '../types';
 import { isMap } from '../values/built-ins';
@@ -64,9 +66,21 @@ export class KeyRules {
     return this.factory !== undefined || this.fieldsOf(plan) !== null;
   }
 
+  /** A name means the class that has it in dumps, and else the only class that has it in the code. */
+  #givenFor(meta: EntityMetadata, { config }: Plan): readonly string[] | undefined {
+    const { className } = meta;
+    const given = this.#table.get(meta.class) ?? this.#table.get(nameOf(meta));
+    if (given || !this.#table.has(className)) return given;
+    const others = metadataOf(config).filter((other) => other.class !== meta.class && !other.embeddable);
+    if (others.some((other) => nameOf(other) === className)) return undefined;
+    if (!others.some((other) => other.className === className)) return this.#table.get(className);
+    throw invalidOptions(
+      `"attrToKey" names ${quote(className)}, which two entity classes are called. Use the name from @Dumpable({ name }).`,
+    );
+  }
+
   #resolve(plan: Plan): readonly Field[] | null {
-    const owners = plan.lineage.flatMap((meta) => [meta.class, nameOf(meta), meta.className]);
-    const given = owners.map((owner) => this.#table.get(owner)).find(Boolean);
+    const given = plan.lineage.map((meta) => this.#givenFor(meta, plan)).find(Boolean);
     const option = given ? 'attrToKey' : 'keyFrom';
     const fields = (given ?? optionsOf(plan.meta).keyFrom)?.map((name) => {
       const field = plan.byName.get(name);

@@ -63,7 +63,7 @@ export class Plan implements Shape {
 
   constructor(
     readonly meta: EntityMetadata,
-    config: Configuration,
+    readonly config: Configuration,
     readonly planOf: (meta: EntityMetadata) => Plan,
   ) {
     this.name = nameOf(meta);

@@ -59,7 +59,10 @@ export function findForm(
 
 /** Whether two values are alike but for their content. */
 export function isSameKind(a: unknown, b: unknown): boolean {
-  return a != null && b != null && a.constructor?.name === b.constructor?.name;
+  if (a == null || b == null) return false;
+  // Each realm has built-in classes of its own. Any other class may share its name with one that a minifier has renamed.
+  const name = a.constructor?.name;
+  return a.constructor === b.constructor || (name === b.constructor?.name && name in globalThis);
 }
 
 export function isSameValue(a: unknown, b: unknown): boolean {

@@ -20,7 +20,11 @@ export function countClasses(config: Configuration): number {
 /** The class's metadata, followed by that of each entity class that it extends. */
 export function lineageOf(meta: EntityMetadata, config: Configuration): EntityMetadata[] {
   const base = meta.extends && config.getDriver().getMetadata().find(meta.extends);
-  if (base && base !== meta) return [meta, ...lineageOf(base, config)];
+  // The ORM forgets an abstract base, and then finds any class of the same name.
+  const isNamesake = base && !IS_VERSION_6 && typeof meta.extends === 'function' && base.class !== meta.extends;
+  if (base && base !== meta && (!isNamesake || meta.class.prototype instanceof base.class)) {
+    return [meta, ...lineageOf(base, config)];
+  }
   return meta.root === meta ? [meta] : [meta, meta.root];
 }
 

@@ -1,4 +1,4 @@
-import { type EntityProperty, JsonType, type Platform, Type } from '@mikro-orm/core';
+import { type EntityProperty, JsonType, type Platform, RawQueryFragment, Type } from '@mikro-orm/core';
 import { type Conversion, unconverted } from '../../values/kinds';
 import { findForm, isSameKind, isSameValue, plainFormOf, readFormsOf, showsIn } from '../../values/read-forms';
 
@@ -47,7 +47,8 @@ export function userConversion(
 }
 
 export function isRawSql(value: unknown): value is { sql: string; params: readonly unknown[] } {
-  return typeof value === 'object' && value?.constructor?.name === 'RawQueryFragment';
+  // A minifier changes the name, and a second copy of the ORM has another class.
+  return value instanceof RawQueryFragment || (value as object | undefined)?.constructor?.name === 'RawQueryFragment';
 }
 
 export function parseIfJson(text: string): unknown {
