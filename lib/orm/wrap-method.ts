@@ -16,5 +16,14 @@ export function wrapMethod<M extends Method>(
   const done = wrapped.get(target) ?? new Set<string>();
   if (typeof original !== 'function' || done.has(`${name} ${purpose}`)) return;
   wrapped.set(target, done.add(`${name} ${purpose}`));
-  Object.defineProperty(target, name, { value: around(original), configurable: true, writable: true });
+  const value = around(Object.hasOwn(target, name) ? original : (inherited(target, name) as M));
+  Object.defineProperty(target, name, { value, configurable: true, writable: true });
+}
+
+/** Looks the method up for each call, so that the wrapper hides no spy or instrumentation that a prototype gets later. */
+function inherited(target: object, name: string): Method {
+  const prototype = Object.getPrototypeOf(target) as Record<string, Method>;
+  return function (this: unknown, ...args: unknown[]) {
+    return prototype[name].apply(this, args);
+  };
 }

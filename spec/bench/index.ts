@@ -1,10 +1,11 @@
 import { cpus } from 'node:os';
 import { Utils } from '@mikro-orm/core';
 import { benchCopy } from './copy';
+import { benchOverhead } from './overhead';
 import { benchRatios } from './ratios';
 import { benchScale } from './scale';
 
-const PARTS = { ratios: benchRatios, scale: benchScale, copy: benchCopy };
+const PARTS = { ratios: benchRatios, scale: benchScale, copy: benchCopy, overhead: benchOverhead };
 
 async function main(names) {
   const data = process.env.CHINOOK_DB ? 'Chinook' : 'generated data';

@@ -1,6 +1,7 @@
 import {
   type Configuration,
   type EventArgs,
+  type EntityManager,
   EventManager,
   type EventType,
   type TransactionEventArgs,
@@ -15,7 +16,7 @@ export type EventData = EventArgs<Entity> & TransactionEventArgs;
 /** Runs around all of an event's hooks and subscribers, which `dispatch` calls. */
 export type Interceptor = (args: EventData, dispatch: () => unknown, event: string) => unknown;
 
-type Dispatch = (this: EventManager, event: string, args: EventData, meta?: unknown) => unknown;
+type Dispatch = (this: EventManager, ...call: [event: string, args: EventData, meta?: unknown]) => unknown;
 
 const interceptors = processWide('interceptors', () => new WeakMap<Configuration, Map<string, Interceptor>>());
 
@@ -36,11 +37,21 @@ export function intercept(config: Configuration, events: readonly `${EventType}`
     'dispatchEvent',
     'intercept',
     (original) =>
-      function (event, args, meta) {
-        const around = interceptors.get(args.em?.config)?.get(event);
-        return around
-          ? around(args, () => original.call(this, event, args, meta), event)
-          : original.call(this, event, args, meta);
+      function (...call) {
+        const around = interceptors.get(call[1]?.em?.config)?.get(call[0]);
+        return around ? around(call[1], () => original.apply(this, call), call[0]) : original.apply(this, call);
       },
   );
+}
+
+/**
+ * Whether a subscriber may get this event of a flush or a transaction. The ORM dispatches those even if nothing listens,
+ * unlike an entity's events.
+ */
+export function hasSubscriber(em: EntityManager, event: string): boolean {
+  // Early releases of version 6 don't show their subscribers.
+  const subscribers = (em.getEventManager() as Partial<EventManager>).getSubscribers?.();
+  if (!subscribers) return true;
+  for (const subscriber of subscribers) if (event in subscriber) return true;
+  return false;
 }

@@ -45,7 +45,8 @@ export function watchLoadEffects(config: Configuration): void {
     return traced(args, shapes.get(meta)!, dispatch);
   });
   intercept(config, ['afterFlush'], ({ em }, dispatch) => {
-    for (const changeSet of shapes.size > 0 ? em.getUnitOfWork(false).getChangeSets() : []) {
+    if (shapes.size === 0) return dispatch();
+    for (const changeSet of em.getUnitOfWork(false).getChangeSets()) {
       const trace = (stateOf(changeSet.entity) as Traced)[TRACE];
       if (trace) trace.effects = trace.effects.filter((effect) => !isOverwritten(effect, changeSet));
     }

@@ -5,7 +5,7 @@ import { isCollection, itemsOf } from '../entity/collections';
 import { unwrapRef } from '../entity/properties';
 import { type Entity, isNew, type Snapshot, stateOf } from '../entity/state';
 import type { Field } from '../metadata/fields';
-import { intercept } from './events';
+import { hasSubscriber, intercept } from './events';
 
 interface HookCall {
   readonly uow: UnitOfWork;
@@ -23,7 +23,9 @@ const ENTITY_HOOKS = ['Create', 'Update', 'Delete'] as const;
 
 export function watchFlushHooks(config: Configuration): void {
   const events = ENTITY_HOOKS.flatMap((name) => [`before${name}`, `after${name}`] as const);
-  intercept(config, ['beforeFlush', 'onFlush', 'afterFlush', ...events], ({ em }, dispatch, event) => {
+  intercept(config, ['beforeFlush', 'onFlush', 'afterFlush', ...events], ({ em, entity }, dispatch, event) => {
+    // From its first use on, an AsyncLocalStorage slows every promise in the process.
+    if (!entity && !hasSubscriber(em, event)) return dispatch();
     const uow = em.getUnitOfWork(false);
     let outer = calls.getStore();
     // Work that a hook starts keeps its context for good, so calls that have ended must not pile up.

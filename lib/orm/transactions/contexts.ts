@@ -9,8 +9,13 @@ const byContext = processWide('transactions', () => new WeakMap<object, Transact
 
 /** The outermost transaction of a context of the ORM, which may be a savepoint's. */
 export function transactionBehind(context: object): Transaction {
-  if (!byContext.has(context)) byContext.set(context, watchedTransactionOf(context) ?? new Transaction(false));
-  return byContext.get(context)!;
+  let transaction = byContext.get(context);
+  if (!transaction) byContext.set(context, (transaction = firstSeen(context)));
+  return transaction;
+}
+
+function firstSeen(context: object): Transaction {
+  return watchedTransactionOf(context) ?? new Transaction(false);
 }
 
 /** The transaction that a fork is in. The fork of `em.transactional()` keeps it after it has ended. */
@@ -28,36 +33,43 @@ export function isUnfinished(em: EntityManager | undefined): boolean {
 export function watchTransactions(config: Configuration): void {
   watchClient(config);
   const connection = config.getDriver().getConnection('write');
-  wrapMethod<(options?: { ctx?: object }) => Promise<object>>(
+  wrapMethod<(...args: [options?: { ctx?: object }]) => Promise<object>>(
     connection,
     'begin',
     'watch',
-    (original) => async (options) => {
-      const context = await original.call(connection, options);
-      // MongoDB uses a session again for a new transaction.
-      if (byContext.get(context)?.outcome !== 'open') byContext.delete(context);
-      if (options?.ctx && context !== options.ctx) byContext.set(context, transactionBehind(options.ctx));
-      else transactionBehind(context);
-      return context;
-    },
+    (original) =>
+      (...args) =>
+        original.apply(connection, args).then((context) => began(context, args[0]?.ctx)),
   );
   for (const step of ['commit', 'rollback'] as const) {
-    wrapMethod<(context: object, ...rest: unknown[]) => Promise<void>>(
+    wrapMethod<(...args: [context: object, ...rest: unknown[]]) => Promise<void>>(
       connection,
       step,
       'watch',
       (original) =>
-        async (context, ...rest) => {
-          await original.call(connection, context, ...rest);
-          await endUnwatched(context, step);
+        (...args) => {
+          const done = original.apply(connection, args);
+          return isUnwatched(args[0]) ? done.then(() => endUnwatched(args[0], step)) : done;
         },
     );
   }
   // Before the user's subscribers, which may load, or throw.
-  intercept(config, ['afterTransactionCommit'], async ({ transaction }, dispatch) => {
-    await endUnwatched(transaction as object, 'commit');
-    await dispatch();
-  });
+  intercept(config, ['afterTransactionCommit'], ({ transaction }, dispatch) =>
+    isUnwatched(transaction as object) ? endUnwatched(transaction as object, 'commit').then(dispatch) : dispatch(),
+  );
+}
+
+function began(context: object, outer: object | undefined): object {
+  // MongoDB uses a session again for a new transaction.
+  const known = byContext.get(context);
+  if (outer && context !== outer) byContext.set(context, transactionBehind(outer));
+  else if (known?.outcome !== 'open') byContext.set(context, firstSeen(context));
+  return context;
+}
+
+/** Whether only the ORM's calls can tell that this context's transaction has ended. */
+function isUnwatched(context: object): boolean {
+  return byContext.get(context)?.seesStatements !== true;
 }
 
 async function endUnwatched(context: object, step: 'commit' | 'rollback'): Promise<void> {

@@ -4,15 +4,17 @@ import { isPromise } from '../../steps';
 import { isPlainObject } from '../../values/tags';
 import { configOf, type EntityState, stateOf } from '../entity/state';
 import { markUncommitted } from '../entity/trust-marks';
-import { intercept } from '../hooks/events';
+import { hasSubscriber, intercept } from '../hooks/events';
 import { wrapMethod } from '../wrap-method';
 import { transactionBehind, transactionOf } from './contexts';
-import { noteFlushed } from './written-rows';
+import { Flushed } from './written-rows';
 import type { Stretch, Transaction } from './transaction';
 
 const watched = processWide('uncommittedWatched', () => new WeakSet<Configuration>());
 /** The rows that a transaction has read after a write, until the ORM makes entities of them. */
 const rows = processWide('uncommittedRows', () => new WeakMap<object, Stretch>());
+/** By a fork's entity factory, the transaction in which that fork has last refreshed an entity. */
+const refreshes = processWide('refreshes', () => new WeakMap<object, Transaction>());
 let creatingFrom: Stretch | undefined;
 
 /** Marks each entity that may show what a transaction has written, however it was written or read. */
@@ -21,6 +23,7 @@ export function watchUncommitted(config: Configuration): void {
   watchFlushes(config);
   watchQueries(config);
   watchHydration();
+  watchRefreshes();
 }
 
 function writingStretch(transaction: Transaction | undefined): Stretch | undefined {
@@ -41,29 +44,35 @@ function watchFlushes(config: Configuration): void {
       ...[...uow.getExtraUpdates()].map(([e]) => e),
     ]) {
       markUncommitted(stateOf(entity), transaction.stretch);
-      noteFlushed(transaction, entity);
+      Flushed.in(transaction).add(entity);
     }
   };
   // After the listeners, which can add change sets, and before the writes, since a flush that fails has no later event.
-  intercept(config, ['onFlush'], async ({ em }, dispatch) => {
-    await dispatch();
+  intercept(config, ['onFlush'], ({ em }, dispatch, event) => {
+    if (hasSubscriber(em, event)) return Promise.resolve(dispatch()).then(() => markWritten(em));
     markWritten(em);
+    return dispatch();
+  });
+  intercept(config, ['afterFlush'], ({ em }, dispatch) => {
+    const transaction = transactionOf(em);
+    if (transaction?.outcome === 'open') Flushed.in(transaction).takeKeys();
+    return dispatch();
   });
   // A rollback restores no snapshot.
   intercept(config, ['beforeTransactionRollback'], ({ em }, dispatch) => {
     markHeld(em, 'lost');
     return dispatch();
   });
-  wrapMethod<(this: EntityManager) => void>(
+  wrapMethod<(this: EntityManager, ...args: unknown[]) => unknown>(
     EntityManager.prototype,
     'clear',
     'uncommitted',
     (original) =>
-      function () {
+      function (...args) {
         const em = this.getContext(false);
         const stretch = watched.has(em.config) ? writingStretch(transactionOf(em)) : undefined;
         if (stretch) markHeld(em, stretch);
-        original.call(this);
+        return original.apply(this, args);
       },
   );
 }
@@ -102,9 +111,13 @@ async function* mapEach(items: AsyncIterable<unknown>, map: (item: unknown) => u
 /** Takes a row, a list of rows, or lists of rows by their owner's key. */
 function tagRows(data: unknown, stretch: Stretch | undefined): unknown {
   if (!stretch || typeof data !== 'object' || data === null) return data;
-  const lists: unknown[] = Array.isArray(data) ? [data] : [[data], ...(Object.values(data) as unknown[])];
-  for (const row of lists.filter(Array.isArray).flat() as unknown[]) {
+  const tag = (row: unknown): void => {
     if (typeof row === 'object' && row !== null && isPlainObject(row)) rows.set(row, stretch);
+  };
+  if (Array.isArray(data)) data.forEach(tag);
+  else {
+    tag(data);
+    for (const list of Object.values(data)) if (Array.isArray(list)) list.forEach(tag);
   }
   return data;
 }
@@ -112,20 +125,19 @@ function tagRows(data: unknown, stretch: Stretch | undefined): unknown {
 function watchHydration(): void {
   const mark = (entity: object): void => {
     const state: EntityState | undefined = stateOf(entity);
-    if (!state || !watched.has(configOf(state))) return;
-    const stretch = creatingFrom ?? writingStretch(transactionOf(state.__em));
-    if (stretch) markUncommitted(state, stretch);
+    const stretch = state && (creatingFrom ?? writingStretch(transactionOf(state.__em)));
+    if (stretch && watched.has(configOf(state))) markUncommitted(state, stretch);
   };
-  wrapMethod<(this: EntityFactory, name: unknown, data: object, options?: unknown) => object>(
+  wrapMethod<(this: EntityFactory, ...args: [name: unknown, data: object, options?: unknown]) => object>(
     EntityFactory.prototype,
     'create',
     'uncommitted',
     (original) =>
-      function (name, data, options) {
+      function (...args) {
         const outer = creatingFrom;
-        creatingFrom ??= rows.get(data);
+        creatingFrom ??= rows.get(args[1]);
         try {
-          const entity = original.call(this, name, data, options);
+          const entity = original.apply(this, args);
           mark(entity);
           return entity;
         } finally {
@@ -133,17 +145,31 @@ function watchHydration(): void {
         }
       },
   );
-  // For `em.refresh()`, which hydrates without the factory.
-  wrapMethod<(this: EntityManager, ...args: unknown[]) => Promise<unknown>>(
+}
+
+/** `em.refresh()` reads into another fork, and then hydrates each of this fork's instances without the factory. */
+function watchRefreshes(): void {
+  wrapMethod<(this: EntityManager, ...args: [entity: object, options?: { ctx?: object }]) => Promise<unknown>>(
     EntityManager.prototype,
     'refresh',
     'uncommitted',
     (original) =>
       async function (...args) {
-        const result = await original.apply(this, args);
-        const stretch = watched.has(this.config) ? writingStretch(transactionOf(this)) : undefined;
-        if (stretch) markHeld(this.getContext(false), stretch);
-        return result;
+        const context = watched.has(this.config) ? (args[1]?.ctx ?? this.getTransactionContext<object>()) : undefined;
+        if (context) {
+          refreshes.set(this.getEntityFactory(), transactionBehind(context));
+          watchHydrator(this.config.getHydrator(this.getMetadata()));
+        }
+        return original.apply(this, args);
       },
   );
+}
+
+function watchHydrator(hydrator: object): void {
+  wrapMethod(hydrator, 'hydrate', 'uncommitted', (original) => (...args: [object, unknown, unknown, object]) => {
+    const state: EntityState | undefined = stateOf(args[0]);
+    const stretch = writingStretch(refreshes.get(args[3]));
+    if (state && stretch) markUncommitted(state, stretch);
+    return original.apply(hydrator, args);
+  });
 }

@@ -1,0 +1,49 @@
+// Does plain ORM work for overhead.ts. It is JavaScript, so that no compiler shares its process.
+const { EntitySchema, MikroORM } = require('@mikro-orm/sqlite');
+
+const setup = process.argv[2];
+const id = { type: 'integer', primary: true };
+const Shelf = new EntitySchema({ name: 'Shelf', properties: { id, label: { type: 'string' } } });
+const Jar = new EntitySchema({
+  name: 'Jar',
+  properties: {
+    id,
+    label: { type: 'string' },
+    weight: { type: 'integer' },
+    shelf: { kind: 'm:1', entity: () => Shelf },
+  },
+});
+
+async function main() {
+  const orm = await MikroORM.init({ dbName: ':memory:', entities: [Shelf, Jar] });
+  if (setup.startsWith('service')) {
+    const { DumpService } = require('mikro-orm-dump');
+    new DumpService(orm, setup.endsWith('cache') ? { cache: true } : {});
+  }
+  await orm.schema.create();
+  const em = orm.em.fork();
+  const shelf = em.create(Shelf, { label: 'Top' });
+  const jars = Array.from({ length: 10 }, (_, weight) => em.create(Jar, { label: `Jar ${weight}`, weight, shelf }));
+  await em.flush();
+  const writer = orm.em.fork();
+  const jar = await writer.findOne(Jar, jars[0].id);
+
+  /** Each task, and how often one run calls it. */
+  const tasks = {
+    'a small flush': [() => (jar.weight++, writer.flush()), 100],
+    'a find': [() => orm.em.fork().find(Jar, { shelf: shelf.id }, { populate: ['shelf'] }), 20],
+  };
+  const run = async (name) => {
+    const [task, calls] = tasks[name];
+    const start = process.cpuUsage();
+    for (let call = 0; call < calls; call++) await task();
+    const { user, system } = process.cpuUsage(start);
+    return (user + system) / calls;
+  };
+  for (let round = 0; round < 60; round++) for (const name in tasks) await run(name);
+  process.on('message', async (name) => process.send(await run(name)));
+  process.on('disconnect', () => process.exit());
+  process.send('ready');
+}
+
+void main();
