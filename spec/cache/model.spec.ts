@@ -204,7 +204,9 @@ function model(database, createStore, count, disturb?) {
       }
     });
     try {
-      await fc.assert(property, { ...runs(count), endOnFailure: true });
+      const { seed, numRuns } = runs(count);
+      // Redis chooses the keys that it loses, and fewer runs than these may by chance have few hits.
+      await fc.assert(property, { seed, numRuns: disturb ? Math.max(numRuns, count) : numRuns, endOnFailure: true });
       const { hits, misses, bypasses } = dumps.cacheStats();
       expect([hits > misses / (disturb ? 4 : 1), bypasses, shop.warnings]).to.eql([true, 0, []]);
     } finally {

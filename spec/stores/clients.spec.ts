@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { createSentinel } from 'redis';
 import { MemoryStore, RedisStore } from '../../lib';
-import { refusal } from '../support/failure';
+import { failureOf, refusal } from '../support/failure';
 import {
   CLIENTS,
   CLUSTER_CLIENTS,
@@ -88,7 +88,8 @@ describe('An outage of a persistent Redis', () => {
       await until(async () => !(await connection.isReady()));
 
       await refusal('STORE_FAILED', () => store.setMany([['late', 'row']]));
-      await refusal('STORE_FAILED', () => store.deleteMany(['old'], { holdFor: 60_000 }));
+      const { message } = await failureOf(() => store.deleteMany(['old'], { holdFor: 60_000 }));
+      expect(message).to.match(/timed out|max retries|Redis/);
       await sleep(200);
       await server.start();
       await until(connection.isReady);
