@@ -86,7 +86,7 @@ function watchQueries(config: Configuration): void {
     [driver, 'findOne', inOptions],
     [driver, 'stream', inOptions],
     [driver, 'loadFromPivotTable', (args) => args[4]],
-    [driver.getConnection('write'), 'execute', (args) => args[3]],
+    [driver.getConnection('write'), 'execute', (args) => (mayGiveRows(args[0]) ? args[3] : undefined)],
     [driver.getConnection('write'), 'stream', (args) => args[2]],
   ];
   for (const [target, name, contextIn] of ways) {
@@ -102,6 +102,11 @@ function watchQueries(config: Configuration): void {
     const stretch = args[0] && rows.get(args[0]);
     return tagRows(original.apply(driver, args), stretch);
   });
+}
+
+/** Most statements of a flush give none. */
+function mayGiveRows(sql: unknown): boolean {
+  return typeof sql !== 'string' || !/^(?:insert|update|delete) /.test(sql) || /returning|output|;/i.test(sql);
 }
 
 async function* mapEach(items: AsyncIterable<unknown>, map: (item: unknown) => unknown): AsyncIterable<unknown> {
