@@ -1,3 +1,4 @@
+import { ReferenceKind } from '@mikro-orm/core';
 import { type DataNode, Embedded, type Members } from '../model/graph';
 import type { Plan } from '../model/plan';
 import { isCollection, readCollection } from '../orm/entity/collections';
@@ -83,17 +84,18 @@ export class Capture {
     }
   }
 
-  /** Takes what has been assigned to an uninitialized entity. */
-  assignments(node: DataNode, state: EntityState): void {
+  /** Takes what has been assigned to an uninitialized entity, and the columns that a `:ref` populate has left on it. */
+  reference(node: DataNode, state: EntityState): void {
     const { plan, values } = node;
     const entity = node.entity!;
     if (plan.besideKey.every((field) => readField(entity, field) === undefined)) return;
     const was = (node.was = this.#edits(node, this.#seenEdits(node, state)));
-    for (const field of was ? plan.besideKey : []) {
+    for (const field of plan.besideKey) {
       const value = readField(entity, field);
-      if (value !== undefined && touches(was, field)) {
-        values[field.index] = this.#field(field, value, plan);
-      }
+      // A load makes the link back to a reference's holder by itself, but not a key that stands for it.
+      const isKey = field.prop.mapToPk && field.prop.kind === ReferenceKind.MANY_TO_ONE;
+      const isRead = (isKey || isLoadedUnder(state, field.loadedKeys)) && !this.host.omits(field, plan);
+      if (value !== undefined && (isRead || touches(was, field))) values[field.index] = this.#field(field, value, plan);
     }
   }
 

@@ -1,6 +1,7 @@
 import { type DataNode, type Members, Node } from '../model/graph';
 import { embeddedIn } from '../model/links';
 import type { HintPath } from '../orm/entity/hints';
+import { isInitialized, stateOf } from '../orm/entity/state';
 import type { Field, Shape } from '../orm/metadata/fields';
 import type { Walk } from './walk';
 
@@ -64,8 +65,11 @@ export class Follower {
   #descend(steps: readonly Step[], values: unknown[], owner: DataNode): void {
     for (const { field, children, keysOnly } of steps) {
       const value = field.role === 'many' ? this.walk.takeCollection(owner, field) : values[field.index];
-      if (value == null || keysOnly || !field.hasLinks) continue;
-      if (value instanceof Node) this.#reach(value, children);
+      if (value == null || !field.hasLinks) continue;
+      if (keysOnly) {
+        const members = field.role === 'many' ? (value as Members).items : [];
+        for (const item of members) if (!isInitialized(stateOf(item.entity!))) this.#reach(item, NOTHING);
+      } else if (value instanceof Node) this.#reach(value, children);
       else if (field.role === 'many') for (const item of (value as Members).items) this.#reach(item, children);
       else for (const { shape, values } of embeddedIn(value)) this.#descend(stepsOf(shape, children), values, owner);
     }

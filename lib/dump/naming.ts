@@ -10,6 +10,8 @@ import { isRef, lacks, readField, unwrapRef } from '../orm/entity/properties';
 import { configOf, type Entity, isEntity, isInitialized, stateOf } from '../orm/entity/state';
 import { schemaOf } from '../orm/manager/identity-map';
 import type { Field } from '../orm/metadata/fields';
+import { decodeBson } from '../values/bson';
+import type { Tagged } from '../values/tags';
 
 /** Gives entities their ids and keys. */
 export class Naming {
@@ -29,8 +31,8 @@ export class Naming {
   }
 
   /** Before the first entity has told which ORM is meant, the caller is taken to know. */
-  get takesObjectIds(): boolean {
-    return !this.#catalog || this.#catalog.makeObjectId !== undefined;
+  takesBson({ __type: type, __val: text }: Tagged): boolean {
+    return !this.#catalog || decodeBson(type, text, this.#catalog.bson) !== undefined;
   }
 
   planOf(entity: object, locate?: () => string): Plan {

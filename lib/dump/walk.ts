@@ -3,6 +3,7 @@ import { Paths } from '../model/paths';
 import type { Plan } from '../model/plan';
 import { isCollection, isEdited, isLoaded, itemsOf } from '../orm/entity/collections';
 import { HintReader, populatedFlagOf } from '../orm/entity/hints';
+import { MarkReader } from '../orm/entity/marks';
 import { isRef, unwrapRef } from '../orm/entity/properties';
 import { type Entity, isEntity, isInitialized, managerOf, stateOf } from '../orm/entity/state';
 import { RunningFlush } from '../orm/hooks/running-flush';
@@ -51,7 +52,7 @@ export class Walk implements CaptureHost {
   ) {
     const locate = (trail: Trail): string => new Paths(this.graph).to(this.#current, trail);
     this.graph = new Graph(budget);
-    this.#encoder = new Encoder(settings.codecs, budget, locate, () => settings.naming.takesObjectIds);
+    this.#encoder = new Encoder(settings.codecs, budget, locate, (data) => settings.naming.takesBson(data));
     this.#capture = new Capture(this.#encoder, budget, this);
     this.#table = new NodeTable(this.graph, settings.naming, () => locate(this.#encoder.trail), this.flush);
   }
@@ -103,9 +104,13 @@ export class Walk implements CaptureHost {
     return (node.values[field.index] = this.#capture.collection(node.entity!, field, collection));
   }
 
-  /** Gives the nodes that stay bare what they need. */
+  /** Gives the rows their marks, and the nodes that stay bare what they need. */
   finish(): DataGraph {
+    const marks = new MarkReader();
     for (const node of this.graph.nodes) {
+      if (node.state === 'loaded' && !node.isNew && (node.plan.relations.length > 0 || node.plan.meta.compositePK)) {
+        node.hint = marks.add(node.hint, stateOf(node.entity!), node.plan.relations, node.values);
+      }
       if (node.state !== 'bare') continue;
       this.#capture.targetKeys((this.#current = node));
       const { plan, entity } = node;
@@ -184,7 +189,7 @@ export class Walk implements CaptureHost {
       node.populated = populatedFlagOf(state);
       this.#capture.row(node, state);
     } else {
-      this.#capture.assignments(node, state);
+      this.#capture.reference(node, state);
       for (const { role, index } of node.plan.primary) {
         if (role === 'one' && node.values[index]) this.#reach(node.values[index] as DataNode, false);
       }

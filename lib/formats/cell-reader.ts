@@ -8,12 +8,12 @@ import type { Field, Shape } from '../orm/metadata/fields';
 import type { Limits } from '../types';
 import type { Budget } from '../values/budget';
 import type { Trail } from '../values/encoder';
-import { type ObjectIdMaker } from '../values/object-id';
+import type { BsonClasses } from '../values/bson';
 import { COLLECTION_FLAGS, propertyName } from './cell-writer';
 
 export interface ReadSettings {
   readonly limits: Limits;
-  readonly makeObjectId: ObjectIdMaker | undefined;
+  readonly bson: BsonClasses | undefined;
   readonly rules: KeyRules;
   planNamed(name: string): Plan | undefined;
   /** Told of each property that an input has and its class no longer does. */

@@ -1,21 +1,22 @@
 import { isObject, isStrings } from '../options';
 import type { Hint, HintPath } from '../orm/entity/hints';
+import type { Marks } from '../orm/entity/marks';
 import type { CellReader } from './cell-reader';
 
 /** Far more than any query asks for. Shared lists could otherwise stand for a tree of any size. */
-const MOST = { paths: 100_000, levels: 1000 };
+const MOST = { paths: 100_000, levels: 1000, marks: 1000 };
 
 /**
  * Numbers the hints of one dump, so that each is written once. A hint is a list of paths, or `{ populate, fields,
- * exclude }` around one. A path is a name, or `[name, earlier hint or null, all]`.
+ * exclude, marks }` around one. A path is a name, or `[name, earlier hint or null, all]`.
  */
 export class HintList {
   readonly #numbers = new Map<object, number>();
   readonly #data: unknown[] = [];
 
   numberOf(hint: Hint): number {
-    const { populate, fields, exclude } = hint;
-    const narrowed = fields !== undefined || exclude !== undefined;
+    const { populate, fields, exclude, marks } = hint;
+    const narrowed = fields !== undefined || exclude !== undefined || marks !== undefined;
     let number = this.#numbers.get(narrowed ? hint : populate);
     if (number !== undefined) return number;
 
@@ -23,9 +24,8 @@ export class HintList {
       const inner = children ? this.numberOf({ populate: children }) : null;
       return all ? [field, inner, true] : children ? [field, inner] : field;
     });
-    number =
-      this.#data.push(narrowed ? { populate: paths, ...(fields && { fields }), ...(exclude && { exclude }) } : paths) -
-      1;
+    const more = { ...(fields && { fields }), ...(exclude && { exclude }), ...(marks && { marks }) };
+    number = this.#data.push(narrowed ? { populate: paths, ...more } : paths) - 1;
     this.#numbers.set(narrowed ? hint : populate, number);
     return number;
   }
@@ -56,12 +56,11 @@ export function readHints(data: unknown, cells: CellReader): Hint[] {
 }
 
 function readHint(data: unknown, earlier: readonly Measured[]): Measured | undefined {
-  const { populate, fields, exclude } = isObject(data)
-    ? data
-    : { populate: data, fields: undefined, exclude: undefined };
+  const { populate, fields, exclude, marks }: Record<string, unknown> = isObject(data) ? data : { populate: data };
   if (!Array.isArray(populate) || !isStrings(fields ?? []) || !isStrings(exclude ?? [])) return undefined;
   const copy = (names: unknown): string[] | undefined => (names == null ? undefined : [...(names as string[])]);
   const hint: Measured = { populate: [], fields: copy(fields), exclude: copy(exclude), paths: 0, levels: 0 };
+  if (marks !== undefined && !(hint.marks = readMarks(marks))) return undefined;
 
   for (const item of populate as unknown[]) {
     const [field, number, all] = Array.isArray(item) ? (item as unknown[]) : [item];
@@ -75,4 +74,12 @@ function readHint(data: unknown, earlier: readonly Measured[]): Measured | undef
     hint.levels = Math.max(hint.levels, 1 + (inner?.levels ?? 0));
   }
   return hint;
+}
+
+function readMarks(data: unknown): Marks | undefined {
+  if (!isObject(data)) return undefined;
+  const { joined = [], unread = [], keyed } = data;
+  if (!isStrings(joined) || !isStrings(unread) || (keyed !== undefined && keyed !== true)) return undefined;
+  // Each entity that has the hint searches these lists.
+  return joined.length + unread.length > MOST.marks ? undefined : { joined: [...joined], unread: [...unread], keyed };
 }

@@ -4,10 +4,12 @@ import { Paths } from '../model/paths';
 import { HintWriter } from '../orm/entity/hint-writer';
 import { setPopulatedFlag } from '../orm/entity/hints';
 import { manage, noteCompositeKey } from '../orm/entity/instances';
-import { type Entity, isInitialized, stateOf } from '../orm/entity/state';
+import { markUnread, writeMarks } from '../orm/entity/marks';
+import { type Entity, isInitialized, isLoadedUnder, stateOf } from '../orm/entity/state';
 import { markFromDump } from '../orm/entity/trust-marks';
 import { setSchema } from '../orm/manager/identity-map';
 import { cancelOrphan, scheduleOrphan } from '../orm/manager/orphans';
+import type { Field } from '../orm/metadata/fields';
 import { Builder } from './build';
 import { type Fork, primaryKeyOf } from './fork';
 import { Merge, type MergeMode } from './merge';
@@ -21,6 +23,8 @@ export class Attachment {
   /** By held instance. One of another class than its node's gets nothing from the dump. */
   readonly #merges = new Map<Entity, Merge | undefined>();
   readonly #builder: Builder;
+  /** The links back that no query has read, neither the dump's nor the fork's. */
+  readonly #unread: [CheckedNode, Field][];
 
   constructor(
     private readonly graph: CheckedGraph,
@@ -28,7 +32,7 @@ export class Attachment {
     private readonly mode: MergeMode,
   ) {
     this.#builder = new Builder(fork.catalog.forceUndefined);
-    linkBack(graph);
+    const links = linkBack(graph);
     for (const node of graph.nodes) {
       const found = node.entity !== undefined;
       const held = (node.entity ??= fork.held(node));
@@ -36,6 +40,7 @@ export class Attachment {
       else if ((found && node.state === 'bare') || !canTake(held, node)) this.#merges.set(held, this.#merges.get(held));
       else this.#merges.set(held, new Merge(node, mode));
     }
+    this.#unread = links.filter(([{ entity }, field]) => !entity || !isLoadedUnder(stateOf(entity), field.loadedKeys));
   }
 
   /** The nodes whose entities this load makes or initializes. */
@@ -64,6 +69,7 @@ export class Attachment {
     const hints = new HintWriter();
     for (const node of this.#fresh) this.#finish(node, hints);
     for (const merge of merges) this.#finish(merge.node, hints, merge);
+    for (const [{ entity }, field] of this.#unread) markUnread(stateOf(entity!), field);
   }
 
   #build(): void {
@@ -105,6 +111,9 @@ export class Attachment {
     const state = stateOf(entity);
     if (node.hint) hints.write(entity, node.plan, node.hint);
     else if (node.state !== 'bare' && !node.isNew) hints.showAll(state);
+    if (node.hint?.marks || (merge && node.state === 'loaded')) {
+      writeMarks(state, node.hint, node.plan.relations, node.values, merge?.noted);
+    }
     for (const { prop, index } of node.plan.oneToOnes) {
       const owner = prop.owner ? undefined : (node.values[index] as CheckedNode | null | undefined);
       if (owner?.state === 'bare' && !isInitialized(stateOf(owner.entity!))) noteCompositeKey(stateOf(owner.entity!));

@@ -44,7 +44,7 @@ export class CallSettings {
       refAlternative: call.refAlternative ?? defaults.refAlternative,
       fetchMissing: !sync && (call.fetchMissing ?? defaults.fetchMissing),
       onMissing: call.onMissing ?? defaults.onMissing,
-      makeObjectId: catalog.makeObjectId,
+      bson: catalog.bson,
       planNamed: (name) => catalog.byName(name),
       skipped: this.#skipped,
       records: (keys) => store.tolerate(store.read(keys), fallback),

@@ -45,8 +45,8 @@ class Check implements DecoderHost {
   #reported = 0;
   #lists = 0;
 
-  constructor(graph: DataGraph, issues: Issues, { codecs, makeObjectId }: CheckSettings, mayShare: boolean) {
-    const source = { legacy: graph.legacy, makeObjectId, mayShare };
+  constructor(graph: DataGraph, issues: Issues, { codecs, bson }: CheckSettings, mayShare: boolean) {
+    const source = { legacy: graph.legacy, bson, mayShare };
     this.#graph = graph;
     this.#issues = issues;
     this.#codecs = codecs.map(({ name }) => name);

@@ -65,7 +65,7 @@ function loaderFor(options: AsyncDeserializerOptions, sync: boolean): Load {
       em: forkFor(host, options.em),
       maxDepth: maxDepth && depthLeft(maxDepth, currentDepth),
       followDepth: depthLeft(maxDepth ?? DEFAULT_DEPTH, currentDepth),
-      makeObjectId: catalog.makeObjectId,
+      bson: catalog.bson,
       planNamed: (name) => classes.planNamed(name),
       *records(keys) {
         const answers = keys.map((key) => getRef?.(key));

@@ -5,7 +5,7 @@ import { createUnloaded, isCollection } from '../orm/entity/collections';
 import { initialize } from '../orm/entity/instances';
 import { isLoadedNull, lacks, putField, readField } from '../orm/entity/properties';
 import { markEdited, touches } from '../orm/entity/snapshots';
-import { type Entity, isInitialized, type Snapshot, stateOf } from '../orm/entity/state';
+import { type Entity, isInitialized, isLoadedUnder, type Snapshot, stateOf } from '../orm/entity/state';
 import { editsOf } from '../orm/hooks/load-effects';
 import { cancelOrphan } from '../orm/manager/orphans';
 import { type Field, variantOf } from '../orm/metadata/fields';
@@ -25,6 +25,8 @@ export class Merge {
   tookColumns = false;
   /** The collections that the dump has filled. */
   readonly filled: Field[] = [];
+  /** The relations that the ORM had noted as loaded before, if the node's marks could take such a note away. */
+  readonly noted: readonly Field[] | undefined;
   readonly #entity: Entity;
   readonly #overwrites: boolean;
   readonly #forkEdits: Snapshot | undefined;
@@ -40,6 +42,7 @@ export class Merge {
     const state = stateOf(entity);
     const loaded = node.state === 'loaded';
     this.initializes = loaded && !isInitialized(state);
+    this.noted = node.hint?.marks && node.plan.relations.filter((field) => isLoadedUnder(state, field.loadedKeys));
     this.#overwrites = loaded && (refresh || this.initializes);
     this.#forkEdits = refresh && loaded ? undefined : editsOf(entity, state, node.plan);
   }

@@ -12,16 +12,21 @@ import { primaryKeyOf } from './fork';
 import type { Merge } from './merge';
 import { WorkingCollection, type WorkingCollections } from './working-collections';
 
-/** Gives each bare reference in a one-to-many or one-to-one relation the link back to its holder, as a query does. */
-export function linkBack({ nodes }: CheckedGraph): void {
-  if (nodes.every(({ state }) => state !== 'bare')) return;
+/**
+ * Gives each bare reference in a one-to-many or one-to-one relation the link back to its holder, as a query's
+ * propagation does. Returns the links that it has made.
+ */
+export function linkBack({ nodes }: CheckedGraph): [CheckedNode, Field][] {
+  const made: [CheckedNode, Field][] = [];
+  if (nodes.every(({ state }) => state !== 'bare')) return made;
   const link = (target: CheckedNode, field: Field, holder: CheckedNode): void => {
     const owning = target.state === 'bare' && !target.entity ? target.plan.inverseOf(field) : undefined;
     if (!owning || target.values[owning.index] !== undefined) return;
     if (owning.role === 'one') target.values[owning.index] = holder;
     else if (owning.prop.mapToPk && field.role === 'one' && holder.id?.length === 1) {
       target.values[owning.index] = primaryKeyOf(holder)[0];
-    }
+    } else return;
+    made.push([target, owning]);
   };
   for (const node of nodes) {
     for (const field of node.plan.withToOneInverse) {
@@ -32,6 +37,7 @@ export function linkBack({ nodes }: CheckedGraph): void {
       }
     }
   }
+  return made;
 }
 
 /**

@@ -28,9 +28,9 @@ const CHECKED: DecoderHost = {
 /** The dumped value, with the entities of an attached graph in it. */
 export function rootOf(
   { root, legacy }: CheckedGraph,
-  { codecs, limits, makeObjectId }: ReadSettings & { codecs: readonly Codec[] },
+  { codecs, limits, bson }: ReadSettings & { codecs: readonly Codec[] },
 ): unknown {
   if (root instanceof Node) return root.entity;
-  const decoder = new Decoder(codecs, new Budget(limits), CHECKED, { legacy, makeObjectId });
+  const decoder = new Decoder(codecs, new Budget(limits), CHECKED, { legacy, bson });
   return restoreRoot(root, decoder, ({ entity }, asRef) => (asRef ? toRef(entity!) : entity!));
 }

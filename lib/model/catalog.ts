@@ -1,9 +1,9 @@
 import type { Configuration, EntityMetadata } from '@mikro-orm/core';
 import { settleOptions } from '../../decorators/metadata';
 import { invalidOptions, quote } from '../errors';
+import { bsonClassesOf } from '../orm/metadata/bson-classes';
 import { metadataOf } from '../orm/metadata/classes';
-import { objectIdMakerOf } from '../orm/metadata/column-types';
-import { type ObjectIdMaker } from '../values/object-id';
+import type { BsonClasses } from '../values/bson';
 import { nameOf, Plan } from './plan';
 
 const catalogs = new WeakMap<Configuration, Catalog>();
@@ -12,14 +12,14 @@ const catalogs = new WeakMap<Configuration, Catalog>();
 export class Catalog {
   /** Whether the ORM hydrates `null` as `undefined`. */
   readonly forceUndefined: boolean;
-  readonly makeObjectId: ObjectIdMaker | undefined;
+  readonly bson: BsonClasses | undefined;
   readonly #plans = new Map<unknown, Plan>();
   #byClass = new Map<object, EntityMetadata>();
   #byName = new Map<string, EntityMetadata[]>();
 
   private constructor(readonly config: Configuration) {
     this.forceUndefined = config.get('forceUndefined');
-    this.makeObjectId = objectIdMakerOf(config.getDriver().getPlatform());
+    this.bson = bsonClassesOf(config.getDriver().getPlatform());
   }
 
   static of(config: Configuration): Catalog {

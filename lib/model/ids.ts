@@ -1,7 +1,8 @@
 import { encodeBinary } from '../values/binary';
+import { encodeBson } from '../values/bson';
 import { isBytes, isDate } from '../values/built-ins';
 import { fits, isKeyScalar, type ValueType } from '../values/kinds';
-import { isObjectId, isObjectIdText, OBJECT_ID } from '../values/object-id';
+import { isObjectIdText, OBJECT_ID } from '../values/object-id';
 import { AS_IS, decodeDate, encodeDate, tag, type Tagged, tagOf } from '../values/tags';
 import { decodeText, UNFIT, UTF16 } from '../values/text';
 
@@ -15,7 +16,7 @@ export function encodePart(value: unknown, type: ValueType): unknown {
   if (typeof value === 'bigint') data = tag('bigint', String(value));
   else if (isDate(value)) data = encodeDate(value);
   else if (isBytes(value)) data = encodeBinary(value);
-  else if (isObjectId(value)) data = tag(OBJECT_ID, value.toHexString());
+  else if (typeof value === 'object') data = encodeBson(value!);
   return data === undefined || fits(type, value) ? data : tag(AS_IS, data);
 }
 

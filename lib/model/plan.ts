@@ -45,6 +45,7 @@ export class Plan implements Shape {
 
   readonly oneToOnes: readonly Field[];
   readonly withToOneInverse: readonly Field[];
+  readonly relations: readonly Field[];
   readonly targetKeys: readonly Field[];
 
   readonly version: Field | undefined;
@@ -91,6 +92,7 @@ export class Plan implements Shape {
     this.withToOneInverse = this.fields.filter(
       ({ relation, inverse }) => inverse && (relation === '1:m' || relation === '1:1'),
     );
+    this.relations = this.fields.filter((field) => field.relation);
     this.targetKeys = named(targetKeysOf(meta));
     this.version = this.byName.get(meta.versionProperty);
     this.usedInWhere = new Set([

@@ -1,9 +1,10 @@
 import { quote } from '../errors';
 import type { Codec } from '../types';
 import { decodeBinary, isBinaryTag } from './binary';
+import { type BsonClasses, decodeBson, isBsonTag } from './bson';
 import { type Budget, MOST_DIGITS, tooManyDigits } from './budget';
 import type { ObjectHook, Trail } from './encoder';
-import { isObjectIdText, OBJECT_ID, ObjectIdMaker } from './object-id';
+import { OBJECT_ID } from './object-id';
 import { decodeDate, isPlainObject, type Tagged, tagOf } from './tags';
 import { decodeText, UTF16 } from './text';
 
@@ -18,7 +19,7 @@ export interface DataSource {
   readonly legacy: boolean;
   /** Given as data, whose parts can be one object many times over. */
   readonly mayShare?: boolean;
-  readonly makeObjectId: ObjectIdMaker | undefined;
+  readonly bson: BsonClasses | undefined;
 }
 
 const NUMBERS = new Map<unknown, number>([
@@ -87,8 +88,6 @@ export class Decoder {
         return BigInt(data);
       case UTF16:
         return decodeText(data);
-      case OBJECT_ID:
-        return isObjectIdText(data) ? this.source.makeObjectId?.(data) : undefined;
       case 'set':
         return Array.isArray(data) ? new Set(this.#inside(() => this.#list(data, hook))) : undefined;
       case 'map':
@@ -106,6 +105,7 @@ export class Decoder {
         return type === 'object' ? record : Object.setPrototypeOf(record, null);
       }
       default:
+        if (isBsonTag(type)) return decodeBson(type, data, this.source.bson);
         return isBinaryTag(type) ? decodeBinary(type, data) : undefined;
     }
   }
@@ -154,6 +154,7 @@ function whatIsWrong(type: string): string {
   const known =
     isBinaryTag(type) || ['datetime', 'number', 'bigint', UTF16, 'set', 'map', 'object', 'dictionary'].includes(type);
   if (type === OBJECT_ID) return 'is a damaged ObjectId, or this ORM is not on MongoDB';
+  if (isBsonTag(type)) return `is a damaged ${quote(type)}, or this ORM is not on MongoDB`;
   return known
     ? `is a damaged ${type}`
     : `has the tag ${quote(type)}, which is neither a built-in value type nor a codec of this service`;

@@ -2,10 +2,10 @@ import { DumpError } from '../errors';
 import { isPromise } from '../steps';
 import type { Codec } from '../types';
 import { encodeBinary } from './binary';
+import { encodeBson } from './bson';
 import { type Budget, MOST_DIGITS, tooManyDigits } from './budget';
 import { isDate, isMap, isSet } from './built-ins';
-import { isObjectId, OBJECT_ID } from './object-id';
-import { encodeDate, isPlainObject, tag } from './tags';
+import { encodeDate, isPlainObject, tag, type Tagged } from './tags';
 
 /** The property names and indexes that lead to a value. */
 export type Trail = (string | number)[];
@@ -27,8 +27,8 @@ export class Encoder {
     private readonly codecs: readonly Codec[],
     private readonly budget: Budget,
     private readonly locate: (trail: Trail) => string,
-    /** Whether the ORM could make an `ObjectId` again. */
-    private readonly takesObjectIds: () => boolean,
+    /** Whether the ORM could make this value of MongoDB's again. */
+    private readonly takesBson: (data: Tagged) => boolean,
   ) {}
 
   encode(value: unknown, hook?: ObjectHook, skip?: Codec): unknown {
@@ -99,7 +99,8 @@ export class Encoder {
       );
     }
 
-    if (isObjectId(value) && this.takesObjectIds()) return tag(OBJECT_ID, this.encode(value.toHexString()));
+    const bson = encodeBson(value);
+    if (bson && this.takesBson(bson)) return tag(bson.__type, this.encode(bson.__val));
     // Checked first, since Base64 of that much may be more than a string can hold.
     this.budget.checkSize(Math.floor((((value as { byteLength?: number }).byteLength ?? 0) * 4) / 3));
     const binary = encodeBinary(value);

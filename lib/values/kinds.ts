@@ -1,3 +1,4 @@
+import { encodeBson } from './bson';
 import { isBytes, isDate } from './built-ins';
 import { isObjectId } from './object-id';
 
@@ -68,7 +69,8 @@ export function describeType({ kind, items }: ValueType): string {
 /** What may stand in a key, and so in a query: nothing that the ORM could read as an operator. */
 export function isKeyScalar(value: unknown): boolean {
   if (typeof value === 'object') {
-    return isBytes(value) || isObjectId(value) || (isDate(value) && !Number.isNaN(value.getTime()));
+    if (isDate(value)) return !Number.isNaN(value.getTime());
+    return isBytes(value) || (value !== null && encodeBson(value) !== undefined);
   }
   return typeof value === 'number' ? Number.isFinite(value) : ['string', 'bigint', 'boolean'].includes(typeof value);
 }

@@ -3,9 +3,6 @@ export interface ObjectId {
   toHexString(): string;
 }
 
-/** Makes one from 24 hex digits. Only an ORM on MongoDB can. */
-export type ObjectIdMaker = (hex: string) => ObjectId;
-
 export const OBJECT_ID = 'objectid';
 
 export function isObjectId(value: unknown): value is ObjectId {

@@ -11,7 +11,7 @@ export class HintWriter {
   // Shared safely: the ORM only adds names to this set, which the wildcard makes irrelevant.
   readonly #everything = new Set(['*']);
   #merger: HintReader | undefined;
-  #inner: Map<Hint, Map<string, Hint | undefined>> | undefined;
+  #inner: Map<Hint, Map<Field, Hint | undefined>> | undefined;
 
   /** Without this, a later query with `fields` would hide the entity's other properties from `toJSON()`. */
   showAll(state: EntityState): void {
@@ -41,17 +41,20 @@ export class HintWriter {
   }
 
   /** An embeddable is serialized by hints of its own, which a query takes from its owner's. */
-  #hintInside(hint: Hint, { name }: Field): Hint | undefined {
-    const byName = (this.#inner ??= new Map()).get(hint) as Map<string, Hint | undefined> | undefined;
-    if (byName?.has(name)) return byName.get(name);
+  #hintInside(hint: Hint, embedded: Field): Hint | undefined {
+    const { name, variants } = embedded;
+    const byField = (this.#inner ??= new Map()).get(hint) as Map<Field, Hint | undefined> | undefined;
+    if (byField?.has(embedded)) return byField.get(embedded);
     const path = hint.populate.find(({ field }) => field === name || field === '*');
     const below = (names: string[] | undefined): string[] | undefined => {
       const found = names?.filter((item) => item.startsWith(`${name}.`));
       return found?.length ? found.map((item) => item.slice(name.length + 1)) : undefined;
     };
-    const populate = path?.all ? [{ field: '*', all: true as const }] : (path?.children ?? []);
+    // The ORM's serializer knows no wildcard.
+    const links = path?.all ? variants.flatMap(({ fields }) => fields.filter((field) => field.hasLinks)) : undefined;
+    const populate = links?.map((field) => ({ field: field.name, all: true as const })) ?? path?.children ?? [];
     const inner = path && { populate, fields: below(hint.fields), exclude: below(hint.exclude) };
-    this.#inner.set(hint, (byName ?? new Map<string, Hint | undefined>()).set(name, inner));
+    this.#inner.set(hint, (byField ?? new Map<Field, Hint | undefined>()).set(embedded, inner));
     return inner;
   }
 }

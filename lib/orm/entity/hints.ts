@@ -1,3 +1,4 @@
+import type { Marks } from './marks';
 import { type EntityState, type SerializationContext } from './state';
 
 export interface HintPath {
@@ -11,6 +12,7 @@ export interface Hint {
   populate: HintPath[];
   fields?: string[];
   exclude?: string[];
+  marks?: Marks;
 }
 
 type Interned = Hint & { readonly id: number };

@@ -1,5 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
-import { type EntityMetadata, type EntityProperty, ReferenceKind, type Type, Utils } from '@mikro-orm/core';
+import {
+  type Collection,
+  type EntityMetadata,
+  type EntityProperty,
+  ReferenceKind,
+  type Type,
+  Utils,
+} from '@mikro-orm/core';
 import { isDate } from '../../values/built-ins';
 import { isSameKind } from '../../values/read-forms';
 import { isRawSql, parseIfJson } from '../metadata/custom-types';
@@ -49,14 +56,16 @@ function isSameJson(value: unknown, saved: unknown): boolean {
   }
 }
 
-/** A query for the inverse side of a one-to-one relation with `mapToPk` sets the owner's key, but not its snapshot. */
+/** A query for the inverse side of a relation with `mapToPk` sets the owner's key, but not its snapshot. */
 export function isPropagatedKey(entity: Entity, prop: EntityProperty | undefined, saved: Snapshot): boolean {
-  if (!prop?.mapToPk || prop.kind !== ReferenceKind.ONE_TO_ONE || !prop.inversedBy || saved[prop.name] !== undefined) {
-    return false;
-  }
+  if (!prop?.mapToPk || !prop.inversedBy || saved[prop.name] !== undefined) return false;
   const state = stateOf(entity);
   const uow = state.__em?.getUnitOfWork(false);
   const target = uow?.getById(prop.targetMeta!.class, entity[prop.name], state.__schema) as Entity | undefined;
+  if (prop.kind !== ReferenceKind.ONE_TO_ONE) {
+    const members = target?.[prop.inversedBy] as Collection<object> | undefined;
+    return !state.__initialized && members?.isInitialized() === true && !members.isDirty() && members.contains(entity);
+  }
   const read = target && stateOf(target).__originalEntityData?.[prop.inversedBy];
   return read != null && Utils.equals([read].flat(), [state.getPrimaryKey(true)].flat());
 }

@@ -5,8 +5,8 @@ import {
   OptimisticLockError,
   Utils,
 } from '@mikro-orm/core';
+import { encodeBson } from '../../values/bson';
 import { isDate } from '../../values/built-ins';
-import { isObjectId } from '../../values/object-id';
 import { entityNameOf } from '../metadata/classes';
 import { isRawSql } from '../metadata/custom-types';
 import type { Field } from '../metadata/fields';
@@ -154,7 +154,7 @@ function toPlain(value: unknown, edited?: unknown): unknown {
         .map((param) => toPlain(param)),
     };
   }
-  if (typeof value !== 'object' || value === null || isDate(value) || ArrayBuffer.isView(value) || isObjectId(value)) {
+  if (typeof value !== 'object' || value === null || isDate(value) || ArrayBuffer.isView(value) || encodeBson(value)) {
     return value;
   }
   if (Array.isArray(value)) return value.map((item) => toPlain(item));

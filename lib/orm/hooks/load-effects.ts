@@ -37,12 +37,18 @@ type Traced = EntityState & { [TRACE]?: Trace };
  */
 export function watchLoadEffects(config: Configuration): void {
   const shapes = new Map<EntityMetadata, Shape>();
-  intercept(config, ['onLoad', 'afterCreate', 'afterUpdate', 'afterUpsert'], (args, dispatch) => {
+  const setOnLoad = new Set<Field>();
+  intercept(config, ['onLoad', 'afterCreate', 'afterUpdate', 'afterUpsert'], (args, dispatch, event) => {
     const state: Traced | undefined = stateOf(args.entity);
     if (!state || state[TRACE]?.running || !hasListeners(args.em, 'onLoad', state.__meta)) return dispatch();
     const meta = state.__meta;
     if (!shapes.has(meta)) shapes.set(meta, shapeOf(meta.className, meta, config, []));
-    return traced(args, shapes.get(meta)!, dispatch);
+    // What no column holds is lost unless it travels, or an `onLoad` listener sets it again.
+    const isEffect = (field: Field): boolean => {
+      if (event === 'onLoad') setOnLoad.add(field);
+      return field.prop.persist !== false || setOnLoad.has(field) || sharesHookWithOnLoad(meta, event);
+    };
+    return traced(args, shapes.get(meta)!, dispatch, isEffect);
   });
   intercept(config, ['afterFlush'], ({ em }, dispatch) => {
     if (shapes.size === 0) return dispatch();
@@ -54,18 +60,31 @@ export function watchLoadEffects(config: Configuration): void {
   });
 }
 
-async function traced({ entity, changeSet }: EventData, shape: Shape, dispatch: () => unknown): Promise<void> {
+function sharesHookWithOnLoad({ hooks }: EntityMetadata, event: string): boolean {
+  const byEvent = hooks as Partial<Record<string, unknown[]>>;
+  return byEvent[event]?.some((hook) => byEvent.onLoad?.includes(hook)) ?? false;
+}
+
+async function traced(
+  { entity, changeSet }: EventData,
+  shape: Shape,
+  dispatch: () => unknown,
+  isEffect: (field: Field) => boolean,
+): Promise<void> {
   const state: Traced = stateOf(entity);
   const kept = effectsOn(state).filter((effect) => !changeSet || !isOverwritten(effect, changeSet));
   const before = standInFor(entity, shape, copyOf);
   const saved = { ...state.__originalEntityData };
   const effects = (): Effect[] => {
-    const made = differences(shape, before, standInFor(entity, shape, copyOf), []).map((difference) => {
-      const field = difference.path.at(-1)!;
-      const [savedBefore, savedAfter] = [partOf(saved, field), partOf(state.__originalEntityData, field)];
-      const earlier = kept.find(({ path }) => path.at(-1) === field);
-      return { savedBefore, changeSet, ...difference, ...earlier, after: difference.after, savedAfter };
-    });
+    const changed = differences(shape, before, standInFor(entity, shape, copyOf), []);
+    const made = changed
+      .filter(({ path }) => isEffect(path.at(-1)!))
+      .map((difference) => {
+        const field = difference.path.at(-1)!;
+        const [savedBefore, savedAfter] = [partOf(saved, field), partOf(state.__originalEntityData, field)];
+        const earlier = kept.find(({ path }) => path.at(-1) === field);
+        return { savedBefore, changeSet, ...difference, ...earlier, after: difference.after, savedAfter };
+      });
     for (const effect of kept) effect.savedAfter = partOf(state.__originalEntityData, effect.path.at(-1)!);
     return [...kept.filter(({ path }) => !made.some((effect) => effect.path.at(-1) === path.at(-1))), ...made];
   };

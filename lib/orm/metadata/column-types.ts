@@ -1,6 +1,5 @@
 import { ArrayType, type EntityProperty, JsonType, type Platform, type Type, types } from '@mikro-orm/core';
 import type { ColumnType, Conversion, ValueKind, ValueType } from '../../values/kinds';
-import { isObjectId, ObjectId, ObjectIdMaker } from '../../values/object-id';
 import { findForm, isSameKind, readFormsOf } from '../../values/read-forms';
 import { parseIfJson, userConversion } from './custom-types';
 
@@ -89,9 +88,4 @@ function fromSaved(
   if (type) return (saved) => type.convertToJSValue(saved, platform);
   if (kind === 'date') return (saved) => new Date(saved as number);
   return kind === 'boolean' ? Boolean : (saved) => saved;
-}
-
-export function objectIdMakerOf(platform: Platform): ObjectIdMaker | undefined {
-  const make = (hex: string): ObjectId => platform.denormalizePrimaryKey(hex) as unknown as ObjectId;
-  return isObjectId(make('0'.repeat(24))) ? make : undefined;
 }
