@@ -126,6 +126,31 @@ describe('Cached finds in one fork', () => {
     await fc.assert(property, runs(100));
   });
 
+  const by = (strategy, type, populate, fields?) => ({ type, ids: [1, 2, 3], populate, fields, strategy });
+  const CASES = {
+    'a child that has left its parent': [
+      by('joined', 'Book', []),
+      'update book set publisher_id = null where id = 1',
+      by('joined', 'Publisher', ['books']),
+    ],
+    'a row that :ref reads again': [by('joined', 'Book', []), by('select-in', 'Publisher', ['books:ref'])],
+    'a lazy column of a row that is not read again': [
+      by('select-in', 'Author', ['books']),
+      by('select-in', 'Author', ['books.text']),
+    ],
+    'an inverse side that is not read again': [
+      by('joined', 'Author', ['profile']),
+      by('select-in', 'Author', ['profile']),
+    ],
+    'a row that was read both whole and in part': [
+      by('joined', 'Book', ['author.books', 'text'], ['title', 'author']),
+      by('select-in', 'Publisher', ['books']),
+    ],
+  };
+  for (const [name, steps] of Object.entries(CASES)) {
+    it(`do the same with ${name}`, () => compare(lib.service({ cache: true }), steps));
+  }
+
   it('are hits where their pages overlap a signed-in user', async () => {
     const dumps = lib.service({ cache: true });
     for (const strategy of ['joined', 'select-in']) {

@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import { EntitySchema } from '@mikro-orm/core';
 import { MikroORM } from '@mikro-orm/mongodb';
 import { expect } from 'chai';
@@ -9,7 +10,7 @@ import { jsonOf, portrait } from '../support/portrait';
 import { embeddable, embedded, manyToOne, text } from '../support/schemas';
 
 // The copy that this run's ORM uses.
-const { Binary, Decimal128, Double, Int32, Long, ObjectId, UUID } = require('node:module').createRequire(
+const { Binary, Decimal128, Double, Int32, Long, ObjectId, UUID } = createRequire(
   require.resolve('@mikro-orm/mongodb'),
 )('mongodb');
 
