@@ -1,7 +1,7 @@
 import { type EntityManager, MikroORM } from '@mikro-orm/core';
 import { QueryCache } from './cache/query-cache';
 import { cachedReads } from './cache/reads/cached-reads';
-import type { CachedReads, CacheStats } from './cache/types';
+import type { CachedReads, CacheReportRow, CacheStats } from './cache/types';
 import {
   CLONE_RULES,
   type Cloned,
@@ -39,6 +39,7 @@ import {
   UNSEAL_RULES,
 } from './options';
 import { currentManager, type Host, hostOf, logWarning } from './orm/manager/context';
+import { onClose } from './orm/closing';
 import { watchOrm } from './orm/watch';
 import { processWide } from './process-wide';
 import { Sealer } from './seal/sealer';
@@ -70,6 +71,7 @@ export class DumpService {
   readonly #sealer: Sealer;
   readonly #host: Host;
   readonly #cache: QueryCache | undefined;
+  readonly #forgetClosing: (() => void) | undefined;
   readonly #copying: ExtractSettings & RestoreStore;
 
   constructor(ormOrEm: OrmOrEm, options: DumpServiceOptions = {}) {
@@ -102,6 +104,8 @@ export class DumpService {
         settingsFor: (em) => this.#loads.into(em, {}, false),
       });
     }
+    // An ORM can connect again after it was closed, so that only delivers, and the service stays attached.
+    if (options.cache || options.store) this.#forgetClosing = onClose(host.config, () => this.#deliver());
     if (!invalidateOnFlush) return;
     const holdFor = invalidateOnFlush === true ? undefined : invalidateOnFlush.holdFor;
     new Invalidation(new StaleKeys(naming), guardedStore, holdFor).watch(host);
@@ -187,7 +191,26 @@ export class DumpService {
 
   /** The hits, misses and bypasses of this process. */
   cacheStats(): CacheStats {
-    return this.#cacheFor('cacheStats()').reader.stats;
+    return this.#cacheFor('cacheStats()').report.stats;
+  }
+
+  /** A row for each kind of query that this process has made through the cache, the most frequent first. At most 500. */
+  cacheReport(): CacheReportRow[] {
+    return this.#cacheFor('cacheReport()').report.rows;
+  }
+
+  /**
+   * Delivers the invalidations that the store is owed, within one timeout, and detaches the service: from then on its
+   * cache answers no read and follows no write, and a flush evicts nothing. It closes neither the ORM nor the store.
+   */
+  async close(): Promise<void> {
+    this.#cache?.detach();
+    this.#forgetClosing?.();
+    await this.#deliver();
+  }
+
+  async #deliver(): Promise<void> {
+    await Promise.all([this.#cache?.deliver(), this.#guardedStore.deliver()]);
   }
 
   #cacheFor(caller: string): QueryCache {

@@ -1,6 +1,6 @@
 export { Dumpable } from '../decorators/dumpable';
 export type { DumpableOptions } from '../decorators/metadata';
-export type { BypassReason, CachedReads, CacheStats } from './cache/types';
+export type { BypassReason, CachedReads, CacheEvent, CacheReportRow, CacheStats } from './cache/types';
 export type {
   CloneOptions,
   ExtractOptions,

@@ -5,6 +5,7 @@ import {
   Inject,
   Module,
   type ModuleMetadata,
+  type OnApplicationShutdown,
   type Type,
 } from '@nestjs/common';
 import { DumpService } from './dump-service';
@@ -34,6 +35,7 @@ export interface DumpModuleAsyncOptions extends Context, Pick<ModuleMetadata, 'i
 }
 
 const OPTIONS = Symbol('mikro-orm-dump options');
+const CLOSER = Symbol('mikro-orm-dump closer');
 const list: Rule = [Array.isArray, 'an array'];
 const ASYNC_RULES = {
   contextName: text,
@@ -85,6 +87,7 @@ export class DumpModule {
         ...(useClass ? [useClass] : []),
         optionsProvider(options),
         { provide: token, inject, useFactory: serviceFor.bind(undefined, options) },
+        { provide: CLOSER, inject: [token], useFactory: closerOf },
       ],
       exports: [token],
     };
@@ -124,6 +127,11 @@ function serviceFor(maker: object, orm: OrmOrEm, options: DumpServiceOptions): D
   }
   if (Object.values(options).every((value) => value === undefined)) return known;
   throw invalidOptions(`This ORM already has a dump service, ${whyTwice(makers.get(known), maker)}`);
+}
+
+/** Nest has stopped serving requests by this hook. A service of `DumpExtension` belongs to its ORM, and closes with that. */
+function closerOf(service: DumpService): OnApplicationShutdown {
+  return { onApplicationShutdown: () => (makers.has(service) ? service.close() : undefined) };
 }
 
 function whyTwice(first: object | undefined, second: object): string {

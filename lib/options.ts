@@ -65,6 +65,8 @@ const isClassList = (value: unknown): boolean =>
   Array.isArray(value) && value.length > 0 && value.every((item) => typeof item === 'function' || isObject(item));
 const isCacheOptions = nested('cache', {
   ttl: whole,
+  automatic: flag,
+  scope: callback,
   entities: [isClassList, 'an array of one or more entity classes'],
 });
 const isHold = nested('invalidateOnFlush', { holdFor: whole });
@@ -81,7 +83,7 @@ export const SERVICE_RULES: Rules = {
     'an object with getMany, setMany and deleteMany, such as new RedisStore(client)',
   ],
   invalidateOnFlush: [(value) => flag[0](value) || isHold(value), 'true, false or { holdFor }'],
-  cache: [(value) => flag[0](value) || isCacheOptions(value), 'true, false or { ttl, entities }'],
+  cache: [(value) => flag[0](value) || isCacheOptions(value), 'true, false or { automatic, ttl, entities, scope }'],
   secrets: [isSecretList, 'an array of one or more secrets, each a string or bytes of length 32 or more'],
   limits: [nested('limits', { maxEntities: count, maxBytes: count, maxNesting: count }), 'an object'],
 };

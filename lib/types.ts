@@ -167,6 +167,13 @@ export interface CacheOptions {
   ttl?: number;
   /** Caches only queries that read nothing but these classes or schemas. Writes to others cost nothing. Default: all. */
   entities?: readonly object[];
+  /** Caches every finder, count and lazy load of this ORM's EntityManagers and repositories. Default: `false`. */
+  automatic?: boolean;
+  /**
+   * Called for each read, and made part of its key. It is for what shapes a result from outside the query, such as a
+   * tenant that `onReserveConnection` sets. Default: none, and with such a hook the cache is then bypassed.
+   */
+  scope?: () => string;
 }
 
 export interface DumpServiceOptions extends WalkOptions, KeyOptions, ResolveOptions {

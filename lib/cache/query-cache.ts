@@ -1,67 +1,109 @@
 import type { Configuration } from '@mikro-orm/core';
 import { invalidOptions } from '../errors';
 import { hasMethods } from '../options';
-import { runningDriverWrite, watchDriverWrites } from '../orm/cache/driver-writes';
-import { watchReads } from '../orm/cache/side-query';
-import { watchClient } from '../orm/transactions/clients';
+import { automaticReaders, readAutomatically } from '../orm/cache/automatic';
+import { watchStatements } from '../orm/cache/watch-statements';
+import type { Client } from '../orm/transactions/client';
+import { missingMethodOf, watchClient } from '../orm/transactions/watch-client';
 import type { GuardedStore } from '../stores/guarded-store';
 import type { CacheMethods, CacheOptions, Store } from '../types';
 import { Fact } from './facts/fact-names';
-import { Facts } from './facts/fact-store';
-import { type Pipelines, Reader } from './reads/reader';
-import { Scope } from './facts/scope';
-import { BrokenFacts } from './writes/write-facts';
+import { FactStore } from './facts/fact-store';
+import { Gate } from './reads/gate';
+import type { Pipelines } from './reads/host';
+import { Reader } from './reads/reader';
+import { Report } from './report/report';
+import { DatabaseTables } from './tables/database-tables';
+import { MappedTables } from './tables/mapped-tables';
+import { factsOfUnknownWrite } from './writes/write-facts';
+import { WriteWatcher } from './writes/write-watcher';
 
 const METHODS: (keyof CacheMethods)[] = ['readCache', 'writeCache', 'claimFacts', 'holdFacts', 'releaseFacts'];
 
 /** The query cache of one service: it answers reads, and learns of every write at the database client. */
 export class QueryCache {
   readonly reader: Reader;
-  readonly #facts: Facts;
-  #scope: Scope | undefined;
+  readonly report: Report;
+  readonly #store: FactStore;
+  readonly #detach: () => void;
+  #mapped: MappedTables | undefined;
 
   constructor(
     private readonly config: Configuration,
     private readonly options: CacheOptions,
-    store: Store,
+    userStore: Store,
     guard: GuardedStore,
     pipelines: Pipelines,
   ) {
-    if (!hasMethods(store, ...METHODS)) {
-      throw invalidOptions(
-        `The option "cache" needs a store with ${METHODS.join(', ')}, as MemoryStore and RedisStore have.`,
-      );
-    }
-    const client = watchClient(config);
-    if (!client) {
-      throw invalidOptions(
-        'The option "cache" is for PostgreSQL, MySQL, MariaDB and SQLite. It can\'t follow the writes of MongoDB or other drivers.',
-      );
-    }
-    const facts = (this.#facts = new Facts(store as CacheMethods, guard, options.ttl ?? 300_000));
-    this.reader = new Reader(facts, () => this.scope, pipelines);
-    watchReads(config);
-    watchDriverWrites(config);
-    client.writeListeners.push((write, transaction) => {
-      const { broken } = transaction.join(this, () => {
-        const { tables, isCached } = this.scope;
-        const broken = new BrokenFacts(tables);
-        return { broken, ...facts.participant(() => broken.list(isCached)) };
-      });
-      broken.add(write, runningDriverWrite());
-    });
-  }
+    const client = checkedClientOf(config, options, userStore);
+    const { dialect } = client;
+    const store = (this.#store = new FactStore(userStore as CacheMethods, guard, options.ttl ?? 300_000));
+    const [tables, mapped] = [new DatabaseTables(dialect), (): MappedTables => this.#mappedTables()];
+    const gate = new Gate(config, client, store, options.scope);
+    this.report = new Report(config);
+    this.reader = new Reader({ dialect, store, gate, tables, mapped, ...pipelines }, this.report);
 
-  get scope(): Scope {
-    if (!this.#scope || this.#scope.isOutdated) this.#scope = new Scope(this.config, this.options.entities);
-    return this.#scope;
+    const { onWrite } = new WriteWatcher(client, store, tables, mapped);
+    const onUnseen = watchStatements(config, client).add(gate.onUnseen);
+    const onConnect = (): void => tables.forget();
+    client.writeListeners.add(onWrite);
+    client.connectListeners.add(onConnect);
+    if (options.automatic) readAutomatically(config, this.reader);
+    this.#detach = () => {
+      gate.isClosed = true;
+      onUnseen.delete(gate.onUnseen);
+      client.writeListeners.delete(onWrite);
+      client.connectListeners.delete(onConnect);
+      if (automaticReaders.get(config) === this.reader) automaticReaders.delete(config);
+    };
   }
 
   invalidate(classes: readonly unknown[]): Promise<void> {
-    if (classes.length === 0) return this.#facts.break([Fact.everything]);
-    const { scope } = this;
-    const broken = new BrokenFacts(scope.tables);
-    for (const type of classes) broken.addUnknown(scope.tableOf(type), true);
-    return this.#facts.break(broken.list(() => true));
+    const tables = [...this.#mappedTables().withReferrers(classes)];
+    return this.#store.break(
+      classes.length > 0 ? tables.flatMap((name) => factsOfUnknownWrite(name)) : [Fact.everything, Fact.schema],
+    );
   }
+
+  /** Makes a last attempt to deliver the invalidations that the store has not confirmed. */
+  async deliver(): Promise<void> {
+    await Promise.all([this.reader.close(), this.#store.deliver()]);
+  }
+
+  /** From now on, reads go to the database, and writes are not followed. */
+  detach(): void {
+    this.#detach();
+    this.#store.isClosed = true;
+  }
+
+  #mappedTables(): MappedTables {
+    if (!this.#mapped || this.#mapped.isOutdated) this.#mapped = new MappedTables(this.config, this.options.entities);
+    return this.#mapped;
+  }
+}
+
+function checkedClientOf(config: Configuration, { automatic }: CacheOptions, store: Store): Client {
+  if (!hasMethods(store, ...METHODS)) {
+    throw invalidOptions(
+      `The option "cache" needs a store with ${METHODS.join(', ')}, as MemoryStore and RedisStore have.`,
+    );
+  }
+  if (automatic && automaticReaders.has(config)) {
+    throw invalidOptions(
+      'This ORM already has a service with cache: { automatic: true }. Use that one, or close() it first.',
+    );
+  }
+  const client = watchClient(config);
+  if (!client) {
+    throw invalidOptions(
+      'The option "cache" is for PostgreSQL, MySQL, MariaDB and SQLite. It can\'t follow the writes of MongoDB or other drivers.',
+    );
+  }
+  const missing = missingMethodOf(config);
+  if (missing) {
+    throw invalidOptions(
+      `The option "cache" can't follow this ORM's writes, because its database client has no method ${missing}. Use versions of MikroORM, Kysely and Knex that this package supports, or turn "cache" off.`,
+    );
+  }
+  return client;
 }

@@ -11,12 +11,18 @@ export type BypassReason =
   | 'transaction'
   | 'refresh'
   | 'lock'
+  | 'aborted'
   | 'unkeyable'
   | 'unknown tables'
   | 'not listed'
   | 'unpackable'
   | 'fork state'
+  | 'no scope'
+  | 'stepped aside'
+  | 'unwatched'
   | 'store failed';
+
+export type CacheOutcome = 'hit' | 'miss' | BypassReason;
 
 /** The calls of this process since its service was made. Each counts once. */
 export interface CacheStats {
@@ -24,4 +30,28 @@ export interface CacheStats {
   misses: number;
   bypasses: number;
   bypassesByReason: Partial<Record<BypassReason, number>>;
+}
+
+/** The calls of this process that differ only in their values. */
+export interface CacheReportRow {
+  entity: string;
+  /** `findAll` counts as `find`, `findOneOrFail` as `findOne`, and each statement of a lazy load as `populate`. */
+  method: 'find' | 'findOne' | 'findAndCount' | 'count' | 'populate';
+  /** The condition without its values, such as `{author:{name}}`. A primary key on its own is `?`. */
+  where: string;
+  populate: string;
+  hits: number;
+  misses: number;
+  bypasses: number;
+  /** The table whose writes have invalidated these entries most often, `'all tables'`, or `null` if none has. */
+  brokenBy: string | null;
+  /** Whether these calls hit so rarely that most of them now go straight to the database. */
+  steppedAside: boolean;
+}
+
+/** What each cached call publishes on the diagnostics channel `mikro-orm-dump:cache`. */
+export interface CacheEvent extends Pick<CacheReportRow, 'entity' | 'method' | 'where' | 'populate'> {
+  outcome: 'hit' | 'miss' | 'bypass';
+  /** Only a bypass has one. */
+  reason: BypassReason | undefined;
 }

@@ -33,6 +33,14 @@ export class GuardedStore {
     );
   }
 
+  /** Has a store that retries its evictions, as `RedisStore` does, make a last attempt. */
+  async deliver(): Promise<void> {
+    const isDelivered = await (this.store as { deliverOwed?(): Promise<boolean> }).deliverOwed?.();
+    if (isDelivered === false) {
+      this.warnOf('Their records may be stale until the ttl ends.', 'The store has not confirmed some evictions.');
+    }
+  }
+
   /** Gives `undefined` in place of a failure, and warns of its consequence. */
   *tolerate<T>(work: Steps<T>, consequence: string): Steps<T | undefined> {
     try {

@@ -1,50 +1,92 @@
 import { createHash } from 'node:crypto';
-import type { Column, Table } from '../../orm/cache/table-map';
+import type { Column } from '../tables/description';
+
+/** A space ends a name in a fact, so a name such as `order items` must have none. */
+const escape = (name: string): string => (/[ %]/.test(name) ? encodeURIComponent(name) : name);
 
 /**
  * A fact is a key in the store that holds a random token. An entry is good while the tokens of its facts are those
  * that it was made under, and a write takes away the tokens of the facts that it breaks.
+ *
+ * A writer goes by its statement and the database's catalog, never by the mapping, and leaves cascades to the reader.
+ * So a process with an older mapping still breaks all that a newer one has cached.
  */
 export const Fact = {
   /** Broken by a statement whose tables are unknown. */
   everything: '*',
+  /** Broken by a change to the schema. No entry rests on it: it tells readers to ask the catalog again. */
+  schema: 'schema',
   /** Broken by any write to the table. */
-  table: ({ name }: Table): string => `${name} t`,
-  /** Broken by a write whose rows are unknown. */
-  rows: ({ name }: Table): string => `${name} r`,
-  inserts: ({ name }: Table): string => `${name} i`,
+  table: (table: string): string => `${escape(table)} t`,
+  /** Broken by a write of which nothing is known but its table. */
+  rows: (table: string): string => `${escape(table)} r`,
+  inserts: (table: string): string => `${escape(table)} i`,
+  deletes: (table: string): string => `${escape(table)} d`,
+  /** Broken by MySQL's upsert, which may update a row by another unique column than its primary key. */
+  upserts: (table: string): string => `${escape(table)} u`,
+  /** Broken by an insert that leaves this column's value to the database. */
+  defaults: (table: string, column: string): string => `${escape(table)} !${escape(column)}`,
+  /**
+   * Broken by an insert whose writer knows this many columns that the database fills. A reader rests on all counts
+   * below its own, and so sees the inserts of a writer that has not heard of the latest migration.
+   */
+  insertsKnowing: (table: string, count: number): string => `${escape(table)} i${count}`,
   /** Broken by an update of the column in any row. */
-  column: ({ name }: Table, column: string): string => `${name} c${column}`,
-  /** Broken when a row gets this value, or when the row that has it as its key is changed or deleted. */
-  value: ({ name }: Table, column: Column, value: string): string => `${name} =${column.name} ${value}`,
-  /** Broken in its place when the value is unknown. */
-  anyValue: ({ name }: Table, column: Column): string => `${name} ?${column.name}`,
+  column: (table: string, column: string): string => `${escape(table)} c${escape(column)}`,
+  /** Broken when a row gets this value, and when a row that has it in its primary key is updated or deleted. */
+  value: (table: string, column: string, value: string): string => `${escape(table)} =${escape(column)} ${value}`,
+  /** Broken in place of that when the value is unknown. */
+  anyValue: (table: string, column: string): string => `${escape(table)} ?${escape(column)}`,
 };
 
 /** The fact that every write breaks which breaks this one. */
 export function tableFactOf(fact: string): string {
-  return fact.replace(/ [tric=?].*$/s, ' t');
+  const end = fact.indexOf(' ');
+  return end < 0 ? fact : `${fact.slice(0, end)} t`;
 }
+
+/** The table that a fact is about, for a person to read. */
+export function tableNameIn(fact: string): string {
+  return decodeURIComponent(fact.split(' ')[0]);
+}
+
+/** Longer texts are rarely searched for, and would cost each write their digest. */
+const LONGEST_TEXT = 255;
 
 /**
  * Text that is the same for all values which the database may take as equal, whatever the collation. Different values
  * may share it, which only costs a miss. `undefined` where no such text can be given.
  */
-export function foldValue({ equality }: Column, value: unknown): string | undefined {
+function fold({ equality, length = LONGEST_TEXT }: Column, value: unknown): string | undefined {
   if (equality === 'integer') {
-    const text = ['number', 'bigint', 'string'].includes(typeof value) ? String(value) : '';
-    return /^(0|-?[1-9]\d{0,19})$/.test(text) && (typeof value !== 'number' || Number.isSafeInteger(value))
-      ? text
-      : undefined;
+    if (typeof value === 'number') return Number.isSafeInteger(value) ? String(value) : undefined;
+    const text = typeof value === 'bigint' || typeof value === 'string' ? String(value) : '';
+    return /^(0|-?[1-9]\d{0,19})$/.test(text) ? text : undefined;
   }
-  if (equality !== 'text' || typeof value !== 'string' || !/^[ -~]*$/.test(value)) return undefined;
+  if (equality === 'unknown' || typeof value !== 'string') return undefined;
+  if (value.length > Math.min(length, LONGEST_TEXT) || (equality === 'text' && !/^[ -~]*$/.test(value))) {
+    return undefined;
+  }
   // A collation may ignore case, spaces, punctuation and leading zeros. A digest keeps the value out of the key.
-  const folded = value.toLowerCase().replace(/[^a-z1-9]/g, '');
+  const folded = value.toLowerCase().replace(/[^a-z1-9\u0080-\uffff]/g, '');
   return createHash('sha1').update(folded).digest('base64url').slice(0, 12);
 }
 
-/** `undefined` if any of them can't be folded. A null equals nothing, and so needs no fact. */
-export function foldValues(column: Column, values: readonly unknown[] | undefined): string[] | undefined {
-  const folded = values?.filter((value) => value !== null).map((value) => foldValue(column, value));
-  return folded?.includes(undefined) ? undefined : (folded as string[] | undefined);
+/** The facts of these values, or `undefined` if one has none or there are more than `most`. A null equals nothing. */
+export function valueFacts(
+  table: string,
+  column: Column,
+  values: Iterable<unknown>,
+  most: number,
+): string[] | undefined {
+  const distinct = new Set(values);
+  distinct.delete(null);
+  if (distinct.size > most || column.equality === 'unknown') return undefined;
+  const facts: string[] = [];
+  for (const value of distinct) {
+    const folded = fold(column, value);
+    if (folded === undefined) return undefined;
+    facts.push(Fact.value(table, column.name, folded));
+  }
+  return facts;
 }

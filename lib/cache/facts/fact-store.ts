@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Participant } from '../../orm/transactions/transaction';
+import type { Release } from '../../orm/transactions/transaction';
 import { type GuardedStore, storeFailure } from '../../stores/guarded-store';
 import { RetryQueue } from '../../stores/retry-queue';
 import type { CacheMethods, StoreReply } from '../../types';
@@ -8,14 +8,28 @@ import { Fact } from './fact-names';
 /** How long a writer that has died leaves misses behind. One that lives renews its hold. */
 const HOLD = 30_000;
 const MOST_OWED = 10_000;
+/** The writer of a release that follows no hold. */
+const NOBODY = '';
+
+const BYPASSED = 'A cached call went to the database.';
+const BEHIND = 'The query cache has not been told of a write, and is bypassed until it has.';
 
 export const storeKeyOf = (fact: string): string => `#f#${fact}`;
-const randomId = (): string => randomBytes(9).toString('base64url');
 
 /** The query cache's way to the store. A failure there is a warning and `undefined`, never an error. */
-export class Facts {
-  /** Facts that writes have broken and the store has not confirmed, with the holds that it may have. */
-  readonly #owed = new RetryQueue<string>((keys, writer) => this.store.releaseFacts(keys, writer), MOST_OWED);
+export class FactStore {
+  /** Facts that writes have broken and the store has not confirmed, by the writer whose hold it may have. */
+  readonly #owed = new RetryQueue<string>(
+    (keys, writer) => this.#send(keys, writer),
+    MOST_OWED,
+    () => this.isClosed,
+  );
+  /** From a write that the store failed to take until one that it takes. Writers don't wait for it meanwhile. */
+  #isFailing = false;
+  /** Stops the retries. */
+  isClosed = false;
+  readonly #prefix = randomBytes(9).toString('base64url');
+  #count = 0;
 
   constructor(
     private readonly store: CacheMethods,
@@ -38,28 +52,29 @@ export class Facts {
 
   /** The tokens of these facts, made where they are missing. One that a writer holds has none. */
   claim(facts: readonly string[]): Promise<StoreReply | undefined> {
-    return this.#ask(facts, () => this.store.claimFacts(facts.map(storeKeyOf), randomId(), this.ttl));
+    return this.#ask(facts, () => this.store.claimFacts(facts.map(storeKeyOf), this.#newId(), this.ttl));
+  }
+
+  /** Whether the store takes this many facts in one atomic step. A user's own store promises that only for each key. */
+  claimsAtOnce(count: number): boolean {
+    return count <= ((this.store as { atomicKeys?: number }).atomicKeys ?? 0);
   }
 
   /** Holds the facts from just before a commit, so that a writer that dies in it leaves only misses. */
-  participant(broken: () => string[]): Participant {
-    const writer = randomId();
-    let keys: string[] = [];
-    let held = false;
-    let renewal: NodeJS.Timeout | undefined;
-    const hold = async (): Promise<boolean> =>
-      (await this.#try('write to', () => this.store.holdFacts(keys, writer, HOLD), BEHIND)) !== undefined;
-    return {
-      beforeCommit: async () => {
-        keys = broken().map(storeKeyOf);
-        // One timeout is enough for an outage: until the debts are paid, writes only add to them.
-        held = keys.length > 0 && !this.isInDebt && (await hold());
-        if (held) renewal = setInterval(() => void hold(), HOLD / 3).unref();
-      },
-      afterCommit: async () => {
-        clearInterval(renewal);
-        if (keys.length > 0 && !(held && (await this.#release(keys, writer)))) this.#owe(keys, writer);
-      },
+  async hold(facts: readonly string[]): Promise<Release> {
+    const keys = facts.map(storeKeyOf);
+    // One timeout is enough for an outage, so later writes only add to the debt.
+    if (this.#isFailing) return () => this.#release(keys, NOBODY);
+    const writer = this.#newId();
+    const hold = (): Promise<unknown> => this.#try('write to', () => this.store.holdFacts(keys, writer, HOLD), BEHIND);
+    if (!(await hold())) {
+      this.#isFailing = true;
+      return () => Promise.resolve(this.#owe(keys, writer));
+    }
+    const renewal = setInterval(() => void hold(), HOLD / 3).unref();
+    return () => {
+      clearInterval(renewal);
+      return this.#release(keys, writer);
     };
   }
 
@@ -67,20 +82,40 @@ export class Facts {
   async break(facts: readonly string[]): Promise<void> {
     const keys = facts.map(storeKeyOf);
     try {
-      await this.store.releaseFacts(keys, '');
+      await this.#send(keys, NOBODY);
     } catch (cause) {
-      this.#owe(keys, '');
+      this.#owe(keys, NOBODY);
       throw storeFailure('evict from', cause);
     }
   }
 
-  async #release(keys: string[], writer: string): Promise<boolean> {
-    return (await this.#try('evict from', () => this.store.releaseFacts(keys, writer), BEHIND)) !== undefined;
+  /** Makes a last attempt to deliver what is owed, and warns if that fails. */
+  async deliver(): Promise<void> {
+    if (!this.isInDebt || (await this.#owed.flush())) return;
+    const advice = 'Other processes may give stale answers until the ttl ends: call invalidate() there.';
+    this.guard.warnOf(advice, 'The query cache was closed before the store was told of all writes.');
+  }
+
+  async #release(keys: string[], writer: string): Promise<void> {
+    if (!this.#isFailing && (await this.#try('evict from', () => this.#send(keys, writer), BEHIND))) return;
+    // The store may be back, and the queue's next attempt up to 100 ms away.
+    const isRetry = this.#isFailing;
+    this.#owe(keys, writer);
+    if (isRetry) void this.#owed.flush();
+  }
+
+  async #send(keys: readonly string[], writer: string): Promise<void> {
+    await this.store.releaseFacts(keys, writer);
+    this.#isFailing = false;
   }
 
   #owe(keys: string[], writer: string): void {
-    // Only the first write of an outage can have left a hold, so the later ones can share one call.
-    if (!this.#owed.add(keys, this.isInDebt ? '' : writer)) this.#owed.add([storeKeyOf(Fact.everything)], '', true);
+    this.#isFailing = true;
+    if (!this.#owed.add(keys, writer)) this.#owed.add([storeKeyOf(Fact.everything)], NOBODY, true);
+  }
+
+  #newId(): string {
+    return this.#prefix + (this.#count++).toString(36);
   }
 
   async #ask(keys: readonly string[], call: () => unknown): Promise<StoreReply | undefined> {
@@ -97,6 +132,3 @@ export class Facts {
     }
   }
 }
-
-const BYPASSED = 'A cached call went to the database.';
-const BEHIND = 'The query cache has not been told of a write, and is bypassed until it has.';

@@ -1,9 +1,9 @@
-import type { EntityMetadata } from '@mikro-orm/core';
+import { type EntityMetadata, ReferenceKind } from '@mikro-orm/core';
 import { isStrings } from '../../options';
-import { isForeignKey } from '../../orm/cache/table-map';
+import { metadataOf } from '../../orm/metadata/classes';
 import { evaluateFilters } from '../../orm/cache/filters';
 import type { Read } from '../../orm/cache/read';
-import { KeyWriter } from './entry-key';
+import { classIdOf, KeyWriter } from './key-writer';
 
 /** The classes of a read's result, as far as its options tell. */
 export function classesPopulated({ meta, options }: Read): Set<EntityMetadata> {
@@ -34,56 +34,65 @@ export function classesLoaded(
 }
 
 /**
- * What a fork's filters come to, on each class that a read is expected to filter. The expectation needn't be complete:
- * an entry names the classes that its query filtered, and is used only once those are added.
+ * The conditions that a fork's filters put on each class that a read is expected to filter. The expectation needn't be
+ * complete: an entry names the classes that its query has filtered, and is used only once those have been added here.
  */
 export class FilterState {
-  /** By class name, the text of its conditions under each set of filter options. */
+  /** By class, the text of its conditions under each set of filter options. */
   readonly #texts = new Map<string, string[]>();
   /** Whether a condition has something in it that can't be written as text. */
   isUnkeyable = false;
 
-  static async of(
-    read: Read,
-    populated: Iterable<EntityMetadata>,
-    learnt: Iterable<EntityMetadata>,
-  ): Promise<FilterState> {
-    const classes = new Map([...learnt].map((meta) => [meta.className, meta]));
+  /** `learnt` has the further classes that such reads have filtered before, and gets those that this one does. */
+  private constructor(
+    private readonly read: Read,
+    private readonly learnt: Set<EntityMetadata>,
+  ) {}
+
+  static async of(read: Read, populated: Iterable<EntityMetadata>, learnt: Set<EntityMetadata>): Promise<FilterState> {
+    const classes = new Set([...learnt, ...populated]);
     for (const meta of populated) {
-      classes.set(meta.className, meta);
       // The ORM joins the target of a foreign key for the sake of its filters.
-      for (const prop of meta.relations) {
-        if (prop.targetMeta && (isForeignKey(prop) || prop.eager)) {
-          classes.set(prop.targetMeta.className, prop.targetMeta);
-        }
+      for (const { targetMeta, kind, owner, eager } of meta.relations) {
+        const isForeignKey = kind === ReferenceKind.MANY_TO_ONE || (kind === ReferenceKind.ONE_TO_ONE && owner);
+        if (targetMeta && (isForeignKey || eager)) classes.add(targetMeta);
       }
     }
-    const state = new FilterState();
-    for (const meta of classes.values()) await state.add(read, meta);
+    const state = new FilterState(read, learnt);
+    for (const meta of classes) await state.#add(meta);
     return state;
   }
 
-  async add({ em, options }: Read, meta: EntityMetadata): Promise<void> {
-    const variants = await evaluateFilters(em, meta, options);
-    this.#texts.set(
-      meta.className,
-      variants.map((conditions) => this.#textOf(conditions)),
-    );
+  hasAll(classIds: readonly string[]): boolean {
+    return classIds.every((id) => this.#texts.has(id));
   }
 
-  has(className: string): boolean {
-    return this.#texts.has(className);
+  /** Adds the filters of those of these classes that were not expected. */
+  async learn(classIds: readonly string[]): Promise<void> {
+    for (const meta of this.hasAll(classIds) ? [] : metadataOf(this.read.em.config)) {
+      if (!classIds.includes(classIdOf(meta)) || this.#texts.has(classIdOf(meta))) continue;
+      this.learnt.add(meta);
+      await this.#add(meta);
+    }
   }
 
   /** Whether a query has used these conditions, which outside state may have changed meanwhile. */
-  includes({ className }: EntityMetadata, text: string): boolean {
-    return !this.isUnkeyable && this.#texts.get(className)?.includes(text) === true;
+  includes(meta: EntityMetadata, text: string): boolean {
+    return !this.isUnkeyable && this.#texts.get(classIdOf(meta))?.includes(text) === true;
   }
 
   /** Classes without conditions are left out, so that processes which expect different classes share entries. */
   get text(): string {
     const filtered = [...this.#texts].filter(([, texts]) => texts.some(Boolean));
-    return JSON.stringify(filtered.sort(([a], [b]) => (a < b ? -1 : 1)));
+    return filtered.length > 0 ? JSON.stringify(filtered.sort(([a], [b]) => (a < b ? -1 : 1))) : '';
+  }
+
+  async #add(meta: EntityMetadata): Promise<void> {
+    const variants = await evaluateFilters(this.read.em, meta, this.read.options);
+    this.#texts.set(
+      classIdOf(meta),
+      variants.map((conditions) => this.#textOf(conditions)),
+    );
   }
 
   #textOf(conditions: unknown[] | undefined): string {

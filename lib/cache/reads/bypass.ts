@@ -1,8 +1,8 @@
-import { type EntityMetadata, LockMode } from '@mikro-orm/core';
+import { type EntityManager, type EntityMetadata, LockMode } from '@mikro-orm/core';
 import { findsHeld } from '../../orm/cache/fork-state';
 import type { Read } from '../../orm/cache/read';
 import { transactionOf } from '../../orm/transactions/contexts';
-import type { Scope } from '../facts/scope';
+import type { MappedTables } from '../tables/mapped-tables';
 import type { BypassReason } from '../types';
 
 /** Options that change nothing in a result. */
@@ -26,20 +26,31 @@ export function optionNamesOf({ options }: Read): string[] {
     .sort();
 }
 
+export function classRefusal(meta: EntityMetadata, mapped: MappedTables): BypassReason | undefined {
+  return meta.virtual || meta.view || !meta.tableName
+    ? 'unknown tables'
+    : mapped.refusalOf(meta.tableName.toLowerCase());
+}
+
+/** A call without a signal of its own has that of its fork. The ORM then throws the signal's reason. */
+export function isAborted(signal: unknown, em?: EntityManager): boolean {
+  return ((signal ?? (em as { signal?: unknown } | undefined)?.signal) as AbortSignal | undefined)?.aborted === true;
+}
+
 /** Why a call can't use the cache, as far as can be told before its automatic flush. */
 export function reasonToBypass(
   read: Read,
   populated: Iterable<EntityMetadata>,
-  { tables, isCached }: Scope,
+  mapped: MappedTables,
 ): BypassReason | undefined {
   const { em, options } = read;
   if (options.ctx || transactionOf(em)) return 'transaction';
   if (options.refresh) return 'refresh';
   if (options.lockMode != null && options.lockMode !== LockMode.NONE) return 'lock';
+  if (isAborted(options.signal, em)) return 'aborted';
   for (const meta of populated) {
-    const table = tables.of(meta);
-    if (!table || table.isView) return 'unknown tables';
-    if (!isCached(table)) return 'not listed';
+    const refusal = classRefusal(meta, mapped);
+    if (refusal) return refusal;
   }
   const isShared = em.global && !em.config.get('allowGlobalContext') && read.method !== 'count';
   return isShared || findsHeld(read) ? 'fork state' : undefined;

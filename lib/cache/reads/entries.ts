@@ -1,6 +1,10 @@
 import { LRUCache } from 'lru-cache';
 import { isStrings } from '../../options';
-import { type Facts, storeKeyOf } from '../facts/fact-store';
+import type { StoreReply } from '../../types';
+import { type FactStore, storeKeyOf } from '../facts/fact-store';
+import { digestOf } from '../keys/key-writer';
+import type { OrmStatement } from '../../orm/cache/read-context';
+import type { StatementFacts } from '../facts/read-facts';
 import type { BypassReason } from '../types';
 
 /** A packed result, and what it rests on. */
@@ -8,34 +12,59 @@ export interface Entry {
   readonly packed: string;
   readonly facts: readonly string[];
   readonly tokens: readonly string[];
-  /** The names of the classes to which its query applied filters, if any were active. */
+  /** The classes to which its query applied filters. */
   readonly classes: readonly string[];
   /** In milliseconds since the epoch. */
+  readonly expires: number;
+}
+
+/** One of the statements that a result was read by, with its rows. */
+export interface StatementResult {
+  readonly statement: OrmStatement;
+  /** Equal for equal statements. `undefined` for one that can't be repeated. */
+  readonly key: string | undefined;
+  /** Its SQL as the database got it. */
+  readonly sent: string;
+  readonly result: unknown;
+  readonly facts: StatementFacts;
+  readonly tableFacts: readonly string[];
+  /** Those of `facts.all`, once they are taken. */
+  readonly tokens?: readonly string[];
   readonly expires: number;
 }
 
 /** What a process remembers of a call. */
 export interface Memory {
   readonly entry?: Entry;
+  /** The entry is known to be stale, and is kept to be mended. */
+  isStale?: true;
+  /** Only for an entry that this process has made. */
+  readonly statements?: readonly StatementResult[];
   /** The facts of its last result, even if that was not kept, and their keys in the store. */
   readonly facts: readonly string[];
   readonly keys: readonly string[];
-  /** Why its last result could not be cached, which the next one would only find out by a second query. */
+  /** Why its last result could not be cached, which the next call would only find out by a second query. */
   readonly refusal?: BypassReason;
 }
 
 const MEMORY_BYTES = 32 * 2 ** 20;
 
-function sizeOf({ entry, facts }: Memory): number {
-  return 2 * (entry?.packed.length ?? 0) + facts.reduce((sum, fact) => sum + 4 * fact.length + 160, 400);
+/** An estimate. The rows of the statements take about as much room as the packed result does, twice over. */
+function sizeOf({ entry, facts, statements = [] }: Memory, key: string): number {
+  const texts = key.length + (entry?.packed.length ?? 0) * (statements.length > 0 ? 3 : 1);
+  const ofStatements = statements.reduce(
+    (sum, { sent, facts }) => sum + 3 * sent.length + 60 * facts.all.length + 600,
+    0,
+  );
+  return 2 * texts + ofStatements + facts.reduce((sum, fact) => sum + 2 * fact.length + 120, 400);
 }
 
 /** Entries in the store, and the recent ones in this process, for which a hit needs only the facts' tokens. */
 export class Entries {
   readonly #memory: LRUCache<string, Memory>;
 
-  constructor(private readonly facts: Facts) {
-    this.#memory = new LRUCache({ maxSize: MEMORY_BYTES, sizeCalculation: sizeOf, ttl: facts.ttl });
+  constructor(private readonly store: FactStore) {
+    this.#memory = new LRUCache({ maxSize: MEMORY_BYTES, sizeCalculation: sizeOf, ttl: store.ttl, ttlResolution: 0 });
   }
 
   recall(key: string): Memory | undefined {
@@ -48,36 +77,32 @@ export class Entries {
     return whole;
   }
 
-  /** The entry that is good at this moment, `null` if there is none, or `undefined` if the store has failed. */
-  async find(key: string): Promise<Entry | null | undefined> {
-    const known = this.recall(key);
-    const good = known?.entry && (await this.#check(known));
-    if (known?.entry && good !== null) return good;
-
-    const reply = await this.facts.read([`#q#${key}`]);
-    const entry = reply && parse(reply[0]);
-    if (!entry || entry.tokens.join() === known?.entry?.tokens.join()) return reply && null;
-    return this.#check(this.remember(key, { entry, facts: entry.facts }));
+  /** Whether the entry is good, and what the store has for each of its facts. `undefined` if that has failed. */
+  async check({ entry, keys }: Memory): Promise<{ isGood: boolean; tokens: StoreReply } | undefined> {
+    if (entry!.expires <= Date.now()) return { isGood: false, tokens: [] };
+    const tokens = await this.store.read(keys);
+    return tokens && { isGood: tokens.every((token, index) => token === entry!.tokens[index]), tokens };
   }
 
-  async keep(key: string, entry: Entry): Promise<void> {
-    this.remember(key, { entry, facts: entry.facts });
-    await this.facts.write(
-      `#q#${key}`,
-      `${JSON.stringify([entry.expires, entry.facts, entry.tokens, entry.classes])}\n${entry.packed}`,
-    );
+  /** The store's entry, good or not. `null` if it has none, and `undefined` if it has failed. */
+  async fetch(key: string): Promise<Entry | null | undefined> {
+    const reply = await this.store.read([`#q#${digestOf(key)}`]);
+    return reply && (parse(reply[0]) ?? null);
   }
 
-  async #check({ entry, keys }: Memory): Promise<Entry | null | undefined> {
-    if (entry!.expires <= Date.now()) return null;
-    const tokens = await this.facts.read(keys);
-    return tokens && (tokens.every((token, index) => token === entry!.tokens[index]) ? entry : null);
+  async share(key: string, { expires, facts, tokens, classes, packed }: Entry): Promise<void> {
+    await this.store.write(`#q#${digestOf(key)}`, `${JSON.stringify([expires, facts, tokens, classes])}\n${packed}`);
+  }
+
+  clear(): void {
+    this.#memory.clear();
   }
 }
 
 /** A damaged entry is a miss. */
 function parse(text: string | null | undefined): Entry | undefined {
   const end = text?.indexOf('\n') ?? -1;
+  if (end < 0) return undefined;
   try {
     const [expires, facts, tokens, classes] = JSON.parse(text!.slice(0, end)) as unknown[];
     const isWhole =

@@ -1,142 +1,132 @@
 import type { EntityManager } from '@mikro-orm/core';
-import { DumpError } from '../../errors';
-import { read as readInput } from '../../formats/read-graph';
-import { check } from '../../load/check';
 import { Fork } from '../../load/fork';
-import { load, type LoadSettings } from '../../load/pipeline';
-import type { CheckedGraph, DataGraph } from '../../model/graph';
-import { flushBefore, sessionContextOf, wouldFlush } from '../../orm/cache/fork-state';
+import { load } from '../../load/pipeline';
+import { flushBefore, wouldFlush } from '../../orm/cache/fork-state';
 import { releaseFragments, retainFragments } from '../../orm/cache/raw-keys';
-import { callOn, type Read } from '../../orm/cache/read';
+import type { LazyStatement, Read } from '../../orm/cache/read';
+import { inReadContext } from '../../orm/cache/read-context';
+import { readAside, repeatStatement } from '../../orm/cache/side-query';
 import { sideForkOf } from '../../orm/manager/side-fork';
 import { runAsync } from '../../steps';
-import { optionNamesOf, reasonToBypass } from './bypass';
-import { Entries } from './entries';
-import { digestOf, KeyWriter } from '../keys/entry-key';
-import type { Facts } from '../facts/fact-store';
 import { classesLoaded, classesPopulated, FilterState } from '../keys/filter-state';
-import { type Call, Flights } from './flights';
+import { classIdOf, KeyWriter } from '../keys/key-writer';
+import type { QueryKind } from '../report/query-kind';
+import type { Report } from '../report/report';
+import type { BypassReason } from '../types';
+import { detached } from './arguments';
+import { classRefusal, isAborted, optionNamesOf, reasonToBypass } from './bypass';
+import type { Source } from '../misses/fill';
+import type { ReadHost } from './host';
+import type { Call } from '../misses/flights';
 import { holdsOtherState } from './held-rows';
-import type { Scope } from '../facts/scope';
-import type { BypassReason, CacheStats } from '../types';
+import { type Found, Lookup } from './lookup';
+import { unpack } from './unpack';
 
-/** What the cache needs of the service's two pipelines. */
-export interface Pipelines {
-  readonly graphOf: (result: unknown) => DataGraph;
-  readonly settingsFor: (em: EntityManager) => LoadSettings;
-}
-
-type Outcome = 'hit' | 'miss' | BypassReason;
-
-/** Answers reads: from an entry, by a query that makes one, or by leaving them to the EntityManager. */
+/** Answers reads from the cache, or leaves them to the ORM. */
 export class Reader {
-  readonly #stats: CacheStats = { hits: 0, misses: 0, bypasses: 0, bypassesByReason: {} };
-  readonly #entries: Entries;
-  readonly #flights: Flights;
+  readonly #lookup: Lookup;
 
   constructor(
-    private readonly facts: Facts,
-    private readonly scope: () => Scope,
-    private readonly pipelines: Pipelines,
+    private readonly host: ReadHost,
+    private readonly report: Report,
   ) {
-    this.#entries = new Entries(facts);
-    this.#flights = new Flights(this.#entries);
+    this.#lookup = new Lookup(host);
   }
 
-  get stats(): CacheStats {
-    return structuredClone(this.#stats);
-  }
+  /** Answers a finder or a count with live entities in the caller's fork. */
+  async answer(given: Read): Promise<unknown> {
+    const { em, method, meta } = given;
+    const askDatabase = ({ where, options }: Read): Promise<unknown> =>
+      inReadContext({ config: em.config }, () => given.run(em, where, options));
+    if (this.host.gate.isClosed) return askDatabase(given);
 
-  async answer(read: Read): Promise<unknown> {
-    const { em, method, meta, where, options } = read;
+    const read = detached(given);
+    const { options } = read;
     const isDetached = Boolean(options.disableIdentityMap ?? em.config.get('disableIdentityMap'));
     const target = isDetached ? sideForkOf(em, { transaction: 'same', keepFlushMode: true }) : em;
-    const writer = new KeyWriter();
-    const settings = (): LoadSettings => ({ ...this.pipelines.settingsFor(target), anySchema: true });
-    const [outcome, graph] = await this.#find({ ...read, em: target }, writer, settings);
-    const usable = graph && !holdsOtherState(new Fork(target), graph, Boolean(options.fields ?? options.exclude));
-    this.#count(read, graph && !usable ? 'fork state' : outcome);
-    if (!usable) return callOn(em, method, meta, where, { ...options, cache: false });
+    const [kind, writer] = [this.report.kindOf(meta, method, read.where, options), new KeyWriter()];
+    const settings = { ...this.host.settingsFor(target), anySchema: true };
+    const call = await this.#prepare(isDetached ? { ...read, em: target } : read, kind, writer);
+    const [outcome, graph, work = 'none']: Found =
+      typeof call === 'string' ? [call] : await this.#lookup.find(call, (packed) => unpack(packed, settings));
+
+    const isStopped = graph && isAborted(options.signal, em);
+    const clashes =
+      graph && !isStopped && holdsOtherState(new Fork(target), graph, Boolean(options.fields ?? options.exclude));
+    this.report.count(kind, isStopped ? 'aborted' : clashes ? 'fork state' : outcome, work);
+    if (!graph || isStopped || clashes) return askDatabase(read);
 
     releaseFragments(writer.fragments);
-    const result = await runAsync(load(graph, settings()));
+    const result = await runAsync(load(graph, settings));
     if (isDetached) target.clear();
     return result;
   }
 
-  async #find(read: Read, writer: KeyWriter, settings: () => LoadSettings): Promise<[Outcome, CheckedGraph?]> {
-    const call = await this.#prepare(read, writer);
-    if (typeof call === 'string') return [call];
-    const key = call.key();
-    const refusal = this.facts.isInDebt ? 'store failed' : this.#entries.recall(key)?.refusal;
-    if (refusal) return [refusal];
-
-    let entry = await this.#entries.find(key);
-    if (entry && (await this.#flights.learn(call, entry.classes))) {
-      if (call.filters.isUnkeyable) return ['unkeyable'];
-      // The entry was made under other filter values, so treat it as a miss.
-      if (call.key() !== key) entry = null;
-    }
-    if (entry === undefined) return ['store failed'];
-    const cached = entry && graphIn(entry.packed, settings());
-    if (cached) return ['hit', cached];
-
-    const { tables, isCached } = this.scope();
-    const host = { facts: this.facts, tables, isCached, graphOf: this.pipelines.graphOf };
-    const answer = await this.#flights.answer(call, host, () => retainFragments(writer.fragments));
-    const graph = answer.packed === undefined ? undefined : graphIn(answer.packed, settings());
-    return [answer.refusal ?? (graph ? 'miss' : 'unpackable'), graph];
+  /** Answers one statement of a lazy load with its rows, of which the ORM then makes entities. */
+  async answerStatement({ em, meta, statement, signal, send }: LazyStatement): Promise<unknown> {
+    const [{ config }, kind] = [em, this.report.kindOf(meta, 'populate', undefined, {})];
+    const settings = this.host.settingsFor(em);
+    const source: Source = { query: (observer) => inReadContext({ config, observer }, send) };
+    const isInTransaction = statement.isInTransaction || em.isInTransaction();
+    const refusal = isInTransaction
+      ? 'transaction'
+      : isAborted(signal)
+        ? 'aborted'
+        : classRefusal(meta, this.host.mapped());
+    const call = refusal ?? (await this.#callOf(em, kind, [statement], new KeyWriter(), undefined, source));
+    const [outcome, graph, work = 'none']: Found =
+      typeof call === 'string' ? [call] : await this.#lookup.find(call, (packed) => unpack(packed, settings));
+    this.report.count(kind, outcome, work);
+    return graph ? runAsync(load(graph, settings)) : inReadContext({ config }, send);
   }
 
-  async #prepare(read: Read, writer: KeyWriter): Promise<Call | BypassReason> {
+  close(): Promise<void> {
+    return this.#lookup.close();
+  }
+
+  async #prepare(read: Read, kind: QueryKind, writer: KeyWriter): Promise<Call | BypassReason> {
     const { em, method, meta, where, options } = read;
-    const scope = this.scope();
-    scope.checkListed();
+    const mapped = this.host.mapped();
+    mapped.checkListed();
     const populated = classesPopulated(read);
-    const reason = reasonToBypass(read, populated, scope);
+    const reason = reasonToBypass(read, populated, mapped);
     if (reason) return reason;
     await flushBefore(read);
     // Whether the ORM flushes for a populated class depends on how it loads that.
-    if ([...classesLoaded(read, populated)].slice(1).some((other) => wouldFlush(read, other))) return 'fork state';
-
-    const began = this.#flights.now();
-    const optionNames = optionNamesOf(read);
-    const given = optionNames.map((name) => [name, options[name]]);
-    const text = writer.write([
-      scope.mappingDigest,
-      method,
-      meta.className,
-      where,
-      given,
-      em.schema,
-      sessionContextOf(em),
-    ]);
-    const filters = await FilterState.of(read, populated, this.#flights.learnt.get(meta) ?? []);
-    if (text === undefined || filters.isUnkeyable) return 'unkeyable';
-    return { read, optionNames, filters, began, key: () => digestOf(text + filters.text) };
-  }
-
-  #count({ em, method, meta }: Read, outcome: Outcome): void {
-    const stats = this.#stats;
-    if (outcome === 'hit') stats.hits++;
-    else if (outcome === 'miss') stats.misses++;
-    else {
-      stats.bypasses++;
-      stats.bypassesByReason[outcome] = (stats.bypassesByReason[outcome] ?? 0) + 1;
+    for (const other of classesLoaded(read, populated)) {
+      if (other !== meta && wouldFlush(read, other)) return 'fork state';
     }
-    if (!em.config.get('debug')) return;
-    const words =
-      { hit: 'hit', miss: 'miss (no entry, or a write has broken it)' }[outcome as string] ?? `bypass (${outcome})`;
-    em.config.getLogger().log('info', `cached ${method} of ${meta.className}: ${words}`, { label: 'mikro-orm-dump' });
-  }
-}
 
-/** An entry that is damaged is a miss. */
-function graphIn(packed: string, settings: LoadSettings): CheckedGraph | undefined {
-  try {
-    return check(readInput(packed, settings), settings);
-  } catch (error) {
-    if (error instanceof DumpError) return undefined;
-    throw error;
+    const filters = await FilterState.of(read, populated, kind.filtered);
+    if (filters.isUnkeyable) return 'unkeyable';
+    const parts = [method, classIdOf(meta), where, optionNamesOf(read).map((name) => [name, options[name]])];
+    return this.#callOf(em, kind, parts, writer, filters, {
+      query: (observer) => {
+        retainFragments(writer.fragments);
+        return readAside(read, observer);
+      },
+      repeat: (statement, observer) => repeatStatement(read, statement, observer),
+    });
+  }
+
+  async #callOf(
+    em: EntityManager,
+    kind: QueryKind,
+    parts: readonly unknown[],
+    writer: KeyWriter,
+    filters: FilterState | undefined,
+    source: Source,
+  ): Promise<Call | BypassReason> {
+    const { gate } = this.host;
+    const asking = gate.check();
+    if (asking) await asking;
+    const { refusal } = gate;
+    const asker = refusal ? undefined : gate.askerOf(em);
+    if (!asker) return refusal ?? 'no scope';
+    const [askerText, text] = [writer.write(asker), writer.write(parts)];
+    if (askerText === undefined || text === undefined) return 'unkeyable';
+    const start = this.host.mapped().digest + askerText + text;
+    const hasSameAsker = (): boolean => writer.write(gate.askerOf(em)) === askerText;
+    return { em, kind, filters, ...source, hasSameAsker, key: () => start + (filters?.text ?? '') };
   }
 }

@@ -1,4 +1,4 @@
-import type { EntityManager, EntityMetadata } from '@mikro-orm/core';
+import type { EntityMetadata } from '@mikro-orm/core';
 import { type Entity, isInitialized, stateOf } from '../entity/state';
 import { entityNameOf } from '../metadata/classes';
 import type { Read } from './read';
@@ -34,7 +34,6 @@ export function findsHeld({ em, method, meta, where, options }: Read): boolean {
   return held != null && isInitialized(stateOf(held));
 }
 
-/** The role and the variables that the fork sets for row-level security, from version 7.2 on. */
-export function sessionContextOf(em: EntityManager): unknown {
-  return (em as { getSessionContext?(): unknown }).getSessionContext?.();
+export function metaOf(entity: object): EntityMetadata {
+  return stateOf(entity).__meta;
 }

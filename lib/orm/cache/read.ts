@@ -1,7 +1,11 @@
 import type { EntityManager, EntityMetadata } from '@mikro-orm/core';
+import type { OrmStatement } from './read-context';
 
 export type ReadMethod = 'find' | 'findOne' | 'count' | 'findAndCount';
 export type Method = (...args: unknown[]) => Promise<unknown>;
+export type ReadOptions = Readonly<Record<string, unknown>>;
+
+export const READ_METHODS: readonly ReadMethod[] = ['find', 'findOne', 'count', 'findAndCount'];
 
 /** A call of one of the EntityManager's read methods. */
 export interface Read {
@@ -9,15 +13,16 @@ export interface Read {
   readonly method: ReadMethod;
   readonly meta: EntityMetadata;
   readonly where: unknown;
-  readonly options: Readonly<Record<string, unknown>>;
+  readonly options: ReadOptions;
+  /** Calls the ORM's own method, on any fork. */
+  readonly run: (em: EntityManager, where: unknown, options: ReadOptions) => Promise<unknown>;
 }
 
-export function callOn(
-  em: EntityManager,
-  method: ReadMethod,
-  meta: EntityMetadata,
-  where: unknown,
-  options: object,
-): Promise<unknown> {
-  return (em[method] as Method).call(em, meta.class, where, options);
+/** One statement of a lazy load. */
+export interface LazyStatement {
+  readonly em: EntityManager;
+  readonly meta: EntityMetadata;
+  readonly statement: OrmStatement;
+  readonly signal: unknown;
+  readonly send: () => Promise<unknown>;
 }

@@ -66,6 +66,9 @@ export async function findRows(
   return rows.flat();
 }
 
+/** Keeps a lazy load away from the automatic cache. The ORM's types lack this option there. */
+const UNCACHED = { cache: false } as never;
+
 /** Loads one property of entities of one class and fork, leaving their hints and pending edits as they are. */
 export async function populateField(
   em: EntityManager,
@@ -90,8 +93,9 @@ export async function populateField(
     await em.populate(
       entities.filter((entity) => !edited.has(entity)),
       [path] as never,
+      UNCACHED,
     );
-    for (const entity of edited) await (entity[field!.name] as Collection<object>).init();
+    for (const entity of edited) await (entity[field!.name] as Collection<object>).init(UNCACHED);
   });
   contexts.forEach((context, index) => Object.assign(context, before[index]));
 }

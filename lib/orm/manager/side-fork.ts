@@ -1,4 +1,5 @@
 import { type EntityManager, FlushMode } from '@mikro-orm/core';
+import { processWide } from '../../process-wide';
 import { transactionOf } from '../transactions/contexts';
 
 export interface SideForkOptions {
@@ -16,6 +17,11 @@ export interface SideForkOptions {
   readonly keepFlushMode?: boolean;
 }
 
+const sideForks = processWide('sideForks', () => new WeakSet<EntityManager>());
+
+/** The reads of a side fork are this package's own, which the automatic cache leaves to the database. */
+export const isSideFork = (em: EntityManager): boolean => sideForks.has(em);
+
 /** An empty fork with the filters and the schema of `em`, for reading rows without changing what `em` holds. */
 export function sideForkOf(em: EntityManager, options: SideForkOptions = {}): EntityManager {
   const { transaction = 'running', listeners = 'same', keepFlushMode } = options;
@@ -28,6 +34,8 @@ export function sideForkOf(em: EntityManager, options: SideForkOptions = {}): En
   });
   const context = transaction === 'running' ? runningContextOf(em) : transaction;
   if (context && typeof context !== 'string') fork.setTransactionContext(context);
+
+  sideForks.add(fork);
 
   const events = fork.getEventManager() as unknown as { dispatchEvent(event: string, ...rest: unknown[]): unknown };
   if (listeners === 'none') Object.assign(events, { hasListeners: () => false, dispatchEvent: () => undefined });

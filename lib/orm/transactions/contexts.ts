@@ -2,7 +2,7 @@ import type { Configuration, EntityManager } from '@mikro-orm/core';
 import { processWide } from '../../process-wide';
 import { intercept } from '../hooks/events';
 import { wrapMethod } from '../wrap-method';
-import { watchClient, watchedTransactionOf } from './clients';
+import { watchClient, watchedTransactionOf } from './watch-client';
 import { Transaction } from './transaction';
 
 const byContext = processWide('transactions', () => new WeakMap<object, Transaction>());
@@ -79,7 +79,7 @@ async function endUnwatched(context: object, step: 'commit' | 'rollback'): Promi
     if (step === 'rollback') transaction.rollBackTo();
     return;
   }
-  const told = step === 'commit' ? transaction.tell('afterCommit') : undefined;
+  const told = step === 'commit' ? transaction.tellCommitted() : undefined;
   transaction.end(step === 'commit' ? 'committed' : 'rolled back');
   await told;
 }

@@ -1,10 +1,13 @@
-import { targetTableOf, type Write } from './statements';
+import type { Write } from '../sql/statements';
 
-/** Has work to do around a commit. Neither step may throw or query, and both may be called more than once. */
+/** Called once the database has finished with a commit, whether or not that went through. */
+export type Release = () => Promise<void>;
+
+/** Has work to do around a commit. No step may throw or query, and a transaction may commit more than once. */
 export interface Participant {
-  beforeCommit?(): Promise<void> | void;
+  beforeCommit?(): Promise<Release | undefined>;
   /** Also called when it can't be known whether the commit went through. */
-  afterCommit(): Promise<void> | void;
+  afterCommit?(): Promise<void> | void;
 }
 
 /** The stretch of a transaction that one savepoint can undo, or the whole. */
@@ -33,7 +36,9 @@ export class Stretch {
 export class Transaction {
   outcome: 'open' | 'committed' | 'rolled back' = 'open';
   stretch: Stretch = new Stretch(this);
-  readonly #participants = new Map<object, Participant>();
+  /** In SQLite, one that a savepoint has begun commits when that savepoint is released. */
+  endsWithSavepoint = false;
+  readonly participants = new Map<object, Participant>();
   readonly #tables = new Set<string | undefined>();
 
   /** Without `seesStatements`, as on MongoDB, it has to be taken to have written everywhere. */
@@ -50,25 +55,24 @@ export class Transaction {
   }
 
   note(write: Write): void {
-    // A delete may cascade to any table.
-    this.#tables.add(write.verb === 'delete' ? undefined : targetTableOf(write));
+    // A delete has no target, since it may cascade to any table.
+    this.#tables.add(write.target);
   }
 
   /** The participant that an owner has in this transaction, which is made on first use. */
   join<P extends Participant>(owner: object, make: () => P): P {
-    if (!this.#participants.has(owner)) this.#participants.set(owner, make());
-    return this.#participants.get(owner) as P;
+    if (!this.participants.has(owner)) this.participants.set(owner, make());
+    return this.participants.get(owner) as P;
   }
 
-  async tell(step: keyof Participant): Promise<void> {
-    if (this.#participants.size === 0) return;
-    await Promise.all([...this.#participants.values()].map(async (participant) => participant[step]?.()));
+  async tellCommitted(): Promise<void> {
+    for (const told of [...this.participants.values()].map((participant) => participant.afterCommit?.())) await told;
   }
 
-  /** Entities keep their stretch, and through it this object, so it lets go of all else. */
+  /** Entities keep their stretch, and through it this object, so it must not keep the participants alive. */
   end(outcome: 'committed' | 'rolled back'): void {
     this.outcome = outcome;
-    this.#participants.clear();
+    this.participants.clear();
   }
 
   savepoint(name: string): void {

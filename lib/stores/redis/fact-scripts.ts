@@ -1,21 +1,24 @@
-// A fact's key holds a token, or "#" and then " <writer>:<deadline>" for each writer that holds it. Each has a
-// deadline of its own, so that the holds of others don't prolong that of one who has died.
+// A fact's key holds a token, or a list of the writers that hold it, such as "# w1:1700000030000 w2:1700000031000". Each
+// writer has a deadline of its own, so that the holds of the living don't prolong that of one who has died.
 
-/** ARGV: a new token, the ttl. Answers '' for a key that is held. */
+/**
+ * ARGV: a new token, the ttl. Answers '' for a key that is held. The new keys are written first, because a Redis that is
+ * out of memory refuses only a script's first write.
+ */
 export const CLAIM = `
-local tokens = {}
+local tokens = redis.call('MGET', unpack(KEYS))
+local known = {}
 for i, key in ipairs(KEYS) do
-  local value = redis.pcall('GET', key)
-  if type(value) ~= 'string' then
+  if not tokens[i] then
     redis.call('SET', key, ARGV[1], 'PX', ARGV[2])
     tokens[i] = ARGV[1]
-  elseif value:sub(1, 1) == '#' then
+  elseif tokens[i]:sub(1, 1) == '#' then
     tokens[i] = ''
   else
-    redis.call('PEXPIRE', key, ARGV[2])
-    tokens[i] = value
+    known[#known + 1] = key
   end
 end
+for _, key in ipairs(known) do redis.call('PEXPIRE', key, ARGV[2]) end
 return tokens`;
 
 /**

@@ -97,6 +97,16 @@ export class RedisStore implements Store {
     }
   }
 
+  /** @internal How many keys a call takes in one script, which nothing else runs in the middle of. */
+  get atomicKeys(): number {
+    return this.#link.connection.clustered ? 1 : KEYS_PER_COMMAND;
+  }
+
+  /** @internal Sends the evictions that Redis has not confirmed, and says whether it has now. */
+  deliverOwed(): Promise<boolean> {
+    return this.#owed.flush();
+  }
+
   async readCache(keys: readonly string[]): Promise<(string | undefined)[]> {
     return (await this.#link.send(keys, (names) => ['MGET', ...names])).flat().map(textOf);
   }

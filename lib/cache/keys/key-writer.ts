@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
-import { type Configuration, Cursor, type EntityMetadata } from '@mikro-orm/core';
+import { Cursor, type EntityMetadata } from '@mikro-orm/core';
+import { nameOf } from '../../model/plan';
+import { metaOf } from '../../orm/cache/fork-state';
 import { isRef, unwrapRef } from '../../orm/entity/properties';
 import { isEntity } from '../../orm/entity/state';
 import { flatKeyOf } from '../../orm/manager/identity-map';
-import { metadataOf } from '../../orm/metadata/classes';
 import { isRawSql } from '../../orm/metadata/custom-types';
 import { fragmentOf } from '../../orm/cache/raw-keys';
 import { isBytes, isDate } from '../../values/built-ins';
@@ -35,7 +36,7 @@ export class KeyWriter {
     if (value instanceof Cursor) return this.#list('cursor', [value.startCursor, value.endCursor], level);
     const entity = isRef(value) ? unwrapRef(value) : value;
     const key = isEntity(entity) ? flatKeyOf(entity) : [undefined];
-    return key.some((part) => part == null) ? undefined : this.#list('entity', [entity.constructor.name, key], level);
+    return key.some((part) => part == null) ? undefined : this.#list('entity', [classIdOf(metaOf(entity)), key], level);
   }
 
   #keyOf(key: string | symbol): unknown {
@@ -59,74 +60,13 @@ export function digestOf(text: string): string {
   return createHash('sha256').update(text).digest('base64url');
 }
 
-const OF_CONFIG = [
-  'host',
-  'port',
-  'user',
-  'dbName',
-  'schema',
-  'loadStrategy',
-  'populateWhere',
-  'forceUndefined',
-  'forceUtcTimezone',
-  'timezone',
-  'ignoreUndefinedInQuery',
-  'filtersOnRelations',
-  'autoJoinRefsForFilters',
-];
-const OF_CLASS = [
-  'className',
-  'tableName',
-  'schema',
-  'primaryKeys',
-  'discriminatorColumn',
-  'discriminatorValue',
-  'orderBy',
-];
-const OF_PROPERTY = [
-  'name',
-  'kind',
-  'type',
-  'fieldNames',
-  'columnTypes',
-  'formula',
-  'lazy',
-  'eager',
-  'persist',
-  'hydrate',
-  'mapToPk',
-  'mappedBy',
-  'pivotTable',
-  'fixedOrder',
-  'where',
-  'orderBy',
-  'filters',
-  'strategy',
-  'items',
-];
+const classIds = new WeakMap<EntityMetadata, string>();
 
-/** The server, user and database of a connection's URL, without its password. */
-function addressIn(clientUrl: string | undefined): string[] {
-  if (!clientUrl || !URL.canParse(clientUrl)) return [];
-  const { host, username, pathname } = new URL(clientUrl);
-  return [host, username, pathname];
-}
-
-/**
- * Stands for all that the connection and the mapping do to a result, so that a deploy gets no entry of other columns,
- * and no process gets one of another server or database user.
- */
-export function mappingDigestOf(config: Configuration): string {
-  const partsOf = (holder: object, names: string[]): unknown[] =>
-    names.map((name) => {
-      const value: unknown = Reflect.get(holder, name);
-      return new KeyWriter().write(typeof value === 'function' ? String(value) : value);
-    });
-  const describe = (meta: EntityMetadata): string =>
-    JSON.stringify([
-      partsOf(meta, OF_CLASS),
-      meta.props.map((prop) => [partsOf(prop, OF_PROPERTY), prop.customType?.constructor.name]),
-    ]);
-  const settings = [partsOf(config.getAll(), OF_CONFIG), addressIn(config.get('clientUrl'))];
-  return digestOf(JSON.stringify([settings, metadataOf(config).map(describe).sort()]));
+/** Names a class in every process. Its own name is not enough, since a minifier may give two classes the same. */
+export function classIdOf(meta: EntityMetadata): string {
+  let id = classIds.get(meta);
+  if (!id) {
+    classIds.set(meta, (id = JSON.stringify([nameOf(meta), meta.schema, meta.tableName, meta.discriminatorValue])));
+  }
+  return id;
 }

@@ -1,0 +1,73 @@
+import type { TableName } from '../sql/tokens';
+import type { Column, ForeignKey } from '../tables/description';
+import { follows, type Table } from '../tables/table';
+import { Fact } from './fact-names';
+
+/** How the database changes a table's rows when a row that one of its foreign keys points at is written. */
+export interface Cascade {
+  readonly key: ForeignKey;
+  /** The column that it points at, if that is the parent's whole primary key. */
+  readonly parentKey: Column | undefined;
+  /** The facts of the deletes that reach the table by this key, from its parent and from further up. */
+  readonly ofDeletes: readonly string[];
+  /** The same for updates of the columns that it points at. */
+  readonly ofUpdates: readonly string[];
+}
+
+type Describe = (table: TableName) => Promise<Table>;
+
+const known = new WeakMap<Table, readonly Cascade[]>();
+
+/**
+ * A writer reports no cascade, so an entry on `comment` also rests on the deletes of `post`, if those cascade.
+ * `undefined` if the catalog doesn't describe one of the tables on the way.
+ */
+export async function cascadesOf(table: Table, describeTable: Describe): Promise<readonly Cascade[] | undefined> {
+  if (known.has(table)) return known.get(table)!;
+  let isComplete = true;
+  const describe: Describe = async (name) => {
+    const parent = await describeTable(name);
+    isComplete &&= parent.isPlain;
+    return parent;
+  };
+  const cascades: Cascade[] = [];
+  for (const key of table.foreignKeys.filter(({ onDelete, onUpdate }) => follows(onDelete) || follows(onUpdate))) {
+    const { primaryKey, columns } = await describe(parentOf(key));
+    const isToKey = primaryKey.length === 1 && (key.parentColumns[0] ?? primaryKey[0]) === primaryKey[0];
+    cascades.push({
+      key,
+      parentKey: isToKey && key.columns.length === 1 ? columns.get(primaryKey[0]) : undefined,
+      ofDeletes: await factsAlong(key, 'onDelete', describe, new Set()),
+      ofUpdates: await factsAlong(key, 'onUpdate', describe, new Set()),
+    });
+  }
+  if (isComplete) known.set(table, cascades);
+  return known.get(table);
+}
+
+const parentOf = ({ parent, parentSchema }: ForeignKey): TableName => ({ name: parent, schema: parentSchema });
+
+async function factsAlong(
+  key: ForeignKey,
+  rule: 'onDelete' | 'onUpdate',
+  describe: Describe,
+  seen: Set<string>,
+): Promise<string[]> {
+  const step = JSON.stringify([rule, key]);
+  if (!follows(key[rule]) || seen.has(step)) return [];
+  seen.add(step);
+  const parent = await describe(parentOf(key));
+  const targets = key.parentColumns.length > 0 ? key.parentColumns : parent.primaryKey;
+  const isToKey = targets.every((column) => parent.primaryKey.includes(column));
+  const ofUpdates = isToKey ? targets.map((column) => Fact.column(parent.name, column)) : [Fact.table(parent.name)];
+  const facts = rule === 'onDelete' ? [Fact.deletes(parent.name)] : ofUpdates;
+  for (const next of parent.foreignKeys) {
+    const changesTarget = rule === 'onUpdate' && next.columns.some((column) => targets.includes(column));
+    const isDeleted = next.onDelete === 'cascade';
+    if (rule === 'onDelete' ? isDeleted : changesTarget && !isDeleted) {
+      facts.push(...(await factsAlong(next, 'onDelete', describe, seen)));
+    }
+    if (changesTarget) facts.push(...(await factsAlong(next, 'onUpdate', describe, seen)));
+  }
+  return facts;
+}

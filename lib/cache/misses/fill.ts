@@ -1,0 +1,190 @@
+import type { EntityManager, EntityMetadata } from '@mikro-orm/core';
+import { optionsOf } from '../../../decorators/metadata';
+import { DumpError } from '../../errors';
+import { writePacked } from '../../formats/packed-writer';
+import type { OrmStatement, ReadObserver } from '../../orm/cache/read-context';
+import type { QueryObserver } from '../../orm/transactions/client';
+import { Fact, tableFactOf } from '../facts/fact-names';
+import { factsOfResult } from '../facts/read-facts';
+import { conditionsText } from '../keys/filter-state';
+import { classIdOf, KeyWriter } from '../keys/key-writer';
+import { copied } from '../reads/arguments';
+import type { Entry, Memory, StatementResult } from '../reads/entries';
+import type { ReadHost } from '../reads/host';
+import type { BypassReason } from '../types';
+import { type ChangedRow, changedRowsOf, mended } from './mend';
+import { readsOf } from './statement-reads';
+import { Tokens } from './tokens';
+import type { TableUses } from '../facts/table-uses';
+
+/** How a miss comes by its result. */
+export interface Source {
+  /** Has the ORM run the call. */
+  query(observer: ReadObserver): Promise<unknown>;
+  /** Sends one of the call's earlier statements again, if the result is one of entities. */
+  repeat?(statement: OrmStatement, observer: ReadObserver): Promise<unknown>;
+}
+
+/** One result on its way into the cache. It takes each table's token before it reads that table. */
+export class Fill implements ReadObserver {
+  /** The packed result, unless it can't be packed. */
+  packed: string | undefined;
+  /** Whether the result is the last one brought up to date, so that the ORM had no work. */
+  isMended = false;
+  readonly tokens: Tokens;
+  /** The conditions that filters gave, as text. */
+  readonly filterTexts: [EntityMetadata, string | undefined][] = [];
+  #refusal: BypassReason | undefined;
+  /** The statements that the result was read by, and those whose results are known to be current. */
+  #statements: StatementResult[] = [];
+  readonly #current = new Map<string | undefined, StatementResult>();
+  #lastUses: TableUses | undefined;
+  #expires: number;
+
+  /** `last` is what the process remembers of the same call. */
+  constructor(
+    private readonly host: ReadHost,
+    private readonly em: EntityManager,
+    private readonly last: Memory | undefined,
+  ) {
+    this.tokens = new Tokens(host.store);
+    this.#expires = Date.now() + host.store.ttl;
+  }
+
+  /** Why it can't be cached, whatever the writers do. */
+  get refusal(): BypassReason | undefined {
+    return this.#refusal ?? (this.tokens.hasFailed ? 'store failed' : undefined);
+  }
+
+  /** The classes to which the result's query has applied filters. */
+  get classes(): readonly string[] {
+    return this.isMended ? this.last!.entry!.classes : [...new Set(this.filterTexts.map(([meta]) => classIdOf(meta)))];
+  }
+
+  get tableFacts(): string[] {
+    return this.#statements.flatMap(({ tableFacts }) => tableFacts);
+  }
+
+  /** Takes the tokens that it is likely to need. On a busy table, only those taken before the query can be used. */
+  async prepare(tableFacts: readonly string[]): Promise<void> {
+    const statements = this.last?.statements ?? [];
+    const likely = statements.length > 0 ? statements.flatMap(({ facts }) => facts.all) : (this.last?.facts ?? []);
+    await this.tokens.claim([
+      ...tableFacts,
+      ...new Set(likely.map(tableFactOf)),
+      Fact.everything,
+      Fact.schema,
+      ...likely,
+    ]);
+    this.host.tables.forgetUnless(this.tokens.of(Fact.schema));
+    for (const statement of statements) {
+      const isCurrent = statement.facts.all.every((fact, index) => this.tokens.of(fact) === statement.tokens![index]);
+      if (isCurrent && statement.expires > Date.now()) this.#current.set(statement.key, statement);
+    }
+  }
+
+  async run(source: Source): Promise<void> {
+    this.isMended = await this.#mend(source);
+    if (this.isMended) return;
+    this.#statements = [];
+    const result = await source.query(this);
+    if (this.#statements.length === 0) this.#refusal ??= this.host.gate.warnUnwatched();
+    if (this.tableFacts.length === 0) this.#refusal ??= 'unknown tables';
+    try {
+      const graph = this.host.graphOf(result);
+      const lacksColumns = graph.nodes.some(
+        ({ state, plan }) => state === 'loaded' && optionsOf(plan.meta).exclude?.length,
+      );
+      if (!lacksColumns) this.packed = writePacked(graph);
+    } catch (error) {
+      if (!(error instanceof DumpError)) throw error;
+    }
+    if (this.packed === undefined) this.#refusal = 'unpackable';
+  }
+
+  async execute(statement: OrmStatement, send: (observer?: QueryObserver) => Promise<unknown>): Promise<unknown> {
+    if (this.refusal) return send();
+    const key = statement.isInTransaction
+      ? undefined
+      : new KeyWriter().write([statement.sql, statement.params, statement.form]);
+    const known = key === undefined ? undefined : this.#current.get(key);
+    if (known) return copied(this.#use(known).result);
+
+    let [isSeen, read] = [false, undefined as Pick<StatementResult, 'sent' | 'facts' | 'tableFacts'> | undefined];
+    const result = await send(async (query, session) => {
+      isSeen = true;
+      const reads = this.host.gate.refusalOn(session, this.em) ?? (await readsOf(query, session.ask, this.host));
+      if (typeof reads !== 'object') return void (this.#refusal ??= reads);
+      await this.tokens.claim(reads.tableFacts);
+      return (rows) => {
+        const { uses, facts } = reads.inRows(rows);
+        [read, this.#lastUses] = [{ sent: query.sql, facts, tableFacts: [...reads.tableFacts] }, uses];
+      };
+    });
+    if (!isSeen) this.#refusal ??= this.host.gate.warnUnwatched();
+    if (read) {
+      this.#current.set(key, this.#use({ ...read, key, statement, result: copied(result), expires: this.#expires }));
+    }
+    return result;
+  }
+
+  filtered(meta: EntityMetadata, conditions: unknown[]): void {
+    this.filterTexts.push([meta, conditionsText(conditions)]);
+  }
+
+  /** What to remember of the call. It has an entry if all tokens could be had, and no write came in between. */
+  async finish(): Promise<Omit<Memory, 'keys'>> {
+    const statements = this.refusal ? [] : this.#statements;
+    const facts = statements.length > 0 ? factsOfResult(statements.map(({ facts }) => facts)) : [];
+    const all = statements.flatMap(({ facts }) => facts.all);
+    const isGood = all.length > 0 && (await this.tokens.claimLate(all));
+    if (!isGood || all.some((fact) => this.tokens.of(fact) === undefined)) return { facts };
+
+    const tokensOf = (list: readonly string[]): string[] => list.map((fact) => this.tokens.of(fact)!);
+    const entry: Entry = {
+      packed: this.packed!,
+      classes: this.classes,
+      facts,
+      tokens: tokensOf(facts),
+      expires: this.#expires,
+    };
+    const canRepeat = statements.every(({ key }) => key !== undefined);
+    return {
+      entry,
+      facts,
+      statements: canRepeat ? statements.map((one) => ({ ...one, tokens: tokensOf(one.facts.all) })) : undefined,
+    };
+  }
+
+  /** What the cache can't see is bounded by the age of the oldest rows in an entry. */
+  #use(statement: StatementResult): StatementResult {
+    this.#expires = Math.min(this.#expires, statement.expires);
+    this.#statements.push(statement);
+    return statement;
+  }
+
+  /** Repeats the statements that writes have outdated. If only values in their rows differ, it sets those in the result. */
+  async #mend(source: Source): Promise<boolean> {
+    const { entry, statements = [] } = this.last ?? {};
+    const isSameSchema = entry?.tokens[0] === this.tokens.of(Fact.everything);
+    if (!entry || !source.repeat || statements.length === 0 || !isSameSchema || entry.expires <= Date.now()) {
+      return false;
+    }
+    const changed: ChangedRow[] = [];
+    for (const before of statements) {
+      if (this.#current.has(before.key)) {
+        this.#use(this.#current.get(before.key)!);
+        continue;
+      }
+      // If it fails, the ORM's own query gives the caller the error in the ORM's own form.
+      await source.repeat(before.statement, this).catch(() => undefined);
+      const now = this.#current.get(before.key);
+      const rows = now?.sent === before.sent ? changedRowsOf(before.result, now.result, this.#lastUses!) : undefined;
+      if (!rows) return false;
+      changed.push(...rows);
+    }
+    this.packed = changed.length > 0 ? mended(entry.packed, changed, this.em, this.host) : entry.packed;
+    if (this.packed !== undefined) this.#expires = Math.min(this.#expires, entry.expires);
+    return this.packed !== undefined;
+  }
+}

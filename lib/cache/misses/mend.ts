@@ -1,0 +1,91 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { EntityManager, EntityMetadata } from '@mikro-orm/core';
+import { writePacked } from '../../formats/packed-writer';
+import { read } from '../../formats/read-graph';
+import type { DataNode } from '../../model/graph';
+import { idText } from '../../model/ids';
+import { entityOfRow, hasOnlyValuesIn } from '../../orm/cache/rows';
+import type { Row } from '../../orm/transactions/client';
+import type { TableUses } from '../facts/table-uses';
+import type { ReadHost } from '../reads/host';
+
+/** One row of a table, by its columns in lower case, as a statement gave it then and gives it now. */
+export interface ChangedRow {
+  readonly table: string;
+  readonly columns: readonly string[];
+  readonly before: Row;
+  readonly after: Row;
+}
+
+/** Each changed row is hydrated twice, so past this many the ORM's own query is quicker. */
+const MOST_ROWS = 8;
+
+/** How two results of one statement differ. `undefined` if they do in more than plain columns. */
+export function changedRowsOf(earlier: unknown, later: unknown, uses: TableUses): ChangedRow[] | undefined {
+  const [before, after] = [earlier, later].map((result) => [result ?? []].flat() as Row[]);
+  if (before.length !== after.length) return undefined;
+  const changed: ChangedRow[] = [];
+  for (const [index, row] of after.entries()) {
+    const names = Object.keys(row).filter(
+      (name) => row[name] !== before[index][name] && !isDeepStrictEqual(row[name], before[index][name]),
+    );
+    const cells = names.map((name) => uses.columnShownAs(name));
+    if (cells.includes(undefined)) return undefined;
+    for (const use of new Set(cells.map((cell) => cell![0]))) {
+      const columns = cells.flatMap((cell) => (cell![0] === use ? cell![1] : []));
+      const one = {
+        table: use.table.name,
+        columns,
+        before: uses.partOf(before[index], use),
+        after: uses.partOf(row, use),
+      };
+      // A join repeats an author in the row of each book.
+      if (!changed.some((other) => isDeepStrictEqual(other, one)) && changed.push(one) > MOST_ROWS) return undefined;
+    }
+  }
+  return changed;
+}
+
+/**
+ * A packed result with the new values of some of its rows, or `undefined` if only the ORM can tell what it would be.
+ * The ORM hydrates each row as it was and as it is. The first must equal what the result has, which proves the method.
+ */
+export function mended(
+  packed: string,
+  rows: readonly ChangedRow[],
+  em: EntityManager,
+  host: ReadHost,
+): string | undefined {
+  try {
+    const { graph, issues } = read(packed, host.settingsFor(em));
+    issues.throwIfAny();
+    const edits: [node: DataNode, index: number, value: unknown][] = [];
+    for (const { table, columns, before, after } of rows) {
+      const nodes = graph.nodes.filter(
+        ({ plan, state }) => state === 'loaded' && plan.meta.tableName.toLowerCase() === table,
+      );
+      const metas = [...new Set<EntityMetadata>(nodes.map(({ plan }) => plan.meta))];
+      const isOneTree = metas.length > 0 && nodes.every(({ plan }) => plan.rootClass === nodes[0].plan.rootClass);
+      if (!isOneTree || !metas.every((meta) => hasOnlyValuesIn(meta, columns))) return undefined;
+
+      const [was, is] = [before, after].map((row) => host.graphOf(entityOfRow(em, metas[0].root, row)).roots[0]);
+      const [node, twin] = nodes.filter(({ id }) => idText(id!) === idText(was.id!));
+      if (!node || twin || node.plan !== was.plan || node.plan !== is.plan) return undefined;
+      const fields = node.plan.singleValued.filter(
+        ({ hasLinks, index }) => !hasLinks && !isDeepStrictEqual(was.values[index], is.values[index]),
+      );
+      if (
+        fields.length === 0 ||
+        fields.some(({ index }) => !isDeepStrictEqual(node.values[index], was.values[index]))
+      ) {
+        return undefined;
+      }
+      for (const { index } of fields) edits.push([node, index, is.values[index]]);
+    }
+    for (const [node, index, value] of edits) node.values[index] = value;
+    return writePacked(graph);
+  } catch {
+    // A constructor or a custom type has refused the row on its own. The ORM's query reports that if it is an error.
+    return undefined;
+  }
+}

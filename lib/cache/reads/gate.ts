@@ -1,0 +1,139 @@
+import type { Configuration, EntityManager } from '@mikro-orm/core';
+import {
+  askThroughClient,
+  hasReserveHook,
+  isConnected,
+  sessionContextOf,
+  setsContextOnReserve,
+} from '../../orm/cache/connection-setup';
+import { logWarning } from '../../orm/manager/context';
+import { statementsIn } from '../../orm/sql/statements';
+import type { Client, SessionState } from '../../orm/transactions/client';
+import { attachTo } from '../../orm/transactions/watch-client';
+import { Fact } from '../facts/fact-names';
+import type { FactStore } from '../facts/fact-store';
+import { type DatabaseIdentity, identityOf } from '../keys/database-identity';
+import type { BypassReason } from '../types';
+
+const BYPASSED = 'The query cache is bypassed:';
+const CURE =
+  'Give it the option "scope", a function that returns the current tenant, or \'\' if all callers see the same rows.';
+const WARNINGS = {
+  hook: `${BYPASSED} a hook such as onReserveConnection prepares each connection, and may change what a query sees. ${CURE}`,
+  setting: `${BYPASSED} a statement such as "set" or "use" has changed a connection's settings, and so what a query may see. ${CURE}`,
+  scope: `${BYPASSED} its "scope" threw, or returned something other than a string. Have it return '' outside a tenant.`,
+  unwatched: `${BYPASSED} it no longer sees the statements of the database client. Has a spy or a mock replaced one of the client's methods, or has Kysely or Knex been upgraded past what this package knows?`,
+};
+
+/** Decides whether an ORM's connection lets the cache be used at all, and says who is asking. */
+export class Gate {
+  isClosed = false;
+  #identity: DatabaseIdentity | 'unwatched' | undefined;
+  #asking: Promise<void> | undefined;
+  /** The Kysely or Knex instance and its method, as they were when the identity was asked for. */
+  #watched: readonly unknown[] = [];
+  #seenWhenLost = 0;
+  readonly #warned = new Set<string>();
+
+  constructor(
+    private readonly config: Configuration,
+    private readonly client: Client,
+    private readonly store: FactStore,
+    private readonly scope: (() => string) | undefined,
+  ) {}
+
+  /** A promise to wait for before `refusal` and `askerOf`, if the client is new or has changed. It never rejects. */
+  check(): Promise<void> | undefined {
+    const isSame =
+      isConnected(this.config) && attachTo(this.config, this.client).every((part, at) => part === this.#watched[at]);
+    // A session that sees statements again shows that a spy has gone.
+    const isSettled = this.#identity === 'unwatched' ? this.client.seen === this.#seenWhenLost : this.#identity;
+    if (isSame && isSettled && !this.#asking) return undefined;
+    return (this.#asking ??= this.#ask().finally(() => (this.#asking = undefined)));
+  }
+
+  get refusal(): BypassReason | undefined {
+    const { client, config } = this;
+    if (this.#identity === undefined || this.#identity === 'unwatched') return 'unwatched';
+    if (!this.#identity.autocommits || client.lastSession?.isLeftOpen) return 'transaction';
+    const hasHook = hasReserveHook(config) || (client.setsOnReserve && !setsContextOnReserve(config));
+    if (hasHook && !this.scope) return this.#warn('hook', 'no scope');
+    return (
+      (client.lastSession && this.#settingsRefusal(client.lastSession)) ??
+      (this.store.isInDebt ? 'store failed' : undefined)
+    );
+  }
+
+  /** Why what a miss reads through this connection must not be kept. */
+  refusalOn(session: SessionState, em: EntityManager): BypassReason | undefined {
+    // The ORM puts each query under a session context into a transaction of its own.
+    const isOwnTransaction = sessionContextOf(em) && !session.isLeftOpen && !session.transaction?.hasWritten;
+    return session.isOpen && !isOwnTransaction ? 'transaction' : this.#settingsRefusal(session);
+  }
+
+  /** All that shapes a result from outside the query, for its key. `undefined` if the scope can't be told. */
+  askerOf(em: EntityManager): unknown[] | undefined {
+    let scope: unknown = '';
+    try {
+      if (this.scope) scope = this.scope();
+    } catch {
+      scope = undefined;
+    }
+    if (typeof scope !== 'string') return void this.#warn('scope', 'no scope');
+    return [(this.#identity as DatabaseIdentity | undefined)?.digest, scope, em.schema, sessionContextOf(em)];
+  }
+
+  /** For a statement that has gone around the sessions. If it may have written, that may have been anywhere. */
+  readonly onUnseen = async (sql: string): Promise<void> => {
+    this.#noteUnwatched();
+    if (statementsIn(sql, this.client.dialect).some(({ kind }) => kind !== 'read')) await this.#breakEverything();
+  };
+
+  warnUnwatched(): BypassReason {
+    return this.#warn('unwatched', 'unwatched');
+  }
+
+  #noteUnwatched(): void {
+    [this.#identity, this.#seenWhenLost] = ['unwatched', this.client.seen];
+    this.warnUnwatched();
+  }
+
+  async #ask(): Promise<void> {
+    const { config, client } = this;
+    const wasLost = this.#identity === 'unwatched';
+    this.#identity = undefined;
+    try {
+      await config.getDriver().getConnection('write').ensureConnection();
+      const [before, now] = [this.#watched, attachTo(config, client)];
+      const { seen } = client;
+      // A connection is watched from its second use on, and only then does it show what its hooks send.
+      await askThroughClient(config, client.dialect, 'select 1');
+      const identity = await identityOf(config, client, this.scope !== undefined);
+      this.#watched = now;
+      if (wasLost || client.hasMissedWrites || (before[0] === now[0] && before[1] !== now[1])) {
+        await this.#breakEverything();
+      }
+      client.hasMissedWrites = false;
+      if (client.seen === seen) this.#noteUnwatched();
+      else this.#identity = identity;
+    } catch {
+      // The database is away, which the caller's own query will report.
+    }
+  }
+
+  async #breakEverything(): Promise<void> {
+    const release = await this.store.hold([Fact.everything, Fact.schema]);
+    await release();
+  }
+
+  #settingsRefusal({ settings }: SessionState): BypassReason | undefined {
+    const isAccounted = settings.size === 0 || this.scope !== undefined || setsContextOnReserve(this.config);
+    return isAccounted ? undefined : this.#warn('setting', 'no scope');
+  }
+
+  #warn(warning: keyof typeof WARNINGS, reason: BypassReason): BypassReason {
+    if (!this.#warned.has(warning)) logWarning(this.config, WARNINGS[warning]);
+    this.#warned.add(warning);
+    return reason;
+  }
+}

@@ -1,0 +1,87 @@
+import type { CheckedGraph } from '../../model/graph';
+import { Fact, tableNameIn } from '../facts/fact-names';
+import type { StoreReply } from '../../types';
+import { storeKeyOf } from '../facts/fact-store';
+import type { QueryKind, Work } from '../report/query-kind';
+import type { CacheOutcome } from '../types';
+import { Entries, type Entry, type Memory } from './entries';
+import { Fill } from '../misses/fill';
+import type { ReadHost } from './host';
+import { type Call, Flights } from '../misses/flights';
+
+/** Without a graph, the caller must ask the database itself. */
+export type Found = readonly [outcome: CacheOutcome, graph?: CheckedGraph, work?: Work];
+
+/** Reads a packed result, and gives `undefined` if that is damaged. */
+export type Unpack = (packed: string) => CheckedGraph | undefined;
+
+/** Finds a call's result: in this process, in the store, or by a query that makes an entry. */
+export class Lookup {
+  readonly #entries: Entries;
+  readonly #flights: Flights;
+
+  constructor(private readonly host: ReadHost) {
+    this.#entries = new Entries(host.store);
+    this.#flights = new Flights(this.#entries);
+  }
+
+  async find(call: Call, unpack: Unpack): Promise<Found> {
+    const [entries, { kind }, key, began] = [this.#entries, call, call.key(), this.#flights.now()];
+    const keeping = this.#flights.keeping(key);
+    if (keeping && (await keeping) === 'store failed') return ['store failed'];
+    const known = entries.recall(key);
+    if (known?.refusal) return [known.refusal];
+
+    const checked = known?.entry && !known.isStale ? await entries.check(known) : null;
+    if (checked === undefined) return ['store failed'];
+    const hit = checked?.isGood && (await this.#take(call, key, known!.entry!, unpack));
+    if (hit) return hit;
+    if (known?.entry && !call.filters?.hasAll(known.entry.classes)) await call.filters?.learn(known.entry.classes);
+    // An entry that is damaged, or was made under other filter values, is nothing to start from.
+    const isOwn = !checked?.isGood && call.key() === key && !call.filters?.isUnkeyable;
+    const fill = new Fill(this.host, call.em, isOwn ? known : undefined);
+    if (checked && !checked.isGood) noteStale(known!, checked.tokens, kind, fill);
+    if (!kind.triesMiss()) return ['stepped aside'];
+
+    // Another process may have made the entry. Asking for it costs no time beside the tokens that a query needs.
+    const [stored] = await Promise.all([entries.fetch(key), fill.prepare(kind.tableFacts)]);
+    if (stored === undefined) return ['store failed'];
+    if (stored && stored.tokens.join() !== known?.entry?.tokens.join()) {
+      const memory = { entry: stored, facts: stored.facts };
+      const other = await entries.check({ ...memory, keys: stored.facts.map(storeKeyOf) });
+      if (other?.isGood) entries.remember(key, memory);
+      const otherHit = other?.isGood && (await this.#take(call, key, stored, unpack));
+      if (otherHit || !other) return otherHit || ['store failed'];
+    }
+    if (fill.refusal) return [fill.refusal];
+
+    const { packed, refusal } = await this.#flights.answer(call, began, fill);
+    const graph = packed === undefined ? undefined : unpack(packed);
+    return [refusal ?? (graph ? 'miss' : 'unpackable'), graph, fill.isMended ? 'mend' : 'query'];
+  }
+
+  async close(): Promise<void> {
+    await this.#flights.settled();
+    this.#entries.clear();
+  }
+
+  async #take({ filters, key: keyNow }: Call, key: string, entry: Entry, unpack: Unpack): Promise<Found | undefined> {
+    if (filters && !filters.hasAll(entry.classes)) {
+      await filters.learn(entry.classes);
+      if (filters.isUnkeyable) return ['unkeyable'];
+      // The entry was made under other filter values, so treat it as a miss.
+      if (keyNow() !== key) return undefined;
+    }
+    const graph = unpack(entry.packed);
+    return graph && ['hit', graph];
+  }
+}
+
+/** Notes the table that has broken an entry, and gives the next miss the tokens that are still there. */
+function noteStale(memory: Memory, tokens: StoreReply, kind: QueryKind, fill: Fill): void {
+  const { facts, tokens: own } = memory.entry!;
+  memory.isStale = true;
+  const broken = facts.find((_, index) => index < tokens.length && tokens[index] !== own[index]);
+  if (broken) kind.noteBreak(broken === Fact.everything ? 'all tables' : tableNameIn(broken));
+  tokens.forEach((token, index) => token === own[index] && fill.tokens.note(facts[index], token));
+}

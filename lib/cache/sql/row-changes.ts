@@ -1,0 +1,157 @@
+import { startsWrite } from '../../orm/sql/statements';
+import { certainIn, columnOf, literalOf, type Pin } from './conditions';
+import { isName, lengthOf, pathAt, placeOf, split, type TableName, tableNameOf, type Token, wordOf } from './tokens';
+
+/** By column, the values that rows get. A value that is computed is `undefined`. */
+export type Values = Map<string, unknown[]>;
+
+/** What a statement does to one table. With none of `inserts`, `updates` and `deletes`, it may do anything there. */
+export interface RowChange {
+  readonly table: TableName;
+  readonly inserts?: Values;
+  readonly updates?: Values;
+  readonly deletes?: true;
+  /** What is known of the rows that it updates or deletes. */
+  readonly pins?: readonly Pin[];
+  /** MySQL's upsert updates whichever row has one of the new row's unique values. */
+  readonly meetsAnyUnique?: true;
+}
+
+const MODIFIERS = ['low_priority', 'high_priority', 'quick', 'only', 'table'];
+const AFTER_CONDITION = ['returning', 'order', 'limit'];
+
+/** The changes of a statement that writes rows, or `undefined` if even its tables can't be told. */
+export function rowChangesOf(tokens: Token[]): RowChange[] | undefined {
+  const read = { insert: insertOf, update: updateOf, delete: deleteOf }[tokens[0].text];
+  const change = read?.(tokens);
+  return change ? [change] : tablesWrittenIn(tokens)?.map((table) => ({ table }));
+}
+
+/** Reads `[only] table [[as] alias]`, and gives the place after it. */
+function targetAt(tokens: Token[], start: number, next: readonly string[]): [TableName, number] | undefined {
+  let at = start + Number(wordOf(tokens[start]) === 'only');
+  const path = pathAt(tokens, at);
+  if (path.length === 0 || [...MODIFIERS, 'ignore', 'or'].includes(wordOf(tokens[at]))) return undefined;
+  at += lengthOf(path);
+  if (wordOf(tokens[at]) === 'as') at += 2;
+  else if (isName(tokens[at]) && !next.includes(wordOf(tokens[at]))) at++;
+  return [tableNameOf(path), at];
+}
+
+function pinsFrom(tokens: Token[], where: number): Pin[] {
+  return certainIn(tokens.slice(where + 1, placeOf(tokens, AFTER_CONDITION, where))).pins;
+}
+
+function deleteOf(tokens: Token[]): RowChange | undefined {
+  const next = ['where', ...AFTER_CONDITION];
+  const [table, at] = (wordOf(tokens[1]) === 'from' && targetAt(tokens, 2, [...next, 'using'])) || [];
+  if (!table || placeOf(tokens, next, at) !== at) return undefined;
+  return { table, deletes: true, pins: wordOf(tokens[at]) === 'where' ? pinsFrom(tokens, at) : [] };
+}
+
+function updateOf(tokens: Token[]): RowChange | undefined {
+  const [table, at] = targetAt(tokens, 1, ['set']) ?? [];
+  if (!table || wordOf(tokens[at!]) !== 'set') return undefined;
+  const end = placeOf(tokens, ['from', 'where', ...AFTER_CONDITION], at);
+  const updates = assignmentsIn(tokens.slice(at! + 1, end));
+  if (!updates || wordOf(tokens[end]) === 'from') return undefined;
+  return { table, updates, pins: wordOf(tokens[end]) === 'where' ? pinsFrom(tokens, end) : [] };
+}
+
+function assignmentsIn(tokens: Token[], inserted?: Values): Values | undefined {
+  const updates: Values = new Map();
+  for (const assignment of split(tokens, ',')) {
+    const at = placeOf(assignment, ['=']);
+    const column = columnOf(assignment.slice(0, at));
+    // In PostgreSQL, `a.b` is a part of the column `a`, and in MySQL it is the column `b`.
+    if (!column) return undefined;
+    if (column.qualifier) updates.set(column.qualifier, [undefined]);
+    const value = assignment.slice(at + 1);
+    const source = wordOf(value[0]) === 'values' && value.length === 2 ? columnOf(value[1].items ?? []) : undefined;
+    const copied = source ?? (columnOf(value)?.qualifier === 'excluded' ? columnOf(value) : undefined);
+    const values = copied ? (inserted?.get(copied.name) ?? [undefined]) : outcomesOf(value, column.name);
+    updates.set(column.name, updates.has(column.name) ? [undefined] : values);
+  }
+  return updates;
+}
+
+/** A flush updates several rows with `case when (id = 1) then 'a' when (id = 2) then 'b' else title end`. */
+function outcomesOf(value: Token[], column: string): unknown[] {
+  const words = value.map(wordOf);
+  const isFlat = words.lastIndexOf('case') === 0 && words.indexOf('end') === words.length - 1;
+  if (!isFlat) return [literalOf(value)];
+  return words.flatMap((word, at) => {
+    if (word !== 'then' && word !== 'else') return [];
+    const outcome = value.slice(at + 1, placeOf(value, ['when', 'else', 'end'], at + 1));
+    return outcome.length === 1 && isName(outcome[0]) && outcome[0].text === column ? [] : [literalOf(outcome)];
+  });
+}
+
+function insertOf(tokens: Token[]): RowChange | undefined {
+  const into = placeOf(tokens, ['into']);
+  const modifiers = tokens.slice(1, into).map(wordOf).join(' ');
+  const [table, at] = targetAt(tokens, into + 1, ['default', 'values', 'value', 'select', 'set', 'with']) ?? [];
+  if (!table || !['', 'ignore', 'or ignore'].includes(modifiers)) return undefined;
+  if (wordOf(tokens[at!]) === 'default') return { table, inserts: new Map() };
+  const list = tokens[at!]?.items;
+  const columns = list?.length === 0 ? [] : list && split(list, ',').map(columnOf);
+  if (!columns?.every((column) => column && !column.qualifier)) return undefined;
+
+  let end = at!;
+  do end = placeOf(tokens, ['on', 'returning'], end + 1);
+  while (wordOf(tokens[end]) === 'on' && !['conflict', 'duplicate'].includes(wordOf(tokens[end + 1])));
+  const rows = wordOf(tokens[at! + 1]) === 'values' ? split(tokens.slice(at! + 2, end), ',') : [[]];
+  const cells = rows.map((row) => (row.length === 1 && row[0].items ? split(row[0].items, ',') : []));
+  // `default` counts as a null, since both leave the value to the database where a column has a default.
+  const valueOf = (cell: Token[] = []): unknown => (wordOf(cell[0]) === 'default' ? null : literalOf(cell));
+  const inserts: Values = new Map(
+    columns.map((column, index) => [column!.name, cells.map((row) => valueOf(row[index]))]),
+  );
+  return withConflict({ table, inserts }, tokens.slice(end, placeOf(tokens, ['returning'], end)));
+}
+
+function withConflict(insert: RowChange, clause: Token[]): RowChange | undefined {
+  const update = placeOf(clause, ['update']);
+  if (update === clause.length) return insert;
+  if (placeOf(clause, ['conflict'], 2) < clause.length) return undefined;
+  const isMySql = wordOf(clause[1]) === 'duplicate';
+  const assignments = clause.slice(update + (isMySql ? 1 : 2), placeOf(clause, ['where'], update));
+  const updates = assignmentsIn(assignments, insert.inserts);
+  const met = isMySql
+    ? [...insert.inserts!.keys()]
+    : split(clause[2].items ?? [], ',').map((part) => columnOf(part)?.name);
+  const pins = met.flatMap((name) => {
+    const values = insert.inserts!.get(name!);
+    // A row that gets a default may meet any row, and a generated key meets none.
+    return values && !values.includes(null) ? { column: { name: name! }, values } : [];
+  });
+  return updates && { ...insert, updates, pins, meetsAnyUnique: isMySql || undefined };
+}
+
+/** Every table that may be written by a statement with several targets, or with writes inside a `with`. */
+function tablesWrittenIn(tokens: Token[]): TableName[] | undefined {
+  const words = tokens.map(wordOf);
+  const tables: TableName[] = [];
+  const truncates = words[0] === 'truncate';
+  if (truncates && words.includes('cascade')) return undefined;
+  const start = words.findIndex((_, at) => truncates || startsWrite(words, at));
+  if (start >= 0) {
+    const isInsert = ['insert', 'replace', 'merge'].includes(words[start]);
+    const end = placeOf(tokens, ['set', 'where', 'returning'], start);
+    const leads = isInsert ? ['into'] : [words[start], 'from', 'using', 'join', 'straight_join', ','];
+    for (let at = placeOf(tokens, leads, start); at < end; at = placeOf(tokens, leads, at + 1)) {
+      while ([...MODIFIERS, 'ignore', 'from'].includes(words[at + 1])) at++;
+      const path = pathAt(tokens, words[at + 1] === 'or' ? at + 3 : at + 1);
+      if (path.length > 0) tables.push(tableNameOf(path));
+      else if (wordOf(tokens[at + 1]?.items?.[0]) !== 'select') return undefined;
+      if (isInsert) break;
+    }
+    if (tables.length === 0) return undefined;
+  }
+  for (const { items } of words[0] === 'with' ? tokens : []) {
+    const inner = items ? tablesWrittenIn(items) : [];
+    if (!inner) return undefined;
+    tables.push(...inner);
+  }
+  return tables;
+}

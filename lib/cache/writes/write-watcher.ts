@@ -1,0 +1,99 @@
+import type { Write } from '../../orm/sql/statements';
+import type { Ask, Client, Effect, Query } from '../../orm/transactions/client';
+import type { Participant, Release } from '../../orm/transactions/transaction';
+import { Fact, tableFactOf, tableNameIn } from '../facts/fact-names';
+import type { FactStore } from '../facts/fact-store';
+import { type RowChange, rowChangesOf } from '../sql/row-changes';
+import { tokensOf } from '../sql/tokens';
+import type { DatabaseTables } from '../tables/database-tables';
+import type { MappedTables } from '../tables/mapped-tables';
+import type { Table } from '../tables/table';
+import { factsOfUnknownWrite, factsOfWrite, mayCascade } from './write-facts';
+
+/** Past this many, one transaction's facts of values in a table give way to the one for unknown rows. */
+const MOST_FACTS = 2000;
+
+/** Gathers the facts that one transaction breaks, and holds them around its commit. */
+class BrokenFacts implements Participant {
+  /** By the fact of their table. */
+  readonly #facts = new Map<string, Set<string>>();
+
+  constructor(
+    private readonly store: FactStore,
+    private readonly tables: DatabaseTables,
+  ) {}
+
+  add(facts: readonly string[]): void {
+    for (const fact of facts) {
+      const table = tableFactOf(fact);
+      let known = this.#facts.get(table);
+      if (!known) this.#facts.set(table, (known = new Set()));
+      const isTooMany = known.size >= MOST_FACTS && fact.includes(' =');
+      known.add(isTooMany ? Fact.rows(tableNameIn(fact)) : fact);
+    }
+  }
+
+  beforeCommit(): Promise<Release | undefined> {
+    const wide = [Fact.everything, Fact.schema].filter((fact) => this.#facts.has(fact));
+    const facts = wide.length > 0 ? wide : [...this.#facts.values()].flatMap((known) => [...known]);
+    return this.store.hold(facts);
+  }
+
+  afterCommit(): void {
+    // Another connection may have read the old catalog since the statement was sent.
+    if (this.#facts.has(Fact.schema)) this.tables.forget();
+  }
+}
+
+/** Turns each write that passes the database client into the facts that it breaks. */
+export class WriteWatcher {
+  constructor(
+    private readonly client: Client,
+    private readonly store: FactStore,
+    private readonly tables: DatabaseTables,
+    private readonly mapped: () => MappedTables,
+  ) {}
+
+  readonly onWrite = (write: Write, query: Query, ask: Ask): Effect | Promise<Effect> => {
+    const mayNameTables = write.changes === 'rows' || write.verb === 'truncate';
+    const tokens = mayNameTables ? tokensOf(query, this.client.dialect, write) : undefined;
+    const changes = tokens && rowChangesOf(tokens);
+    if (!changes?.length) {
+      if (write.changes === 'schema') this.tables.forget();
+      return this.#effectOf(write.changes === 'schema' ? [Fact.everything, Fact.schema] : [Fact.everything], true);
+    }
+    const known = changes.map(({ table }) => this.tables.known(table));
+    return known.includes(undefined) ? this.#afterAsking(changes, ask) : this.#read(changes, known as Table[]);
+  };
+
+  async #afterAsking(changes: readonly RowChange[], ask: Ask): Promise<Effect> {
+    const tables: Table[] = [];
+    for (const { table } of changes) tables.push(await this.tables.describe(table, ask));
+    return this.#read(changes, tables);
+  }
+
+  #read(changes: readonly RowChange[], tables: readonly Table[]): Effect {
+    // A view may stand for any table.
+    if (tables.some(({ isPlain }) => !isPlain)) return this.#effectOf([Fact.everything], true);
+    const { cached } = this.mapped();
+    const facts = changes.flatMap((change, index) => {
+      const table = tables[index];
+      const own = cached.has(table.name) || mayCascade(change, table) ? factsOfWrite(change, table) : [];
+      const reached = table.reachesOthers ? [...cached].filter((name) => table.reaches(name)) : [];
+      return [...own, ...reached.flatMap((name) => factsOfUnknownWrite(name))];
+    });
+    // A trigger may write a table that has no transactions.
+    const isImmediate = tables.some((table) => !table.isTransactional || table.reachesOthers);
+    return this.#effectOf(facts, isImmediate);
+  }
+
+  /** Only MySQL has tables that no transaction holds back. */
+  #effectOf(facts: readonly string[], mayBeImmediate: boolean): Effect {
+    return {
+      isImmediate: mayBeImmediate && this.client.dialect === 'mysql',
+      addTo: (transaction) => {
+        if (facts.length > 0) transaction.join(this, () => new BrokenFacts(this.store, this.tables)).add(facts);
+      },
+    };
+  }
+}

@@ -1,0 +1,54 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Configuration, EntityManager, EntityMetadata } from '@mikro-orm/core';
+import { processWide } from '../../process-wide';
+import type { QueryObserver } from '../transactions/client';
+
+/** A statement as the ORM hands it to its connection. */
+export interface OrmStatement {
+  readonly sql: string;
+  readonly params: unknown;
+  /** Whether it is to give all rows, or only the first. */
+  readonly form: unknown;
+  readonly isInTransaction: boolean;
+}
+
+/** Follows the query of a miss. */
+export interface ReadObserver {
+  /** Runs in place of each statement. `send` sends it, and shows it to an observer as it passes its connection. */
+  execute(statement: OrmStatement, send: (observer?: QueryObserver) => Promise<unknown>): Promise<unknown>;
+  /** Told of the conditions that filters put on a class. */
+  filtered(meta: EntityMetadata, conditions: unknown[]): void;
+}
+
+/** A load of a relation or a reference that the fork lacks, such as `em.populate`. */
+export interface LazyLoad {
+  readonly em: EntityManager;
+  /** While the driver reads rows for it, their class. */
+  readonly meta?: EntityMetadata;
+}
+
+/** What the reads that run within a call belong to. With nothing but `config`, they ask the database. */
+export interface ReadContext {
+  readonly config: Configuration;
+  readonly observer?: ReadObserver;
+  /** For one statement of a miss. */
+  readonly queryObserver?: QueryObserver;
+  readonly lazy?: LazyLoad;
+  hasEnded?: true;
+}
+
+const contexts = processWide('readContexts', () => new AsyncLocalStorage<ReadContext>());
+
+export async function inReadContext<T>(context: ReadContext, work: () => Promise<T>): Promise<T> {
+  try {
+    return await contexts.run(context, work);
+  } finally {
+    // A connection or a timer that was started meanwhile keeps the context for good.
+    context.hasEnded = true;
+  }
+}
+
+export function readContextOf(config: Configuration): ReadContext | undefined {
+  const context = contexts.getStore();
+  return context?.config === config && !context.hasEnded ? context : undefined;
+}

@@ -1,0 +1,47 @@
+import type { Dialect } from '../dialect';
+import { Scanner } from './scanner';
+
+/** The place of one statement in an SQL text. */
+export interface Span {
+  readonly start: number;
+  readonly end: number;
+  /** It has a part that the scanner can't read. */
+  readonly isUnreadable?: boolean;
+  /** It defines a trigger or a routine, whose body may have semicolons of its own. */
+  readonly hasBody?: boolean;
+}
+
+const ROUTINES = new Set(['trigger', 'procedure', 'function', 'event']);
+/** In MySQL, `end if` and its like close blocks whose start is not counted. */
+const OTHER_BLOCKS = new Set(['if', 'loop', 'while', 'repeat', 'for']);
+
+/** Cuts a text at the semicolons that end a statement. */
+export function splitStatements(sql: string, dialect: Dialect): Span[] {
+  if (!sql.includes(';') && !sql.includes('/*')) return [{ start: 0, end: sql.length }];
+  const scanner = new Scanner(sql, dialect);
+  const spans: Span[] = [];
+  while (scanner.next()) if (sql[scanner.start] !== ';') spans.push(readSpan(sql, scanner));
+  return spans;
+}
+
+function readSpan(sql: string, scanner: Scanner): Span {
+  const { start } = scanner;
+  const verb = scanner.kind === 'word' ? scanner.text : '';
+  const mayHaveBody = verb === 'create' || verb === 'alter' || verb === 'begin';
+  let [isUnreadable, hasBody, parentheses, blocks, previous] = [false, false, 0, 0, ''];
+  do {
+    const { kind } = scanner;
+    const text = kind === 'symbol' || (kind === 'word' && mayHaveBody) ? scanner.text : '';
+    isUnreadable ||= kind === 'unreadable';
+    if (text === ';' && parentheses <= 0 && blocks <= 0) return { start, end: scanner.start, isUnreadable, hasBody };
+    if (text === '(' || text === ')') parentheses += text === '(' ? 1 : -1;
+    else if (!hasBody) {
+      // MariaDB runs `begin not atomic … end` at once.
+      if (verb === 'begin' && text === 'atomic') blocks++;
+      hasBody = blocks > 0 || (parentheses === 0 && ROUTINES.has(text));
+    } else if (previous === 'end') blocks += Number(OTHER_BLOCKS.has(text)) - Number(text === 'end');
+    else if (previous !== '.') blocks += Number(text === 'begin' || text === 'case') - Number(text === 'end');
+    previous = text;
+  } while (scanner.next());
+  return { start, end: sql.length, isUnreadable: isUnreadable || parentheses > 0 || blocks > 0, hasBody };
+}
