@@ -108,7 +108,7 @@ export class Walk implements CaptureHost {
   finish(): DataGraph {
     const marks = new MarkReader();
     for (const node of this.graph.nodes) {
-      if (node.state === 'loaded' && !node.isNew && (node.plan.relations.length > 0 || node.plan.meta.compositePK)) {
+      if (mayHaveMarks(node)) {
         node.hint = marks.add(node.hint, stateOf(node.entity!), node.plan.relations, node.values);
       }
       if (node.state !== 'bare') continue;
@@ -207,4 +207,14 @@ export class Walk implements CaptureHost {
       for (const partner of this.#partners.of(node, em)) if (!this.flush?.writes(partner)) this.link(partner, true);
     }
   }
+}
+
+/** A whole row with only columns and foreign keys has none, and most rows are such. */
+function mayHaveMarks({ state, isNew, hint, plan }: DataNode): boolean {
+  if (state !== 'loaded' || isNew) return false;
+  return (
+    plan.collections.length + plan.oneToOnes.length > 0 ||
+    plan.meta.compositePK ||
+    (hint?.fields ?? hint?.exclude) !== undefined
+  );
 }

@@ -4,6 +4,7 @@ import { DumpService } from '../../lib';
 import { refusal } from '../support/failure';
 import { inEachForm } from '../support/forms';
 import { Author, Book, Profile, useLibrary } from '../support/library';
+import { IS_LOWEST } from '../support/orm';
 import { jsonOf, portrait } from '../support/portrait';
 import { entity, manyToMany, manyToOne, oneToMany, oneToOne, text } from '../support/schemas';
 import { useTemporaryOrms } from '../support/temporary';
@@ -13,13 +14,13 @@ const STRATEGIES = ['joined', 'select-in'];
 describe('A loaded entity and the one that its query gave', () => {
   const open = useTemporaryOrms();
 
-  async function expectSame(db, write, find) {
+  async function expectSame(db, write, find, flushes = true) {
     const dumps = new DumpService(db.orm);
     const [first, second] = [db.fork(), db.fork()];
     const found = await find(first);
     const loaded = await dumps.load(await write(dumps, found), { em: second });
     expect([portrait(loaded, second), jsonOf(loaded)]).to.eql([portrait(found, first), jsonOf(found)]);
-    expect(await db.queriesOf(() => second.flush())).to.eql([]);
+    if (flushes) expect(await db.queriesOf(() => second.flush())).to.eql([]);
     return loaded;
   }
 
@@ -35,7 +36,9 @@ describe('A loaded entity and the one that its query gave', () => {
       const db = await open([Tray, Cup, Mug]);
       await db.execute(`insert into tray (id) values (1)`);
       await db.execute(`insert into cup (id, kind, tray_id) values (1, 'cup', 1), (2, 'mug', 1)`);
-      const tray = await expectSame(db, write, (em) => em.findOne(Tray, 1, { populate: ['cups:ref'], strategy }));
+      const find = (em) => em.findOne(Tray, 1, { populate: ['cups:ref'], strategy });
+      // MikroORM 7.0.0 takes a reference's discriminator for an edit, in the fork of the query too.
+      const tray = await expectSame(db, write, find, !IS_LOWEST);
       if (strategy === 'select-in') expect(tray.cups[0].tray).to.equal(1);
     });
 

@@ -3,6 +3,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { runs } from '../support/fuzz';
 import { Author, Book, Profile, Publisher, Tag, useLibrary } from '../support/library';
+import { isAtLeast } from '../support/orm';
 import { jsonOf, portrait } from '../support/portrait';
 
 const CLASSES = { Author, Book, Profile, Publisher, Tag };
@@ -86,7 +87,8 @@ function stateOf(em, result) {
   return { value, ...Object.fromEntries(each) };
 }
 
-describe('Cached finds in one fork', () => {
+// Early releases of version 6 note columns as loaded that they have not read, and the reverse.
+(isAtLeast('6.6') ? describe : describe.skip)('Cached finds in one fork', () => {
   const lib = useLibrary();
 
   /** The queries that the fork makes for what it may or may not hold. */
