@@ -37,7 +37,7 @@ describe('A loaded entity and the one that its query gave', () => {
       await db.execute(`insert into tray (id) values (1)`);
       await db.execute(`insert into cup (id, kind, tray_id) values (1, 'cup', 1), (2, 'mug', 1)`);
       const find = (em) => em.findOne(Tray, 1, { populate: ['cups:ref'], strategy });
-      // MikroORM 7.0.0 takes a reference's discriminator for an edit, in the fork of the query too.
+      // MikroORM 7.0.0 compares a reference's discriminator, which later releases need left out of its snapshot.
       const tray = await expectSame(db, write, find, !IS_LOWEST);
       if (strategy === 'select-in') expect(tray.cups[0].tray).to.equal(1);
     });
