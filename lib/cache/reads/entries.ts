@@ -49,9 +49,9 @@ export interface Memory {
 
 const MEMORY_BYTES = 32 * 2 ** 20;
 
-/** An estimate. The rows of the statements take about as much room as the packed result does, twice over. */
+/** An estimate. A checked graph and the rows of the statements each take a multiple of the packed result's room. */
 function sizeOf({ entry, facts, statements = [] }: Memory, key: string): number {
-  const texts = key.length + (entry?.packed.length ?? 0) * (statements.length > 0 ? 3 : 1);
+  const texts = key.length + (entry?.packed.length ?? 0) * (statements.length > 0 ? 6 : 4);
   const ofStatements = statements.reduce(
     (sum, { sent, facts }) => sum + 3 * sent.length + 60 * facts.all.length + 600,
     0,

@@ -1,3 +1,5 @@
+import type { LoadSettings } from '../../load/pipeline';
+import { unpack, unpackEntry } from './unpack';
 import type { CheckedGraph } from '../../model/graph';
 import { Fact, tableNameIn } from '../facts/fact-names';
 import type { StoreReply } from '../../types';
@@ -12,9 +14,6 @@ import { type Call, Flights } from '../misses/flights';
 /** Without a graph, the caller must ask the database itself. */
 export type Found = readonly [outcome: CacheOutcome, graph?: CheckedGraph, work?: Work];
 
-/** Reads a packed result, and gives `undefined` if that is damaged. */
-export type Unpack = (packed: string) => CheckedGraph | undefined;
-
 /** Finds a call's result: in this process, in the store, or by a query that makes an entry. */
 export class Lookup {
   readonly #entries: Entries;
@@ -25,7 +24,7 @@ export class Lookup {
     this.#flights = new Flights(this.#entries);
   }
 
-  async find(call: Call, unpack: Unpack): Promise<Found> {
+  async find(call: Call, settings: LoadSettings): Promise<Found> {
     const [entries, { kind }, key, began] = [this.#entries, call, call.key(), this.#flights.now()];
     const keeping = this.#flights.keeping(key);
     if (keeping && (await keeping) === 'store failed') return ['store failed'];
@@ -34,7 +33,7 @@ export class Lookup {
 
     const checked = known?.entry && !known.isStale ? await entries.check(known) : null;
     if (checked === undefined) return ['store failed'];
-    const hit = checked?.isGood && (await this.#take(call, key, known!.entry!, unpack));
+    const hit = checked?.isGood && (await this.#take(call, key, known!.entry!, settings));
     if (hit) return hit;
     if (known?.entry && !call.filters?.hasAll(known.entry.classes)) await call.filters?.learn(known.entry.classes);
     // An entry that is damaged, or was made under other filter values, is nothing to start from.
@@ -50,13 +49,13 @@ export class Lookup {
       const memory = { entry: stored, facts: stored.facts };
       const other = await entries.check({ ...memory, keys: stored.facts.map(storeKeyOf) });
       if (other?.isGood) entries.remember(key, memory);
-      const otherHit = other?.isGood && (await this.#take(call, key, stored, unpack));
+      const otherHit = other?.isGood && (await this.#take(call, key, stored, settings));
       if (otherHit || !other) return otherHit || ['store failed'];
     }
     if (fill.refusal) return [fill.refusal];
 
     const { packed, refusal } = await this.#flights.answer(call, began, fill);
-    const graph = packed === undefined ? undefined : unpack(packed);
+    const graph = packed === undefined ? undefined : unpack(packed, settings);
     return [refusal ?? (graph ? 'miss' : 'unpackable'), graph, fill.isMended ? 'mend' : 'query'];
   }
 
@@ -65,14 +64,19 @@ export class Lookup {
     this.#entries.clear();
   }
 
-  async #take({ filters, key: keyNow }: Call, key: string, entry: Entry, unpack: Unpack): Promise<Found | undefined> {
+  async #take(
+    { filters, key: keyNow }: Call,
+    key: string,
+    entry: Entry,
+    settings: LoadSettings,
+  ): Promise<Found | undefined> {
     if (filters && !filters.hasAll(entry.classes)) {
       await filters.learn(entry.classes);
       if (filters.isUnkeyable) return ['unkeyable'];
       // The entry was made under other filter values, so treat it as a miss.
       if (keyNow() !== key) return undefined;
     }
-    const graph = unpack(entry.packed);
+    const graph = unpackEntry(entry, settings);
     return graph && ['hit', graph];
   }
 }

@@ -1,4 +1,4 @@
-import type { EntityManager } from '@mikro-orm/core';
+import { type EntityManager, FlushMode } from '@mikro-orm/core';
 import { Fork } from '../../load/fork';
 import { load } from '../../load/pipeline';
 import { flushBefore, wouldFlush } from '../../orm/cache/fork-state';
@@ -20,7 +20,6 @@ import type { ReadHost } from './host';
 import type { Call } from '../misses/flights';
 import { holdsOtherState } from './held-rows';
 import { type Found, Lookup } from './lookup';
-import { unpack } from './unpack';
 
 /** Answers reads from the cache, or leaves them to the ORM. */
 export class Reader {
@@ -48,13 +47,15 @@ export class Reader {
     const settings = { ...this.host.settingsFor(target), anySchema: true };
     const call = await this.#prepare(isDetached ? { ...read, em: target } : read, kind, writer);
     const [outcome, graph, work = 'none']: Found =
-      typeof call === 'string' ? [call] : await this.#lookup.find(call, (packed) => unpack(packed, settings));
+      typeof call === 'string' ? [call] : await this.#lookup.find(call, settings);
 
     const isStopped = graph && isAborted(options.signal, em);
     const clashes =
       graph && !isStopped && holdsOtherState(new Fork(target), graph, Boolean(options.fields ?? options.exclude));
     this.report.count(kind, isStopped ? 'aborted' : clashes ? 'fork state' : outcome, work);
-    if (!graph || isStopped || clashes) return askDatabase(read);
+    // A call that has come this far has had its automatic flush.
+    const flushed = typeof call === 'string' ? read : { ...read, options: { ...options, flushMode: FlushMode.COMMIT } };
+    if (!graph || isStopped || clashes) return askDatabase(flushed);
 
     releaseFragments(writer.fragments);
     const result = await runAsync(load(graph, settings));
@@ -68,14 +69,11 @@ export class Reader {
     const settings = this.host.settingsFor(em);
     const source: Source = { query: (observer) => inReadContext({ config, observer }, send) };
     const isInTransaction = statement.isInTransaction || em.isInTransaction();
-    const refusal = isInTransaction
-      ? 'transaction'
-      : isAborted(signal)
-        ? 'aborted'
-        : classRefusal(meta, this.host.mapped());
+    const stop = isInTransaction ? 'transaction' : isAborted(signal) ? 'aborted' : undefined;
+    const refusal = stop ?? classRefusal(meta, this.host.mapped());
     const call = refusal ?? (await this.#callOf(em, kind, [statement], new KeyWriter(), undefined, source));
     const [outcome, graph, work = 'none']: Found =
-      typeof call === 'string' ? [call] : await this.#lookup.find(call, (packed) => unpack(packed, settings));
+      typeof call === 'string' ? [call] : await this.#lookup.find(call, settings);
     this.report.count(kind, outcome, work);
     return graph ? runAsync(load(graph, settings)) : inReadContext({ config }, send);
   }

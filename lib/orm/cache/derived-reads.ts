@@ -1,20 +1,22 @@
 import { EntityManager } from '@mikro-orm/core';
-import type { Method, ReadMethod } from './read';
+import { type Method, READ_METHODS, type ReadMethod } from './read';
 
 /**
- * Runs one of the ORM's methods that only call other read methods, with `reads` in place of those. For example,
- * `findOneOrFail` keeps the ORM's own error, and gets its row from `reads.findOne`.
+ * Runs one of the ORM's methods that only call other read methods, with `read` in place of those. For example,
+ * `findOneOrFail` keeps the ORM's own error, and gets its row from `read`.
  */
 export function runOver(
   em: EntityManager,
-  reads: Record<ReadMethod, Method>,
+  read: (em: EntityManager, method: ReadMethod, args: unknown[]) => Promise<unknown>,
   method: string,
   args: unknown[],
 ): Promise<unknown> {
   const facade: EntityManager = new Proxy(em, {
     get(_target, name): unknown {
       if (name === 'getContext') return () => facade;
-      if (Object.hasOwn(reads, name)) return reads[name as ReadMethod];
+      if (READ_METHODS.includes(name as ReadMethod)) {
+        return (...given: unknown[]) => read(em, name as ReadMethod, given);
+      }
       const member: unknown = Reflect.get(em, name);
       return typeof member === 'function' ? member.bind(em) : member;
     },
