@@ -4,8 +4,15 @@ import { benchCopy } from './copy';
 import { benchOverhead } from './overhead';
 import { benchRatios } from './ratios';
 import { benchScale } from './scale';
+import { benchWorkload } from './workload';
 
-const PARTS = { ratios: benchRatios, scale: benchScale, copy: benchCopy, overhead: benchOverhead };
+const PARTS = {
+  workload: benchWorkload,
+  ratios: benchRatios,
+  scale: benchScale,
+  copy: benchCopy,
+  overhead: benchOverhead,
+};
 
 async function main(names) {
   const data = process.env.CHINOOK_DB ? 'Chinook' : 'generated data';

@@ -3,7 +3,6 @@ import { MikroORM as Sqlite } from '@mikro-orm/sqlite';
 import { createDatabase, databaseUrl, dropDatabase } from '../support/postgres';
 import { CLIENTS, RedisServer } from '../support/redis';
 import { contendersFor } from './contenders';
-import { hitRate, printHitRate } from './hit-rate';
 import { GRAPHS } from './music';
 import { judged, median, printTable } from './report';
 import { generateRows, openMusic, readRows } from './rows';
@@ -93,7 +92,6 @@ async function measureGraphs() {
       }
       results.push({ title: `${name} (${entities})`, size, times });
     }
-    printHitRate(await hitRate(postgres, redis.client, rows));
     return results;
   } finally {
     for (const close of closers.reverse()) await close();

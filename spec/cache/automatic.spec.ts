@@ -78,7 +78,7 @@ describe('An automatic cache', () => {
   /** With the number of queries that each takes. */
   const UNCACHED = {
     'cache: false, with its populated relations': [nested({ cache: false }), 3],
-    'refresh: true, with its populated relations': [nested({ refresh: true }), 3],
+    'refresh: true, with its populated relations': [nested({ refresh: true }), 4],
     'em.refresh': [(em) => em.refresh(em.getReference(Tag, 1)), 1],
     "an entity's init": [(em) => wrap(em.getReference(Tag, 1)).init(), 1],
     "a reference's load with refresh": [(em) => unloaded(em).load({ refresh: true }), 1],
@@ -97,7 +97,7 @@ describe('An automatic cache', () => {
   }
 
   it('leaves the fallback of a load, and an extract, to the database', async () => {
-    const author = await lib.author();
+    const author = await lib.fork().findOne(Author, 1, { populate: ['books'], cache: false });
     const dump = await dumps.dump(author);
     const before = dumps.cacheStats();
     lib.store.clear();

@@ -1,3 +1,6 @@
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { ForeignKeyConstraintViolationException, wrap } from '@mikro-orm/core';
 import { expect } from 'chai';
 import { DumpService } from '../../lib';
@@ -13,8 +16,11 @@ import { useTemporaryOrms } from '../support/temporary';
 const edit = (_em, row) => (row.note = 'edited');
 const remove = (em, row) => em.remove(row);
 
-onAllDatabases('The query cache over the mapping table', (database) => {
+onAllDatabases('An automatic cache over the mapping table', (database) => {
   const open = useTemporaryOrms();
+  let [folder, count] = ['', 0];
+  before(() => (folder = mkdtempSync(join(existsSync('/dev/shm') ? '/dev/shm' : tmpdir(), 'mikro-orm-dump-'))));
+  after(() => folder && rmSync(folder, { recursive: true }));
 
   for (const mapping of IS_LOWEST ? [] : [...KEYS, ...CLASSES, ...EMBEDDABLES, ...RELATIONS]) {
     // The ORM can't populate through a JSON embeddable whose relation is null in all rows of a query.
@@ -22,21 +28,25 @@ onAllDatabases('The query cache over the mapping table', (database) => {
     if (!isPossible(mapping, database) || mapping.virtual || fails) continue;
 
     it(`follows each row's edit and removal: ${mapping.name}`, async () => {
+      const file = database === 'SQLite' ? { dbName: join(folder, `${count++}.sqlite`) } : {};
       const schemas = mapping.define(database);
-      const [db, [Subject]] = [await open(schemas, mapping.config, database), schemas];
-      const dumps = new DumpService(db.orm, { cache: true });
+      const [db, [Subject]] = [await open(schemas, { ...mapping.config, ...file }, database), schemas];
+      // The other ORM has no service, and so needs a database that two can open.
+      const plainSchemas = mapping.define(database);
+      const plain = await open(plainSchemas, { ...mapping.config, ...file, keepData: true }, database);
+      const dumps = new DumpService(db.orm, { cache: { automatic: true } });
       const setup = db.fork();
       await mapping.seed(setup, ...schemas);
       await setup.flush();
-      const subjects = await db.fork().find(Subject, {});
+      const subjects = await db.fork().find(Subject, {}, { cache: false });
+      const twins = await plain.fork().find(plainSchemas[0], {});
+      const keyOf = (row) => Object.fromEntries(wrap(row, true).__meta.primaryKeys.map((name) => [name, row[name]]));
 
       async function compare() {
-        for (const subject of subjects) {
-          const where = () =>
-            Object.fromEntries(wrap(subject, true).__meta.primaryKeys.map((name) => [name, subject[name]]));
-          const [first, second] = [db.fork(), db.fork()];
-          const cached = await dumps.cached(first).find(Subject, where(), { ...mapping.find });
-          const found = await second.find(Subject, where(), { ...mapping.find });
+        for (const [index, subject] of subjects.entries()) {
+          const [first, second] = [db.fork(), plain.fork()];
+          const cached = await first.find(Subject, keyOf(subject), { ...mapping.find });
+          const found = await second.find(plainSchemas[0], keyOf(twins[index]), { ...mapping.find });
           expect([portrait(cached, first), jsonOf(cached)]).to.eql([portrait(found, second), jsonOf(found)]);
         }
       }
@@ -52,7 +62,7 @@ onAllDatabases('The query cache over the mapping table', (database) => {
       for (const change of [edit, remove]) {
         for (const schema of schemas.filter(({ meta }) => !meta.embeddable).reverse()) {
           const em = db.fork();
-          for (const row of await em.find(schema, {}, { limit: 1 })) change(em, row);
+          for (const row of await em.find(schema, {}, { limit: 1, cache: false })) change(em, row);
           await em.flush().catch((error) => {
             const isForbidden = change === remove && error instanceof ForeignKeyConstraintViolationException;
             if (!isForbidden) throw error;

@@ -84,7 +84,15 @@ const CASES = {
   ],
   'a first page': [
     (b, em) => em.find(b.Post, {}, page({ populate: ['writer', 'tags'] })),
-    [...ROW_4, 'retitle post 4', 'upsert writer 3', 'add a writer', 'tag post 4', 'remark on post 1'],
+    // Version 6 joins the tags into the search for the page, where they break ties.
+    [
+      ...ROW_4,
+      'retitle post 4',
+      'upsert writer 3',
+      'add a writer',
+      'remark on post 1',
+      ...(IS_V6 ? [] : ['tag post 4']),
+    ],
     [
       'like post 1',
       'move post 4 to the top',

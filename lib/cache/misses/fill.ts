@@ -92,10 +92,11 @@ export class Fill implements ReadObserver {
     if (this.tableFacts.length === 0) this.#refusal ??= 'unknown tables';
     try {
       const graph = this.host.graphOf(result);
-      const lacksColumns = graph.nodes.some(
-        ({ state, plan }) => state === 'loaded' && optionsOf(plan.meta).exclude?.length,
+      // A query that reads a row both whole and in part can leave it looking edited, which no load can repeat.
+      const isUnfit = graph.nodes.some(
+        ({ state, plan, was }) => was ?? (state === 'loaded' && optionsOf(plan.meta).exclude?.length),
       );
-      if (!lacksColumns) this.packed = writePacked(graph);
+      if (!isUnfit) this.packed = writePacked(graph);
     } catch (error) {
       if (!(error instanceof DumpError)) throw error;
     }

@@ -19,8 +19,6 @@ export function holdsOtherState(fork: Fork, { nodes, roots }: CheckedGraph, narr
   const found = new Map<Entity, CheckedNode>();
   let surelyRead: Set<CheckedNode> | undefined;
   for (const node of nodes) {
-    // A query that reads a row both whole and in part can leave it looking edited.
-    if (node.was) return true;
     const held = fork.held(node);
     if (!held) continue;
     if (node.state === 'loaded' ? narrows || isPartial(held, node) : isReadByRef(node)) return true;

@@ -51,11 +51,10 @@ class GraphCopier {
   copy({ budget, nodes, roots, root }: CheckedGraph): CheckedGraph | undefined {
     const graph = new Graph(budget);
     for (const node of nodes) this.#nodes.set(node, graph.nodes[graph.nodes.push(new Node(node.plan, node.state)) - 1]);
-    for (const [{ id, schema, hint, populated, values, was, isNew, orphan }, node] of this.#nodes) {
+    for (const [{ id, schema, hint, populated, values }, node] of this.#nodes) {
       if (!this.#hints.has(hint)) this.#hints.set(hint, this.#value(hint) as Hint | undefined);
       [node.id, node.schema, node.hint, node.populated] = [id, schema, this.#hints.get(hint), populated];
       for (let index = 0; index < values.length; index++) node.values[index] = this.#value(values[index]);
-      if (was || isNew || orphan) this.#isWhole = false;
     }
     graph.roots = roots.map((node) => this.#nodes.get(node)!);
     graph.root = this.#value(root);
