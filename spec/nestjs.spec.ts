@@ -9,6 +9,7 @@ import { NestFactory } from '@nestjs/core';
 import { expect } from 'chai';
 import { DumpExtension, DumpService, getDumpService, MemoryStore } from '../lib';
 import { DumpModule, getDumpServiceToken, InjectDumpService } from '../lib/nestjs';
+import { CountingStore } from './cache/watcher/pair';
 import { failureOf, refusal } from './support/failure';
 import { entity } from './support/schemas';
 
@@ -218,6 +219,28 @@ describe('DumpModule', () => {
     for (const hits of [0, 1]) {
       expect(await post('read', {})).to.eql(['saved', true]);
       expect(app.get(DumpService).cacheStats()).to.include({ hits, misses: 1 });
+    }
+  });
+
+  it('delivers what the store is owed when the application shuts down', async () => {
+    const [Note, store] = [entity('Note'), new CountingStore()];
+    const orm = await MikroORM.init({ driver: SqliteDriver, dbName: ':memory:', entities: [Note], logger() {} });
+    try {
+      // The ORM outlives the application, so its own closing delivers nothing.
+      const providers = [{ provide: MikroORM, useValue: orm }];
+      const borrowed = { module: class Borrowed {}, global: true, providers, exports: [MikroORM] };
+      await start({ imports: [borrowed, DumpModule.forRoot({ cache: true, store })] });
+      await packedRow(orm, Note);
+      store.isDown = true;
+      await orm.em.fork().nativeUpdate(Note, 1, { note: 'new' });
+      // Only the shutdown gets through, and none of the retries before it.
+      const service = app.get(DumpService);
+      const close = service.close.bind(service);
+      service.close = () => (Object.assign(store, { isDown: false, calls: 0 }), close());
+      await app.close();
+      expect(store).to.include({ isDown: false, calls: 1 });
+    } finally {
+      await orm.close();
     }
   });
 

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Release } from '../../orm/transactions/transaction';
 import { type GuardedStore, storeFailure } from '../../stores/guarded-store';
 import { RetryQueue } from '../../stores/retry-queue';
@@ -101,7 +102,10 @@ export class FactStore {
     // The store may be back, and the queue's next attempt up to 100 ms away.
     const isRetry = this.#isFailing;
     this.#owe(keys, writer);
-    if (isRetry) void this.#owed.flush();
+    if (!isRetry) return;
+    void this.#owed.flush();
+    // A loop of writes to SQLite never leaves the queue of promises, so the store's answer would never be read.
+    await nextTurn();
   }
 
   async #send(keys: readonly string[], writer: string): Promise<void> {

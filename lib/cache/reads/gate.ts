@@ -33,6 +33,8 @@ export class Gate {
   /** The Kysely or Knex instance and its method, as they were when the identity was asked for. */
   #watched: readonly unknown[] = [];
   #seenWhenLost = 0;
+  /** The answer may then have shown a passing state of one connection, such as `set autocommit = 0`. */
+  #wasAskedInTransaction = false;
   readonly #warned = new Set<string>();
 
   constructor(
@@ -48,7 +50,8 @@ export class Gate {
       isConnected(this.config) && attachTo(this.config, this.client).every((part, at) => part === this.#watched[at]);
     // A session that sees statements again shows that a spy has gone.
     const isSettled = this.#identity === 'unwatched' ? this.client.seen === this.#seenWhenLost : this.#identity;
-    if (isSame && isSettled && !this.#asking) return undefined;
+    const isOutdated = this.#wasAskedInTransaction && !this.client.lastSession?.isLeftOpen;
+    if (isSame && isSettled && !isOutdated && !this.#asking) return undefined;
     return (this.#asking ??= this.#ask().finally(() => (this.#asking = undefined)));
   }
 
@@ -110,6 +113,7 @@ export class Gate {
       await askThroughClient(config, client.dialect, 'select 1');
       const identity = await identityOf(config, client, this.scope !== undefined);
       this.#watched = now;
+      this.#wasAskedInTransaction = client.lastSession?.isLeftOpen === true;
       if (wasLost || client.hasMissedWrites || (before[0] === now[0] && before[1] !== now[1])) {
         await this.#breakEverything();
       }

@@ -92,7 +92,9 @@ function insertOf(tokens: Token[]): RowChange | undefined {
   const modifiers = tokens.slice(1, into).map(wordOf).join(' ');
   const [table, at] = targetAt(tokens, into + 1, ['default', 'values', 'value', 'select', 'set', 'with']) ?? [];
   if (!table || !['', 'ignore', 'or ignore'].includes(modifiers)) return undefined;
-  if (wordOf(tokens[at!]) === 'default') return { table, inserts: new Map() };
+  if (wordOf(tokens[at!]) === 'default') {
+    return withConflict({ table, inserts: new Map() }, tokens.slice(at! + 2, placeOf(tokens, ['returning'], at)));
+  }
   const list = tokens[at!]?.items;
   const columns = list?.length === 0 ? [] : list && split(list, ',').map(columnOf);
   if (!columns?.every((column) => column && !column.qualifier)) return undefined;
@@ -148,7 +150,7 @@ function tablesWrittenIn(tokens: Token[]): TableName[] | undefined {
     }
     if (tables.length === 0) return undefined;
   }
-  for (const { items } of words[0] === 'with' ? tokens : []) {
+  for (const { items } of words.includes('with') ? tokens : []) {
     const inner = items ? tablesWrittenIn(items) : [];
     if (!inner) return undefined;
     tables.push(...inner);

@@ -38,13 +38,15 @@ export function tableOf(name: string, descriptions: readonly Description[]): Tab
       ? { ...column, isFilled: true, changesByItself: column.changesByItself || !primaryKey.includes(column.name) }
       : column,
   );
+  const byName = new Map(columns.map((column) => [column.name, column]));
   const uniques = first?.uniques ?? [];
   return {
     name,
     isPlain: first !== undefined && descriptions.every(({ isPlain }) => isPlain),
     isTransactional: descriptions.every(({ isTransactional }) => isTransactional),
-    isOpaque: descriptions.length !== 1 || first.isOpaque,
-    columns: new Map(columns.map((column) => [column.name, column])),
+    // In PostgreSQL, `"ID"` and `id` may be two columns.
+    isOpaque: descriptions.length !== 1 || first.isOpaque || byName.size < columns.length,
+    columns: byName,
     primaryKey: columns.some((column) => column.changesByItself && primaryKey.includes(column.name)) ? [] : primaryKey,
     filledColumns: columns.filter(({ isFilled }) => isFilled).map(({ name }) => name),
     // A table that others inherit from shows their rows too, and no index spans those.

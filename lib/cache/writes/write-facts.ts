@@ -5,18 +5,25 @@ import { follows, type Table } from '../tables/table';
 /** Past this many values in one statement, a column's values count as unknown. */
 const MOST_VALUES = { key: 1000, other: 100 };
 
+/** SQLite and MySQL take these as other names of an integer primary key. */
+const KEY_ALIASES = ['rowid', 'oid', '_rowid_', '_rowid'];
+
+/** Whether a statement may do more to its table than it says. */
+function isUnknown({ inserts, updates, deletes }: RowChange, { isOpaque, columns }: Table): boolean {
+  if (isOpaque || !(inserts ?? updates ?? deletes)) return true;
+  return updates !== undefined && KEY_ALIASES.some((name) => updates.has(name) && !columns.has(name));
+}
+
 /** The facts that a write breaks which may do anything to a table. */
 export function factsOfUnknownWrite(name: string, primaryKey: readonly string[] = []): string[] {
   return [Fact.table(name), Fact.rows(name), Fact.deletes(name), ...primaryKey.map((key) => Fact.column(name, key))];
 }
 
 /** The facts that one statement breaks in its table. */
-export function factsOfWrite(
-  { inserts, updates, deletes, pins = [], meetsAnyUnique }: RowChange,
-  table: Table,
-): string[] {
+export function factsOfWrite(change: RowChange, table: Table): string[] {
+  const { inserts, updates, deletes, pins = [], meetsAnyUnique } = change;
   const { name, primaryKey } = table;
-  if (table.isOpaque || !(inserts ?? updates ?? deletes)) return factsOfUnknownWrite(name, primaryKey);
+  if (isUnknown(change, table)) return factsOfUnknownWrite(name, primaryKey);
   const facts = [Fact.table(name)];
   const addValues = (columnName: string, values: readonly unknown[] | undefined): void => {
     const column = table.columns.get(columnName);
@@ -43,11 +50,12 @@ export function factsOfWrite(
 }
 
 /** Whether the database may carry a write on to other tables, by the rules of the foreign keys that point at its own. */
-export function mayCascade({ inserts, updates, deletes }: RowChange, table: Table): boolean {
-  const isUnknown = table.isOpaque || !(inserts ?? updates ?? deletes);
+export function mayCascade(change: RowChange, table: Table): boolean {
+  const { updates, deletes } = change;
+  const doesAnything = isUnknown(change, table);
   return table.referrers.some(({ onDelete, onUpdate, parentColumns }) => {
     const columns = parentColumns.length > 0 ? parentColumns : table.primaryKey;
-    const changesKey = isUnknown || columns.some((column) => updates?.has(column));
-    return (follows(onDelete) && (isUnknown || deletes)) || (follows(onUpdate) && changesKey);
+    const changesKey = doesAnything || columns.some((column) => updates?.has(column));
+    return (follows(onDelete) && (doesAnything || deletes)) || (follows(onUpdate) && changesKey);
   });
 }

@@ -1,4 +1,4 @@
-import type { Write } from '../../orm/sql/statements';
+import type { Write } from '../../orm/sql/statement';
 import type { Ask, Client, Effect, Query } from '../../orm/transactions/client';
 import type { Participant, Release } from '../../orm/transactions/transaction';
 import { Fact, tableFactOf, tableNameIn } from '../facts/fact-names';
@@ -42,6 +42,11 @@ class BrokenFacts implements Participant {
   afterCommit(): void {
     // Another connection may have read the old catalog since the statement was sent.
     if (this.#facts.has(Fact.schema)) this.tables.forget();
+  }
+
+  afterRollback(): void {
+    // The transaction's own connection may have read a catalog that no longer holds.
+    this.afterCommit();
   }
 }
 

@@ -98,7 +98,7 @@ export class Scanner {
     if (first === '[' && dialect === 'sqlite') return this.#upTo(']', at + 1, 'name');
     if (first === '/' && this.#isExecuted(at)) return this.#upTo('*/', at + 2, 'unreadable');
     if (dialect === 'postgresql') {
-      if ((first === 'e' || first === 'E') && sql[at + 1] === "'") return this.#quoted(at + 1, true, 'other');
+      if ((first === 'e' || first === 'E') && sql[at + 1] === "'") return this.#escapeString(at + 1);
       DOLLAR_QUOTE.lastIndex = at;
       const tag = first === '$' ? DOLLAR_QUOTE.exec(sql)?.[0] : undefined;
       if (tag) return this.#upTo(tag, at + tag.length, 'other');
@@ -133,6 +133,18 @@ export class Scanner {
     }
     this.end = sql.length;
     return 'unreadable';
+  }
+
+  /** PostgreSQL's `E'…'` goes on, with its escapes, in a string that follows on another line. */
+  #escapeString(at: number): TokenKind {
+    const { sql } = this;
+    for (;;) {
+      const kind = this.#quoted(at, true, 'other');
+      for (at = this.end; sql.charCodeAt(at) <= 32 || sql.startsWith('--', at);) {
+        at = Math.max(at + 1, this.#skipComment(at));
+      }
+      if (sql[at] !== "'") return kind;
+    }
   }
 
   #upTo(closing: string, from: number, kind: TokenKind): TokenKind {

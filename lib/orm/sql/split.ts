@@ -12,6 +12,8 @@ export interface Span {
 }
 
 const ROUTINES = new Set(['trigger', 'procedure', 'function', 'event']);
+/** After one of these, `event` is only a name, as in `create table event`. */
+const OTHER_OBJECTS = new Set(['table', 'view', 'index', 'sequence', 'type', 'policy']);
 /** In MySQL, `end if` and its like close blocks whose start is not counted. */
 const OTHER_BLOCKS = new Set(['if', 'loop', 'while', 'repeat', 'for']);
 
@@ -27,7 +29,7 @@ export function splitStatements(sql: string, dialect: Dialect): Span[] {
 function readSpan(sql: string, scanner: Scanner): Span {
   const { start } = scanner;
   const verb = scanner.kind === 'word' ? scanner.text : '';
-  const mayHaveBody = verb === 'create' || verb === 'alter' || verb === 'begin';
+  let mayHaveBody = verb === 'create' || verb === 'alter' || verb === 'begin';
   let [isUnreadable, hasBody, parentheses, blocks, previous] = [false, false, 0, 0, ''];
   do {
     const { kind } = scanner;
@@ -38,6 +40,7 @@ function readSpan(sql: string, scanner: Scanner): Span {
     else if (!hasBody) {
       // MariaDB runs `begin not atomic … end` at once.
       if (verb === 'begin' && text === 'atomic') blocks++;
+      if (OTHER_OBJECTS.has(text) && previous !== '=' && previous !== '@') mayHaveBody = false;
       hasBody = blocks > 0 || (parentheses === 0 && ROUTINES.has(text));
     } else if (previous === 'end') blocks += Number(OTHER_BLOCKS.has(text)) - Number(text === 'end');
     else if (previous !== '.') blocks += Number(text === 'begin' || text === 'case') - Number(text === 'end');

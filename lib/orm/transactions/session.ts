@@ -1,40 +1,85 @@
-import { type Statement, statementsIn, type Write } from '../sql/statements';
+import { isPromise } from 'node:util/types';
+import { ROLE_SETTINGS } from '../sql/settings';
+import type { Setting, Statement, Write } from '../sql/statement';
+import { statementsIn } from '../sql/statements';
 import { hasServerAnswered, untilIdle } from './abandoned';
-import type { Ask, Client, Query, Row, SessionState } from './client';
+import type { Ask, Client, Effect, Query, Row, SessionState } from './client';
 import { Commits } from './commits';
-import { Transaction } from './transaction';
+import type { Transaction } from './transaction';
+import { type Before, TransactionState } from './transaction-state';
 
 /** Stands for the writes of a transaction whose beginning, or a part of which, was not seen. */
-const UNSEEN_WRITES: Write = { kind: 'write', changes: 'unknown', verb: 'commit', start: 0, end: 0 };
+const UNSEEN_WRITES: Write = { kind: 'write', changes: 'unknown', verb: 'commit', target: undefined, start: 0, end: 0 };
 const MYSQL_DEADLOCK = 1213;
+
+const isRead = ({ kind }: Statement): boolean => kind === 'read';
+
+/** One SQL text on its way through a session. */
+interface Text {
+  readonly query: Query;
+  readonly statements: readonly Statement[];
+  readonly before: Before;
+  readonly commits: Commits;
+  /** PostgreSQL's `begin` takes the earlier statements of its text into the transaction. */
+  readonly joinsLater: boolean;
+  /** The settings that it resets, which stay if it fails. */
+  readonly takenBack: string[];
+}
 
 /**
  * Follows the transactions of one connection to the database, by the statements that pass through it. Where it can't
  * tell whether a write commits at once or with a transaction, it reports both.
  */
 export class Session implements SessionState {
-  transaction: Transaction | undefined;
-  isOpen = false;
   isLeftOpen = false;
   readonly settings = new Set<string>();
-  /** The database may have ended `transaction` by itself, or may never have begun it. */
-  #isUnsure = false;
-  /** After an error, PostgreSQL turns a commit into a rollback. */
-  #isAborted = false;
-  #autocommits = true;
+  readonly #state: TransactionState;
+  /** Settles when the text that is being held back has been sent. Later ones wait, or a rollback could pass a write. */
+  #heldBack: Promise<unknown> | undefined;
 
   constructor(
     private readonly client: Client,
     readonly ask: Ask,
-  ) {}
+  ) {
+    this.#state = new TransactionState(client.dialect);
+  }
+
+  get transaction(): Transaction | undefined {
+    return this.#state.transaction;
+  }
+
+  get isOpen(): boolean {
+    return this.#state.isOpen;
+  }
 
   run<T>(query: Query, send: () => Promise<T>): Promise<T> {
-    this.client.seen++;
-    this.client.lastSession = this;
-    const all = statementsIn(query.sql, this.client.dialect);
-    const statements = query.runsFirstOnly ? all.slice(0, 1) : all;
-    if (!this.transaction && statements.every(({ kind }) => kind === 'read')) return send();
-    return this.#follow(statements, query, send);
+    if (this.#heldBack) {
+      const retry = (): Promise<T> => this.run(query, send);
+      return this.#heldBack.then(retry, retry);
+    }
+    const { client, transaction, isOpen } = this;
+    client.seen++;
+    client.lastSession = this;
+    const all = statementsIn(query.sql, client.dialect);
+    const statements = query.runsFirstOnly && all.length > 1 ? all.slice(0, 1) : all;
+    if (!transaction && statements.every(isRead)) return send();
+
+    const joinsLater = client.dialect === 'postgresql' && statements.some(({ kind }) => kind === 'begin');
+    const before = { transaction, isOpen };
+    const text = { query, statements, before, commits: new Commits(), joinsLater, takenBack: [] };
+    const ready = this.#prepare(text, 0);
+    if (!ready) return this.#send(text, send);
+    this.#heldBack = ready;
+    return ready.then(
+      () => {
+        this.#heldBack = undefined;
+        return this.#send(text, send);
+      },
+      (error: unknown) => {
+        this.#heldBack = undefined;
+        throw error;
+      },
+    );
   }
 
   /** The same, and shows the query and its rows to its observer, if it has one. */
@@ -49,7 +94,7 @@ export class Session implements SessionState {
   }
 
   async *stream<T>(query: Query, open: () => AsyncIterable<T>): AsyncIterable<T> {
-    if (statementsIn(query.sql, this.client.dialect).every(({ kind }) => kind === 'read')) return void (yield* open());
+    if (statementsIn(query.sql, this.client.dialect).every(isRead)) return void (yield* open());
     // A write commits when its last row has been read, so nothing is passed on before that.
     yield* await this.run(query, async () => {
       const chunks: T[] = [];
@@ -58,137 +103,86 @@ export class Session implements SessionState {
     });
   }
 
-  async #follow<T>(statements: readonly Statement[], query: Query, send: () => Promise<T>): Promise<T> {
-    const { dialect, writeListeners } = this.client;
-    const before = { transaction: this.transaction, isOpen: this.isOpen };
-    const commits = new Commits();
-    // PostgreSQL's `begin` takes the earlier statements of its text into the transaction.
-    const joinsLater = dialect === 'postgresql' && statements.some(({ kind }) => kind === 'begin');
-    for (const statement of statements) {
-      const write = statement.kind === 'commit' && !this.transaction ? UNSEEN_WRITES : statement;
-      if (write.kind === 'write') {
-        const maySteer = dialect === 'mysql' && write.changes !== 'rows' && write !== UNSEEN_WRITES;
-        if (this.transaction ? maySteer : joinsLater || (maySteer && write.changes === 'unknown')) {
-          this.#loseTrack(commits);
-        }
-        this.transaction?.note(write);
-        for (const listener of writeListeners) {
-          const effect = await listener(write, query, this.ask);
-          if (this.transaction) effect.addTo(this.transaction);
-          if (!this.transaction || this.#isUnsure || effect.isImmediate) effect.addTo(commits.single);
-        }
-      }
-      if (statement.kind !== 'write') this.#steer(statement, commits);
+  /** Follows the statements from this one on, and readies their commits. Most leave nothing to wait for. */
+  #prepare(text: Text, from: number): Promise<void> | undefined {
+    const { statements, commits } = text;
+    for (let at = from; at < statements.length; at++) {
+      const waiting = this.#follow(statements[at], text);
+      if (waiting) return waiting.then(() => this.#prepare(text, at + 1));
     }
-    if (commits.isFollowed) await commits.prepare();
-
-    let told: Promise<unknown> | undefined;
-    try {
-      const result = await send();
-      told = commits.finish(true);
-      return result;
-    } catch (error) {
-      const hasAnswered = hasServerAnswered(error, dialect);
-      if (this.#recover(statements, hasAnswered, before, commits)) {
-        for (const listener of writeListeners) {
-          (await listener(UNSEEN_WRITES, query, this.ask)).addTo(this.transaction!);
-        }
-      }
-      if ((error as { errno?: unknown } | undefined)?.errno === MYSQL_DEADLOCK) this.transaction?.rollBackTo();
-      told = commits.finish(false, hasAnswered || !commits.isFollowed ? undefined : untilIdle(this.ask, dialect));
-      throw error;
-    } finally {
-      if (told) await told;
-    }
+    return commits.isFollowed ? commits.prepare() : undefined;
   }
 
-  #steer(statement: Exclude<Statement, Write>, commits: Commits): void {
-    const { transaction } = this;
+  #follow(statement: Statement, text: Text): Promise<void> | void {
+    const state = this.#state;
     switch (statement.kind) {
-      case 'begin':
-        // MySQL commits here. The others go on with the transaction that they have.
-        if (transaction) commits.committing.add(transaction);
-        return this.#open();
-      case 'commit':
-      case 'rollback':
-        return this.#close(statement.kind === 'commit' && !this.#isAborted, statement.chains, commits);
-      case 'savepoint':
-        // In SQLite, a savepoint outside a transaction begins one, which the release of that savepoint commits.
-        if (!this.isOpen && this.client.dialect === 'sqlite') this.#open(true);
-        return this.transaction?.savepoint(statement.name);
-      case 'release':
-        transaction?.release(statement.name);
-        return transaction?.endsWithSavepoint && !transaction.stretch.parent
-          ? this.#close(true, false, commits)
-          : undefined;
-      case 'rollback to':
-        this.#isAborted = false;
-        return transaction?.rollBackTo(statement.name);
-      case 'autocommit': {
-        const wasOn = this.#autocommits;
-        this.#autocommits = statement.isOn;
-        if (statement.isOn && !wasOn) this.#close(true, false, commits);
-        if (!statement.isOn && !this.isOpen) this.#open();
+      case 'read':
         return;
-      }
-      case 'implicit commit':
-        return transaction && this.#loseTrack(commits);
-      case 'lost track':
-        return this.#loseTrack(commits);
       case 'set':
-        return void this.settings.add(statement.name);
       case 'reset':
-        return statement.name === 'all' ? this.settings.clear() : void this.settings.delete(statement.name);
+        return this.#noteSetting(statement, text);
+      case 'write': {
+        const maySteer = this.client.dialect === 'mysql' && statement.changes !== 'rows';
+        const mayBegin = text.joinsLater || (maySteer && statement.changes === 'unknown');
+        if (state.transaction ? maySteer : mayBegin) state.loseTrack(text.commits);
+        return this.#report(statement, text);
+      }
+      default: {
+        const isUnseen = statement.kind === 'commit' && !state.transaction;
+        const waiting = isUnseen ? this.#report(UNSEEN_WRITES, text) : undefined;
+        state.steer(statement, text.commits);
+        if (!state.isOpen) this.isLeftOpen = false;
+        return waiting;
+      }
     }
   }
 
-  #open(bySavepoint = false): void {
-    this.transaction ??= new Transaction(true);
-    this.transaction.endsWithSavepoint = bySavepoint;
-    this.isOpen = true;
-    this.#isUnsure = this.#isAborted = false;
-  }
-
-  #close(isCommit: boolean, chains: boolean, commits: Commits): void {
-    if (this.transaction) {
-      if (isCommit || this.#isUnsure) commits.committing.add(this.transaction);
-      commits.ending.set(this.transaction, isCommit);
+  /** Tells the listeners of a write, and adds what they make of it to each transaction that it may commit with. */
+  #report(write: Write, { query, commits }: Text): Promise<void> | undefined {
+    const { transaction, isUnsure } = this.#state;
+    transaction?.note(write);
+    const add = (effect: Effect): void => {
+      if (transaction) effect.addTo(transaction);
+      if (!transaction || isUnsure || effect.isImmediate) effect.addTo(commits.single);
+    };
+    let waiting: Promise<void> | undefined;
+    for (const listener of this.client.writeListeners) {
+      const effect = waiting?.then(() => listener(write, query, this.ask)) ?? listener(write, query, this.ask);
+      if (isPromise(effect)) waiting = effect.then(add);
+      else add(effect);
     }
-    this.transaction = undefined;
-    this.isOpen = this.isLeftOpen = this.#isUnsure = this.#isAborted = false;
-    if (chains || !this.#autocommits) this.#open();
+    return waiting;
   }
 
-  /** What was written so far may commit now, and what is written from now on may commit at once or later. */
-  #loseTrack(commits: Commits): void {
-    commits.committing.add((this.transaction ??= new Transaction(true)));
-    this.#isUnsure = true;
+  #noteSetting({ kind, name }: Setting, { takenBack }: Text): void {
+    if (kind === 'set') return void this.settings.add(name);
+    // In PostgreSQL, a rollback brings the setting back.
+    if (this.transaction && this.client.dialect === 'postgresql') return;
+    for (const known of name === 'all' ? this.settings : [name]) {
+      if ((known === name || !ROLE_SETTINGS.includes(known)) && this.settings.delete(known)) takenBack.push(known);
+    }
   }
 
-  /** Takes back what a text that has failed may not have done. Returns whether writes may now be open unseen. */
-  #recover(
-    statements: readonly Statement[],
-    hasAnswered: boolean,
-    before: Pick<Session, 'transaction' | 'isOpen'>,
-    commits: Commits,
-  ): boolean {
+  #send<T>(text: Text, send: () => Promise<T>): Promise<T> {
+    const failed = (error: unknown): Promise<never> => this.#fail(text, error);
+    try {
+      return send().then((result) => text.commits.finish(true)?.then(() => result) ?? result, failed);
+    } catch (error) {
+      return failed(error);
+    }
+  }
+
+  async #fail(text: Text, error: unknown): Promise<never> {
+    const { statements, before, commits } = text;
     const { dialect } = this.client;
-    const kind = statements.length === 1 ? statements[0].kind : undefined;
-    // SQLite stays in a transaction that it can't commit. The others end it.
-    if (kind === 'rollback' || (kind === 'commit' && hasAnswered && dialect !== 'sqlite')) return false;
-    const hasSteered = before.transaction !== this.transaction || commits.ending.size > 0;
-    if (kind === 'begin' && hasAnswered) Object.assign(this, before);
-    else if (hasSteered) {
-      // Any of the statements may have been the last to run.
-      this.transaction = before.transaction ?? new Transaction(true);
-      commits.ending.delete(this.transaction);
-      this.isOpen ||= before.isOpen || statements.some(({ kind }) => kind === 'begin');
+    const hasAnswered = hasServerAnswered(error, dialect);
+    for (const name of text.takenBack) this.settings.add(name);
+    if (this.#state.recover(statements, hasAnswered, before, commits)) {
+      // They go to the open transaction alone, since the text's own commits are over.
+      await this.#report(UNSEEN_WRITES, { ...text, commits: new Commits() });
     }
-    if (!this.transaction) return false;
-    // An error may end the transaction of MySQL and SQLite. PostgreSQL's stays open, and only an error of the server
-    // spoils it: a timeout of the client does not.
-    if (hasSteered || dialect !== 'postgresql') this.#isUnsure = true;
-    else if (hasAnswered && !this.#isUnsure) this.#isAborted = true;
-    return hasSteered && kind === undefined;
+    if ((error as { errno?: unknown } | undefined)?.errno === MYSQL_DEADLOCK) this.transaction?.rollBackTo();
+    await commits.finish(false, hasAnswered || !commits.isFollowed ? undefined : untilIdle(this.ask, dialect));
+    throw error;
   }
 }

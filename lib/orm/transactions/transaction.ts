@@ -1,4 +1,4 @@
-import type { Write } from '../sql/statements';
+import type { Write } from '../sql/statement';
 
 /** Called once the database has finished with a commit, whether or not that went through. */
 export type Release = () => Promise<void>;
@@ -8,6 +8,7 @@ export interface Participant {
   beforeCommit?(): Promise<Release | undefined>;
   /** Also called when it can't be known whether the commit went through. */
   afterCommit?(): Promise<void> | void;
+  afterRollback?(): void;
 }
 
 /** The stretch of a transaction that one savepoint can undo, or the whole. */
@@ -65,13 +66,21 @@ export class Transaction {
     return this.participants.get(owner) as P;
   }
 
-  async tellCommitted(): Promise<void> {
-    for (const told of [...this.participants.values()].map((participant) => participant.afterCommit?.())) await told;
+  /** Returns nothing to wait for if no participant has. */
+  tellCommitted(): Promise<void> | undefined {
+    let all: Promise<void> | undefined;
+    for (const participant of this.participants.values()) {
+      const told = participant.afterCommit?.();
+      if (told) all = all ? all.then(() => told) : told;
+    }
+    return all;
   }
 
   /** Entities keep their stretch, and through it this object, so it must not keep the participants alive. */
   end(outcome: 'committed' | 'rolled back'): void {
     this.outcome = outcome;
+    if (this.participants.size === 0) return;
+    if (outcome === 'rolled back') for (const participant of this.participants.values()) participant.afterRollback?.();
     this.participants.clear();
   }
 
@@ -85,10 +94,14 @@ export class Transaction {
 
   /** Without a name that it knows, all that was done so far counts as lost. */
   rollBackTo(name?: string): void {
-    let stretch = this.#stretchOf(name);
-    if (!stretch) for (stretch = this.stretch; stretch.parent;) stretch = stretch.parent;
+    const known = this.#stretchOf(name);
+    // The database refuses a name that it doesn't know either, and keeps its savepoints.
+    const kept: string[] = [];
+    let stretch = known ?? this.stretch;
+    for (; !known && stretch.parent; stretch = stretch.parent) kept.push(stretch.savepoint!);
     stretch.undone = true;
     this.stretch = new Stretch(this, stretch.parent, stretch.savepoint);
+    for (const savepoint of kept.reverse()) this.savepoint(savepoint);
   }
 
   #stretchOf(name: string | undefined): Stretch | undefined {

@@ -1,0 +1,198 @@
+import { expect } from 'chai';
+import { DumpService, RedisStore } from '../../../lib';
+import { refusal } from '../../support/failure';
+import { IS_V6 } from '../../support/orm';
+import { needsPostgres } from '../../support/postgres';
+import { CLIENTS, useConnection, useRedis } from '../../support/redis';
+import { useTemporaryOrms } from '../../support/temporary';
+import { CountingStore, defineJob, useFolder, withCache } from './pair';
+
+const job = (em) => em.findOne('Job', 1);
+const rename = (db, note) => db.fork().nativeUpdate('Job', 1, { note });
+
+describe('The query cache', () => {
+  const open = useTemporaryOrms();
+  const fileOf = useFolder();
+  let files = 0;
+
+  /** A writer and a reader on one database, with an entry of the job. */
+  async function start({ store = new CountingStore(), readerStore = store, database = 'SQLite', ...options } = {}) {
+    const place = database === 'SQLite' ? { dbName: fileOf(`${files++}.db`) } : {};
+    const reader = withCache(await open([defineJob()], place, database), readerStore);
+    await reader.fork().insert('Job', { id: 1 });
+    const writer = withCache(await open([defineJob()], { keepData: true, ...place, ...options }, database), store);
+    await rename(writer, 'old');
+    await reader.fill(job);
+    return { writer, reader, store };
+  }
+
+  describe('whose client gives up on a statement', () => {
+    needsPostgres();
+    const timeout = { query_timeout: 300 };
+    const IMPATIENT = {
+      database: 'PostgreSQL',
+      pool: { min: 1, max: 1 },
+      driverOptions: IS_V6 ? { connection: timeout } : timeout,
+    };
+    const WAIT = 'select pg_advisory_xact_lock(1)';
+    const timesOut = async (work) => expect(await work.catch(String)).to.include('timeout');
+    /** Keeps `WAIT` waiting during the work. */
+    const blocking = (reader, work) => reader.fork().transactional((em) => em.execute(WAIT).then(work));
+    const untilFree = async (db) => {
+      while (!(await db.execute('select 1').catch(() => undefined)));
+    };
+
+    it('sees the commit of a transaction that has caught the timeout', async () => {
+      const { writer, reader } = await start(IMPATIENT);
+      const em = writer.fork();
+      await em.begin();
+      await em.nativeUpdate('Job', 1, { note: 'new' });
+      await blocking(reader, () => timesOut(em.execute(WAIT)));
+      await em.commit();
+      expect([await reader.outcomeOf(job), (await job(reader.fork())).note]).to.eql(['miss', 'new']);
+    });
+
+    it('keeps nothing from before a write that commits later', async () => {
+      const { writer, reader } = await start(IMPATIENT);
+      const blocker = reader.fork();
+      await blocker.begin();
+      await blocker.execute(WAIT);
+      await timesOut(writer.execute(`update job set note = 'new' || (${WAIT})::text where id = 1`));
+      expect([await reader.outcomeOf(job), await reader.outcomeOf(job)]).to.eql(['miss', 'miss']);
+      await blocker.commit();
+      await untilFree(writer);
+      await reader.outcomeOf(job);
+      expect((await job(reader.fork())).note).to.equal('new');
+      while ((await reader.outcomeOf((em) => em.count('Job', { note: 'new' }))) !== 'hit') await untilFree(writer);
+    });
+
+    it('sees the writes that a later commit takes along, after a rollback that was never sent', async () => {
+      const { writer, reader } = await start(IMPATIENT);
+      await writer.execute('begin');
+      await rename(writer, 'new');
+      await blocking(reader, async () => {
+        await timesOut(writer.execute(WAIT));
+        await timesOut(writer.execute('rollback'));
+      });
+      await writer.outcomeOf(job);
+      await reader.outcomeOf(job);
+      await writer.fork().transactional((em) => em.execute('select 1'));
+      await reader.outcomeOf(job);
+      expect((await job(reader.fork())).note).to.equal('new');
+    });
+  });
+
+  describe('that owes the store a write', () => {
+    for (const [name, close] of Object.entries({
+      'dumps.close()': ({ dumps }) => dumps.close(),
+      'orm.close()': ({ orm }) => orm.close(),
+    })) {
+      it(`delivers it on ${name}`, async () => {
+        const { writer, reader, store } = await start();
+        store.isDown = true;
+        await rename(writer, 'new');
+        expect(await writer.outcomeOf(job)).to.equal('store failed');
+        store.isDown = false;
+        await close(writer);
+        expect(await reader.outcomeOf(job)).to.equal('miss');
+      });
+
+      it(`warns on ${name} if it still cannot`, async () => {
+        const { writer, store } = await start();
+        store.isDown = true;
+        await rename(writer, 'new');
+        await close(writer);
+        expect(writer.warnings.at(-1)).to.include('closed before the store was told');
+        store.isDown = false;
+      });
+    }
+  });
+
+  it('asks the database, and calls no store, once it is closed', async () => {
+    const { writer, store } = await start();
+    await writer.dumps.close();
+    store.calls = 0;
+    await rename(writer, 'new');
+    expect([(await job(writer.dumps.cached(writer.fork()))).note, store.calls]).to.eql(['new', 0]);
+  });
+
+  describe('after Redis was frozen', () => {
+    const server = useRedis();
+    const connection = useConnection(() => CLIENTS.ioredis(server));
+
+    it('gets out of debt under a writer that never pauses', async () => {
+      const [store, readerStore] = [100, 20_000].map((timeout) => new RedisStore(connection.client, { timeout }));
+      const { writer, reader } = await start({ store, readerStore });
+      let count = 0;
+      const write = () => rename(writer, String(++count));
+      server.signal('SIGSTOP');
+      try {
+        for (let times = 0; times < 20; times++) await write();
+      } finally {
+        server.signal('SIGCONT');
+      }
+      do await write();
+      while ((await writer.outcomeOf(job)) === 'store failed' && count < 500);
+      expect(count).to.be.below(500);
+      await reader.outcomeOf(job);
+    });
+  });
+
+  describe('whose wrappers are missing', () => {
+    const connectionOf = ({ orm }) => orm.em.getConnection('write');
+    const METHOD = IS_V6 ? '_query' : 'provideConnection';
+    const runnerOf = (db) => (IS_V6 ? connectionOf(db).getKnex().client : connectionOf(db).getClient().getExecutor());
+
+    for (const name of IS_V6 ? ['createKnex', '_query'] : ['createKysely', 'provideConnection']) {
+      it(`refuses to start without ${name}`, async () => {
+        const db = await open([defineJob()]);
+        const target = name === METHOD ? runnerOf(db) : connectionOf(db);
+        target[name] = undefined;
+        await refusal(
+          'INVALID_OPTIONS',
+          () => new DumpService(db.orm, { cache: true }),
+          new RegExp(`no method ${name}`),
+        );
+        delete target[name];
+      });
+    }
+
+    it('bypasses with one warning, still breaks the entries of others, and comes back', async () => {
+      const { writer, reader } = await start();
+      await writer.fill(job);
+      // Statements go around the watcher, as they do once a spy that is older than the service has been restored.
+      const runner = runnerOf(writer);
+      const native = IS_V6 ? undefined : await connectionOf(writer).getNativeClient();
+      const executeQuery = async ({ sql }) => {
+        const statement = native.prepare(sql);
+        return statement.reader ? { rows: statement.all() } : { rows: [], ...statement.run() };
+      };
+      runner[METHOD] = IS_V6
+        ? function (connection, query) {
+            return Object.getPrototypeOf(runner)._query.call({ __proto__: this, config: {} }, connection, query);
+          }
+        : (consumer) => consumer({ executeQuery });
+      for (const note of ['one', 'two']) {
+        await rename(writer, note);
+        expect([await writer.outcomeOf(job), await reader.outcomeOf(job)]).to.eql(['unwatched', 'miss']);
+      }
+      expect(writer.warnings).to.have.length(1);
+      expect(writer.warnings[0]).to.include('no longer sees the statements');
+      delete runner[METHOD];
+      await writer.fill(job);
+    });
+
+    if (!IS_V6) {
+      it('follows a new Kysely instance', async () => {
+        const { writer, reader } = await start();
+        await writer.fill(job);
+        const old = connectionOf(writer).getClient();
+        await connectionOf(writer).createKysely();
+        await old.destroy();
+        await rename(writer, 'new');
+        expect(await reader.outcomeOf(job)).to.equal('miss');
+        await writer.fill(job);
+      });
+    }
+  });
+});
