@@ -71,6 +71,7 @@ export class DumpService {
   readonly #sealer: Sealer;
   readonly #host: Host;
   readonly #cache: QueryCache | undefined;
+  readonly #invalidation: Invalidation | undefined;
   readonly #forgetClosing: (() => void) | undefined;
   readonly #copying: ExtractSettings & RestoreStore;
 
@@ -108,7 +109,8 @@ export class DumpService {
     if (options.cache || options.store) this.#forgetClosing = onClose(host.config, () => this.#deliver());
     if (!invalidateOnFlush) return;
     const holdFor = invalidateOnFlush === true ? undefined : invalidateOnFlush.holdFor;
-    new Invalidation(new StaleKeys(naming), guardedStore, holdFor).watch(host);
+    this.#invalidation = new Invalidation(new StaleKeys(naming), guardedStore, holdFor);
+    this.#invalidation.watch(host);
   }
 
   /**
@@ -205,6 +207,7 @@ export class DumpService {
    */
   async close(): Promise<void> {
     this.#cache?.detach();
+    this.#invalidation?.detach();
     this.#forgetClosing?.();
     await this.#deliver();
   }

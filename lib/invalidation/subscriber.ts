@@ -1,7 +1,7 @@
 import { ChangeSetType, type EntityManager } from '@mikro-orm/core';
 import { writesOf } from '../orm/entity/before-flush';
 import type { Entity } from '../orm/entity/state';
-import { type EventData, intercept } from '../orm/hooks/events';
+import { type EventData, intercept, type Interceptor } from '../orm/hooks/events';
 import { type Host, subscribe } from '../orm/manager/context';
 import { transactionOf } from '../orm/transactions/contexts';
 import { runAsync, type Steps } from '../steps';
@@ -14,6 +14,7 @@ export class Invalidation {
   /** By fork, the keys that its running flush makes stale by its collections, for which no event comes. */
   readonly #ofCollections = new WeakMap<EntityManager, string[]>();
   readonly #outsideTransactions = new WeakMap<EntityManager, Eviction>();
+  #isDetached = false;
 
   constructor(
     private readonly keys: StaleKeys,
@@ -25,21 +26,30 @@ export class Invalidation {
   watch(host: Host): void {
     // The ORM dispatches an entity's events only if something listens.
     subscribe(host, { afterUpdate() {}, afterDelete() {} });
-    intercept(host.config, ['onFlush'], async ({ em }, dispatch) => {
+    const around = (events: Parameters<typeof intercept>[1], interceptor: Interceptor): void =>
+      intercept(host.config, events, (args, dispatch, event) =>
+        this.#isDetached ? dispatch() : interceptor(args, dispatch, event),
+      );
+    around(['onFlush'], async ({ em }, dispatch) => {
       await dispatch();
       await this.#tolerate(this.#prepare(em));
     });
-    intercept(host.config, ['afterUpdate', 'afterDelete'], (args, dispatch) => this.#afterWrite(args, dispatch));
+    around(['afterUpdate', 'afterDelete'], (args, dispatch) => this.#afterWrite(args, dispatch));
     // The flush's own transaction has ended by `afterFlush`, and commits its collections too.
-    intercept(host.config, ['beforeTransactionCommit'], ({ em }, dispatch) => {
+    around(['beforeTransactionCommit'], ({ em }, dispatch) => {
       if (transactionOf(em)) this.#addCollections(em);
       return dispatch();
     });
-    intercept(host.config, ['afterFlush'], async ({ em }, dispatch) => {
+    around(['afterFlush'], async ({ em }, dispatch) => {
       this.#addCollections(em);
       await this.#outsideTransactions.get(em)?.afterCommit();
       await dispatch();
     });
+  }
+
+  /** From now on a flush evicts nothing. An open transaction still evicts what it has flushed so far. */
+  detach(): void {
+    this.#isDetached = true;
   }
 
   *#prepare(em: EntityManager): Steps<void> {

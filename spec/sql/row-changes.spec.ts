@@ -27,6 +27,8 @@ describe('The rows that a statement changes', () => {
     ["insert into a (id, b) values (1, 'x'), (default, 1 + 1) returning id", 'a insert(id=1,null b=x,?)'],
     ['insert into a (id) select id from b on conflict do nothing', 'a insert(id=?)'],
     ['insert into a (id) values (1) union select 2', 'a insert(id=?)'],
+    ['insert into a (id) select 1 as id union all select 2 as id where true', 'a insert(id=1,2)'],
+    ['insert into a (id) select 1 as id union select id from b', 'a insert(id=?)'],
     ['insert into a default values', 'a insert()'],
     ['insert into a default values on conflict (id) do update set b = 1', 'a insert() update(b=1)'],
     [

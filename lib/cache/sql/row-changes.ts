@@ -102,14 +102,32 @@ function insertOf(tokens: Token[]): RowChange | undefined {
   let end = at!;
   do end = placeOf(tokens, ['on', 'returning'], end + 1);
   while (wordOf(tokens[end]) === 'on' && !['conflict', 'duplicate'].includes(wordOf(tokens[end + 1])));
-  const rows = wordOf(tokens[at! + 1]) === 'values' ? split(tokens.slice(at! + 2, end), ',') : [[]];
-  const cells = rows.map((row) => (row.length === 1 && row[0].items ? split(row[0].items, ',') : []));
+  const cells = cellsOf(tokens.slice(at! + 1, end));
   // `default` counts as a null, since both leave the value to the database where a column has a default.
   const valueOf = (cell: Token[] = []): unknown => (wordOf(cell[0]) === 'default' ? null : literalOf(cell));
   const inserts: Values = new Map(
     columns.map((column, index) => [column!.name, cells.map((row) => valueOf(row[index]))]),
   );
   return withConflict({ table, inserts }, tokens.slice(end, placeOf(tokens, ['returning'], end)));
+}
+
+/** The rows that an insert is given, each as its cells. A row that can't be read has none. */
+function cellsOf(source: Token[]): Token[][][] {
+  if (wordOf(source[0]) === 'values') {
+    return split(source.slice(1), ',').map((row) => (row.length === 1 && row[0].items ? split(row[0].items, ',') : []));
+  }
+  // For SQLite, Knex writes `select 1 as id union all select 2 as id where true`.
+  const rows: Token[][][] = [];
+  for (let at = 0; at < source.length;) {
+    const end = placeOf(source, ['union'], at);
+    const isLast = end === source.length && wordOf(source.at(-2)) === 'where';
+    const cells = split(source.slice(at + 1, isLast ? -2 : end), ',');
+    const isPlain = cells.every((cell) => cell.length === 3 && wordOf(cell[1]) === 'as');
+    if (wordOf(source[at]) !== 'select' || !isPlain) return [[]];
+    rows.push(cells.map((cell) => cell.slice(0, 1)));
+    at = end + (wordOf(source[end + 1]) === 'all' ? 2 : 1);
+  }
+  return rows.length > 0 ? rows : [[]];
 }
 
 function withConflict(insert: RowChange, clause: Token[]): RowChange | undefined {

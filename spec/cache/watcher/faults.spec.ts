@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { DumpService, RedisStore } from '../../../lib';
+import { DumpService, MemoryStore, RedisStore } from '../../../lib';
 import { refusal } from '../../support/failure';
 import { IS_V6 } from '../../support/orm';
 import { needsPostgres } from '../../support/postgres';
@@ -114,6 +114,22 @@ describe('The query cache', () => {
     store.calls = 0;
     await rename(writer, 'new');
     expect([(await job(writer.dumps.cached(writer.fork()))).note, store.calls]).to.eql(['new', 0]);
+  });
+
+  it('has a service that evicts nothing for a flush, once that is closed', async () => {
+    const [db, store] = [await open([defineJob()]), new MemoryStore()];
+    const evicted = [];
+    store.deleteMany = (keys) => void evicted.push(keys);
+    const dumps = new DumpService(db.orm, { store, invalidateOnFlush: true });
+    const em = db.fork();
+    const job = em.create('Job', {});
+    await em.flush();
+    const evictsFor = async (note) => {
+      evicted.length = 0;
+      await em.persist(Object.assign(job, { note })).flush();
+      return evicted.length > 0;
+    };
+    expect([await evictsFor('open'), await dumps.close(), await evictsFor('closed')]).to.eql([true, undefined, false]);
   });
 
   describe('after Redis was frozen', () => {
