@@ -38,8 +38,10 @@ export async function contendersFor({ root, where, populate }, sqlite, postgres,
   await redis.set('packed', shared.pack(postgresRoots));
   assert.ok(referring.includes('__stored'));
 
-  const [hitting, missing] = ['hits:', 'misses:'].map(
-    (prefix) => new DumpService(postgres.orm, { cache: true, store: new RedisStore(redis, { prefix }) }),
+  // Under a new scope, a call finds no entry, and nothing to mend.
+  let scope = 0;
+  const [hitting, missing] = [true, { scope: () => String(scope) }].map(
+    (cache, index) => new DumpService(postgres.orm, { cache, store: new RedisStore(redis, { prefix: `${index}:` }) }),
   );
   const cached = (service) => service.cached(postgres.orm.em.fork()).find(postgres.music[root], where, { populate });
 
@@ -76,7 +78,8 @@ export async function contendersFor({ root, where, populate }, sqlite, postgres,
     ],
     'cache hit': [() => cached(hitting), sameGraph(textOf(postgresRoots))],
     'cache miss': [
-      Object.assign(() => cached(missing), { before: () => missing.invalidate() }),
+      // The hit before each miss keeps the cache from stepping aside.
+      Object.assign(() => cached(missing), { before: () => cached(missing).then(() => scope++) }),
       sameGraph(textOf(postgresRoots)),
     ],
     'result cache on PostgreSQL': [() => find(postgres, { cache: 3_600_000 }), sameGraph(textOf(postgresRoots))],

@@ -1,7 +1,7 @@
 import { raw } from '@mikro-orm/core';
 import { expect } from 'chai';
 import { DumpService } from '../../lib';
-import { IS_V6, onAllDatabases, openOrm } from '../support/orm';
+import { IS_LOWEST, IS_V6, onAllDatabases, openOrm } from '../support/orm';
 import { jsonOf } from '../support/portrait';
 import { entity, manyToMany, manyToOne, oneToMany, text } from '../support/schemas';
 
@@ -63,6 +63,8 @@ const WRITES = {
   'add a writer': (b, em) => em.insert(b.Writer, { id: 4, name: 'di' }),
   'rename writer 2': (b, em) => em.nativeUpdate(b.Writer, 2, { name: 'ada' }),
   'hide writer 1': (b, em) => em.nativeUpdate(b.Writer, 1, { deletedAt: new Date() }),
+  'hide post 1': (b, em) => em.nativeUpdate(b.Post, 1, { deletedAt: new Date() }),
+  'hide post 4': (b, em) => em.nativeUpdate(b.Post, 4, { deletedAt: new Date() }),
   'delete post 1': (b, em) => em.nativeDelete(b.Post, 1),
   'delete post 4': (b, em) => em.nativeDelete(b.Post, 4),
   'delete writer 1': (b, em) => em.nativeDelete(b.Writer, 1),
@@ -134,8 +136,13 @@ const CASES = {
   ],
   'a row with a relation that is not persisted': [
     (b, em) => em.findOne(b.Remark, 1, { populate: ['tag'] }),
-    ['edit remark 2', 'remark on post 1'],
+    ['edit remark 2', 'remark on post 1', 'hide post 4', 'delete post 4'],
     ['delete post 1', 'delete writer 1'],
+  ],
+  'a count under the filter of a parent': [
+    (b, em) => em.count(b.Remark, { post: 1 }),
+    ['hide post 4', 'remark on post 3', 'add a post'],
+    ['remark on post 1', 'delete post 1', ...(IS_LOWEST ? [] : ['hide post 1'])],
   ],
   'a row that is not there yet': [(b, em) => em.findOne(b.Post, 5), [...ROW_4, 'delete post 4'], ['add a post']],
 };

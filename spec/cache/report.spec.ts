@@ -75,16 +75,16 @@ describe("The cache's report", () => {
   it('shows the cache step aside for a kind that never hits, alone, and come back when it would', async () => {
     const label = (id) => cached().find(shop.Label, id);
     const isAside = () => shop.dumps.cacheReport().find(({ entity }) => entity === 'Label').steppedAside;
-    for (let id = 1; id <= 360; id++) await label(id);
+    for (let id = 1; id <= 410; id++) await label(id);
     expect([isAside(), shop.dumps.cacheStats()]).to.eql([
       true,
-      { hits: 0, misses: 210, bypasses: 150, bypassesByReason: { 'stepped aside': 150 } },
+      { hits: 0, misses: 260, bypasses: 150, bypassesByReason: { 'stepped aside': 150 } },
     ]);
     await product(1);
     expect(await shop.queriesOf(() => product(1))).to.eql([]);
 
     await shop.fork().nativeUpdate(shop.Label, 1, { note: 'new' });
-    for (let round = 0; round < 30; round++) expect((await label(1))[0].note).to.equal('new');
+    for (let round = 0; round < 40; round++) expect((await label(1))[0].note).to.equal('new');
     expect([isAside(), await shop.queriesOf(() => label(1))]).to.eql([false, []]);
   });
 });

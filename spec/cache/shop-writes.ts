@@ -1,6 +1,6 @@
 import { ConstraintViolationException, NotFoundError, raw } from '@mikro-orm/core';
 import fc from 'fast-check';
-import { IS_V6, isAtLeast } from '../support/orm';
+import { IS_V6, isAtLeast, speaksMySql } from '../support/orm';
 
 export const [SLUGS, CODES] = [
   ['one', 'ONE', 'two', 'Two', 'new', 'nëw'],
@@ -61,6 +61,10 @@ export const WRITES = {
   'delete by condition': (s, em, a) => em.nativeDelete(s.Maker, { slug: SLUGS[a - 1] }),
   'delete a country': (s, em, a) => em.nativeDelete(s.Country, { code: CODES[a - 1] }),
   upsert: (s, em, a, b) => em.upsert(s.Maker, { slug: SLUGS[a - 1], note: `note ${b}` }),
+  'upsert with a key that meets another row': (s, em, a, b) => {
+    const clause = speaksMySql(s.database) ? 'on duplicate key update' : 'on conflict (slug) do update set';
+    return em.execute(`insert into maker (id, slug) values (${a + 6}, '${SLUGS[a - 1]}') ${clause} note = 'note ${b}'`);
+  },
   'query builder': (s, em, a, b) =>
     em
       .createQueryBuilder(s.Label)

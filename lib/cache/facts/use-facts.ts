@@ -62,11 +62,20 @@ export function lookupsOf(uses: TableUses, use: TableUse): Lookup[] {
   const { table, source } = use;
   const found = pinsOf(uses, use);
   // A `left join` adds only to the rows that the result has anyway, so their values are all that it looks for.
-  const join = source.isOptional && uses.isMonotone && uses.isTop(use) ? source.joins.slice(-1) : [];
-  for (const [column, [other, otherColumn]] of uses.linksOf(use, join)) {
-    const values = other.source.joins.includes(join[0]) ? undefined : uses.valuesOf(other, otherColumn);
-    const isAlike = table.columns.get(column)!.equality === other.table.columns.get(otherColumn)!.equality;
-    if (values && isAlike) found.push({ column, values });
+  const join = source.isOptional && uses.isMonotone && uses.isTop(use) ? source.joins.at(-1) : undefined;
+  for (const conditions of uses.conditionsOf(use)) {
+    for (const [column, [other, otherColumn]] of uses.linksOf(use, [conditions])) {
+      if (table.columns.get(column)!.equality !== other.table.columns.get(otherColumn)!.equality) continue;
+      // `review.item_id = 7` also pins the item that is joined to it, and so does a review that is found by its key.
+      const pins = pinsOf(uses, other);
+      const isFixed =
+        (conditions === join && !other.source.joins.includes(join)) ||
+        pins.some((pin) => isFoundWhole(uses, other, pin));
+      const values =
+        pins.find((pin) => pin.column === otherColumn)?.values ??
+        (isFixed ? uses.valuesOf(other, otherColumn) : undefined);
+      if (values) found.push({ column, values });
+    }
   }
   const rankOf = ({ column, values }: Omit<Lookup, 'facts'>): number =>
     4 * Number(table.uniqueColumns.has(column)) +
@@ -99,7 +108,7 @@ function factsOfLookup(uses: TableUses, use: TableUse, lookup: Lookup): string[]
 }
 
 /** Whether the column is unique, and the result shows a row for each value that was looked for. */
-function isFoundWhole(uses: TableUses, use: TableUse, { column, values }: Lookup): boolean {
+function isFoundWhole(uses: TableUses, use: TableUse, { column, values }: Omit<Lookup, 'facts'>): boolean {
   const { equality } = use.table.columns.get(column)!;
   const countOf = (list: readonly unknown[]): number => new Set(list.filter((value) => value !== null)).size;
   // MySQL's `name = 0` is true of most texts.

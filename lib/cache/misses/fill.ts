@@ -61,6 +61,10 @@ export class Fill implements ReadObserver {
     return this.isMended ? this.last!.entry!.classes : [...new Set(this.filterTexts.map(([meta]) => classIdOf(meta)))];
   }
 
+  get statementCount(): number {
+    return this.#statements.length;
+  }
+
   get tableFacts(): string[] {
     return this.#statements.flatMap(({ tableFacts }) => tableFacts);
   }

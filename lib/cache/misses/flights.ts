@@ -86,6 +86,7 @@ export class Flights {
 
     const [key, isFirst] = [call.key(), call.kind.tableFacts.length === 0];
     if (!fill.refusal) call.kind.tableFacts = [...new Set([...call.kind.tableFacts, ...fill.tableFacts])];
+    call.kind.statements = Math.max(1, fill.statementCount);
     const keeping = this.#keep(key, fill, isFirst).finally(() => {
       if (this.#keeping.get(key) === keeping) this.#keeping.delete(key);
     });

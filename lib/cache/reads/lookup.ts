@@ -56,7 +56,7 @@ export class Lookup {
 
     const { packed, refusal } = await this.#flights.answer(call, began, fill);
     const graph = packed === undefined ? undefined : unpack(packed, settings);
-    return [refusal ?? (graph ? 'miss' : 'unpackable'), graph, fill.isMended ? 'mend' : 'query'];
+    return [refusal ?? (graph ? 'miss' : 'unpackable'), graph, fill.isMended ? 'mend' : known ? 'query' : 'first'];
   }
 
   async close(): Promise<void> {

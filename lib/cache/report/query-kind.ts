@@ -1,24 +1,35 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import type { CacheOutcome, CacheReportRow } from '../types';
 
+/** What the cache has done for a call: its first query, a query after a write, a mend, or nothing. */
+export type Work = 'first' | 'query' | 'mend' | 'none';
+
 /**
- * A hit saves about twice the time that a miss wastes, so a kind pays while a third of its calls hit. A miss that only
- * mends its entry saves a little. A query whose
- * result can't be used runs twice, and wastes as much as several misses.
+ * The time that a call saves, in tenths of what the ORM takes for one statement, given the number of its statements.
+ * The figures are rounded from the benchmark. A call of one statement pays if two of three calls hit, and one of three
+ * statements if two of five do. A first query counts less than it costs, since its hits are yet to come.
  */
-const WORTH = { hit: 2, mended: 1, miss: -1, wasted: -5 };
-/** A new kind may miss this often in a row while its entries are being made. */
-const MOST_CREDIT = 200;
-const CREDIT_TO_RETURN = 20;
+const SAVED: Record<Work | 'hit' | 'unpackable', (statements: number) => number> = {
+  hit: (statements) => 10 * statements - 4,
+  mend: (statements) => 10 * statements - 19,
+  query: (statements) => -4 * statements - 7,
+  first: (statements) => -2 * statements - 6,
+  // The query runs twice.
+  unpackable: (statements) => -10 * statements - 10,
+  none: () => 0,
+};
+/** A kind may lose this much, which is about 200 misses in a row, before the cache steps aside. */
+const MOST_CREDIT = 2000;
+const CREDIT_TO_RETURN = 100;
 /** Of the calls that find no entry while the cache has stepped aside, one in this many still makes one. */
 const PROBE_INTERVAL = 16;
-
-export type Work = 'query' | 'mend' | 'none';
 
 /** The calls that differ only in their values: how they have fared, and whether caching them pays. */
 export class QueryKind {
   /** The facts of the tables that its queries have read. The next miss takes their tokens in one trip. */
   tableFacts: readonly string[] = [];
+  /** How many statements its last miss took. */
+  statements = 1;
   /** The classes that its queries have filtered, beyond those that could be expected. */
   readonly filtered = new Set<EntityMetadata>();
   readonly #counts = { hits: 0, misses: 0, bypasses: 0 };
@@ -46,8 +57,7 @@ export class QueryKind {
   /** `work` is what the cache has done for the call, even if that then asked the database. */
   count(outcome: CacheOutcome, work: Work): void {
     this.#counts[outcome === 'hit' ? 'hits' : outcome === 'miss' ? 'misses' : 'bypasses']++;
-    const ofWork = { query: WORTH.miss, mend: WORTH.mended, none: 0 }[work];
-    const worth = outcome === 'hit' ? WORTH.hit : outcome === 'unpackable' ? WORTH.wasted : ofWork;
+    const worth = SAVED[outcome === 'hit' || outcome === 'unpackable' ? outcome : work](this.statements);
     this.#credit = Math.max(0, Math.min(MOST_CREDIT, this.#credit + worth));
     this.#isAside = this.#credit < (this.#isAside ? CREDIT_TO_RETURN : 1);
   }

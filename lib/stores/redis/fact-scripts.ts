@@ -28,20 +28,18 @@ return tokens`;
 export const HOLD = `
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
-for _, key in ipairs(KEYS) do
-  local value, holds, last = redis.pcall('GET', key), '#', now
-  if type(value) == 'string' and value:sub(1, 1) == '#' then
-    for writer, deadline in value:gmatch(' (%S+):(%d+)') do
+local values = redis.call('MGET', unpack(KEYS))
+redis.call('DEL', unpack(KEYS))
+local own = ARGV[2] ~= '0' and string.format(' %s:%d', ARGV[1], now + ARGV[2]) or ''
+for i, key in ipairs(KEYS) do
+  local holds, last = '#' .. own, now + ARGV[2]
+  if values[i] and values[i]:sub(1, 1) == '#' then
+    for writer, deadline in values[i]:gmatch(' (%S+):(%d+)') do
       if writer ~= ARGV[1] and tonumber(deadline) > now then
         holds = holds .. ' ' .. writer .. ':' .. deadline
         last = math.max(last, tonumber(deadline))
       end
     end
   end
-  if ARGV[2] ~= '0' then
-    holds = holds .. string.format(' %s:%d', ARGV[1], now + ARGV[2])
-    last = math.max(last, now + ARGV[2])
-  end
-  redis.call('DEL', key)
   if last > now then redis.call('SET', key, holds, 'PX', string.format('%d', last - now)) end
 end`;
