@@ -1,12 +1,8 @@
 import { execFile } from 'node:child_process';
-import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect } from 'chai';
-import ts from 'typescript';
-import { complaintsAbout } from '../support/compile';
 import { NODE_ARGS, ROOT } from '../support/node';
-import { IS_LOWEST, IS_V6 } from '../support/orm';
 import { useRedis } from '../support/redis';
 
 const EXAMPLES = join(ROOT, 'docs/examples');
@@ -52,24 +48,3 @@ describe('The example', () => {
     });
   });
 });
-
-// The compiler sees the checkout's own MikroORM, whichever version runs the specs.
-if (!IS_V6 && !IS_LOWEST) {
-  describe('The code in the manual', () => {
-    it('compiles, in the examples', () => {
-      const files = readdirSync(EXAMPLES).map((name) => join(EXAMPLES, name));
-      expect(complaintsAbout(files, { experimentalDecorators: true })).to.equal('');
-    });
-
-    it('compiles and prints what its comments say, in the README', async () => {
-      const code = [...readFileSync(join(ROOT, 'README.md'), 'utf8').matchAll(/```ts\n(.*?)```/gs)]
-        .map(([, block]) => block)
-        .join('\n');
-      const file = join(ROOT, 'readme.mts');
-      expect(complaintsAbout([file], {}, { [file]: code })).to.equal('');
-      const said = [...code.matchAll(/console\.log.* \/\/ (.*)/g)].map(([, output]) => output);
-      const script = ts.transpile(code, { target: ts.ScriptTarget.ES2022, module: ts.ModuleKind.ES2022 });
-      expect(await linesOf(['--input-type=module', '--eval', script])).to.eql(said).and.not.to.be.empty;
-    });
-  });
-}

@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
+import { SHIPPED } from '../docs/pages';
 import { devDependencies } from '../../package.json';
 import findNode from '../../scripts/find-node';
 import { ROOT } from '../support/node';
@@ -69,11 +70,15 @@ describe('The package', () => {
   });
   after(() => rmSync(folder, { recursive: true }));
 
-  it('holds only the build, the README and the licence', () => {
+  it('holds only the build, the manual and the licence', () => {
+    const manual = SHIPPED.filter((file) => /^docs\/.*\.(md|ts)$/.test(file));
     expect(files.filter((file) => !/^dist\/.*\.(m?js|d\.m?ts)$/.test(file))).to.have.members([
+      'CHANGELOG.md',
+      'CONTRIBUTING.md',
       'LICENSE',
       'README.md',
       'package.json',
+      ...manual,
     ]);
   });
 
