@@ -14,6 +14,7 @@ export type BypassReason =
   | 'aborted'
   | 'unkeyable'
   | 'unknown tables'
+  | 'volatile'
   | 'not listed'
   | 'unpackable'
   | 'fork state'

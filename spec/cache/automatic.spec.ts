@@ -1,4 +1,4 @@
-import { EntityManager, RequestContext, wrap } from '@mikro-orm/core';
+import { EntityManager, raw, RequestContext, wrap } from '@mikro-orm/core';
 import { expect } from 'chai';
 import { DumpExtension, DumpService, getDumpService } from '../../lib';
 import { failureOf, refusal } from '../support/failure';
@@ -84,6 +84,9 @@ describe('An automatic cache', () => {
     "a reference's load with refresh": [(em) => unloaded(em).load({ refresh: true }), 1],
     "a collection's load with refresh": [async (em) => (await em.findOne(Book, 1)).tags.load({ refresh: true }), 1],
     "a collection's load with cache: false": [async (em) => (await em.findOne(Book, 1)).tags.load({ cache: false }), 1],
+    'a random order': [(em) => em.find(Tag, {}, { orderBy: { [raw('random()')]: 'asc' } }), 1],
+    'a condition on the time': [(em) => em.count(Author, { born: { $lt: raw(`unixepoch('now')`) } }), 1],
+    'a condition on the date': [(em) => em.count(Author, { born: { $lt: raw('current_date') } }), 1],
     'a query builder': [(em) => em.createQueryBuilder(Book).getResultList(), 1],
     'a lazy load in a transaction': [(em) => em.transactional((inner) => unloaded(inner).load()), 1],
     "a dump's populate": [async (em) => dumps.dump(await em.findOne(Book, 1), { populate: ['tags'] }), 1],
@@ -168,6 +171,23 @@ describe('An automatic cache in the configuration', () => {
     await other.fork().count(Tag);
     expect(await other.queriesOf(() => other.fork().count(Tag))).to.have.length(1);
     expect(getDumpService(own.orm).cacheStats().misses).to.equal(0);
+  });
+
+  it('leaves a result to the ORM whose load a constructor refuses', async () => {
+    let isPicky = false;
+    class Thing {
+      constructor() {
+        if (isPicky) throw ((isPicky = false), new Error('Not now'));
+      }
+    }
+    const db = await open([entity(Thing)], { ...automatic(), forceEntityConstructor: true });
+    await db.fork().insert(Thing, { id: 1 });
+    await db.fork().find(Thing, {});
+    isPicky = true;
+    expect(await db.watch(async () => jsonOf(await db.fork().find(Thing, {}, {})))).to.deep.include({
+      result: [{ id: 1, note: null }],
+    });
+    expect(isPicky).to.equal(false);
   });
 
   it('lets a filter query, also for its own class', async () => {

@@ -23,6 +23,7 @@ const EDITS = {
   JSON: [{ extra: { sizes: [1, 2] } }, true],
   'a custom type': [{ secret: 'abc' }, true],
   'an embeddable': [{ place: { city: 'Lima' } }, true],
+  'a text beside an embeddable that holds a relation': [{ note: 'new', proof: { stamp: 'new' } }, false],
   'a foreign key': [{ editor: 2 }, false],
   'the order': [{ position: 9 }, false],
   'a column that a formula reads': [{ weight: 4 }, false],
@@ -34,6 +35,7 @@ onAllDatabases('A miss after a write to a row that the entry holds', (database) 
     books: oneToMany(() => Book, { mappedBy: 'shelf', orderBy: { position: 'asc' } }),
   });
   const Editor = entity(class Editor {});
+  const Proof = embeddable(class Proof {}, { stamp: { ...text }, reader: manyToOne(() => Editor) });
   const Book = entity(class Book {}, {
     position: { type: 'integer' },
     pages: optional('integer'),
@@ -45,6 +47,7 @@ onAllDatabases('A miss after a write to a row that the entry holds', (database) 
     extra: optional('json'),
     secret: optional(Reversed),
     place: embedded(() => Place, { nullable: true }),
+    proof: embedded(() => Proof),
     version: { type: 'integer', version: true },
     shelf: manyToOne(() => Shelf),
     editor: manyToOne(() => Editor),
@@ -52,7 +55,7 @@ onAllDatabases('A miss after a write to a row that the entry holds', (database) 
   let db, dumps, finds;
 
   before(async () => {
-    db = await openOrm(database, { entities: [Place, Shelf, Editor, Book] });
+    db = await openOrm(database, { entities: [Place, Proof, Shelf, Editor, Book] });
     dumps = new DumpService(db.orm, { cache: true });
     await db.fork().insertMany(Editor, [{ id: 1 }, { id: 2 }]);
     await db.fork().insert(Shelf, { id: 1 });
@@ -64,7 +67,16 @@ onAllDatabases('A miss after a write to a row that the entry holds', (database) 
     await db.execute('delete from book');
     const em = db.fork();
     for (const id of [1, 2])
-      em.create(Book, { id, position: id, note: 'old', shelf: 1, editor: 1, weight: 1, place: { city: 'Oslo' } });
+      em.create(Book, {
+        id,
+        position: id,
+        note: 'old',
+        shelf: 1,
+        editor: 1,
+        weight: 1,
+        place: { city: 'Oslo' },
+        proof: { reader: 1 },
+      });
     await em.flush();
   });
   after(() => db?.orm.close(true));
@@ -96,7 +108,7 @@ onAllDatabases('A miss after a write to a row that the entry holds', (database) 
 
   it('repeats only the statements that the write has outdated', async () => {
     await seen('select-in', true);
-    await db.fork().insert(Book, { id: 3, position: 3, shelf: 1, editor: 1 });
+    await db.fork().insert(Book, { id: 3, position: 3, shelf: 1, editor: 1, proof: { reader: 1 } });
     const { result, queries } = await db.watch(() => seen('select-in', true));
     expect(queries.map((sql) => / from .(\w+)/.exec(sql)[1])).to.eql(['book']);
     expect(result).to.eql(await seen('select-in', false));

@@ -30,7 +30,7 @@ interface Flight {
 }
 
 /** The next call with the same key would meet these again. */
-const LASTING: readonly unknown[] = ['unknown tables', 'not listed', 'unpackable'];
+const LASTING: readonly unknown[] = ['unknown tables', 'volatile', 'not listed', 'unpackable'];
 
 /** The queries of misses, which concurrent calls share. */
 export class Flights {

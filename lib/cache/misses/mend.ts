@@ -4,7 +4,7 @@ import { writePacked } from '../../formats/packed-writer';
 import { read } from '../../formats/read-graph';
 import type { DataNode } from '../../model/graph';
 import { idText } from '../../model/ids';
-import { entityOfRow, hasOnlyValuesIn } from '../../orm/cache/rows';
+import { entityOfRow, propertiesHolding } from '../../orm/cache/rows';
 import type { Row } from '../../orm/transactions/client';
 import type { TableUses } from '../facts/table-uses';
 import type { ReadHost } from '../reads/host';
@@ -16,6 +16,8 @@ export interface ChangedRow {
   readonly before: Row;
   readonly after: Row;
 }
+
+type Edit = readonly [node: DataNode, fieldIndex: number, value: unknown];
 
 /** Each changed row is hydrated twice, so past this many the ORM's own query is quicker. */
 const MOST_ROWS = 8;
@@ -59,33 +61,37 @@ export function mended(
   try {
     const { graph, issues } = read(packed, host.settingsFor(em));
     issues.throwIfAny();
-    const edits: [node: DataNode, index: number, value: unknown][] = [];
-    for (const { table, columns, before, after } of rows) {
-      const nodes = graph.nodes.filter(
-        ({ plan, state }) => state === 'loaded' && plan.meta.tableName.toLowerCase() === table,
-      );
-      const metas = [...new Set<EntityMetadata>(nodes.map(({ plan }) => plan.meta))];
-      const isOneTree = metas.length > 0 && nodes.every(({ plan }) => plan.rootClass === nodes[0].plan.rootClass);
-      if (!isOneTree || !metas.every((meta) => hasOnlyValuesIn(meta, columns))) return undefined;
-
-      const [was, is] = [before, after].map((row) => host.graphOf(entityOfRow(em, metas[0].root, row)).roots[0]);
-      const [node, twin] = nodes.filter(({ id }) => idText(id!) === idText(was.id!));
-      if (!node || twin || node.plan !== was.plan || node.plan !== is.plan) return undefined;
-      const fields = node.plan.singleValued.filter(
-        ({ hasLinks, index }) => !hasLinks && !isDeepStrictEqual(was.values[index], is.values[index]),
-      );
-      if (
-        fields.length === 0 ||
-        fields.some(({ index }) => !isDeepStrictEqual(node.values[index], was.values[index]))
-      ) {
-        return undefined;
-      }
-      for (const { index } of fields) edits.push([node, index, is.values[index]]);
-    }
-    for (const [node, index, value] of edits) node.values[index] = value;
+    const edits = rows.map((row) =>
+      editsFor(row, graph.nodes, (meta, cells) => host.graphOf(entityOfRow(em, meta, cells)).roots[0]),
+    );
+    if (edits.includes(undefined)) return undefined;
+    for (const [node, index, value] of (edits as Edit[][]).flat()) node.values[index] = value;
     return writePacked(graph);
   } catch {
     // A constructor or a custom type has refused the row on its own. The ORM's query reports that if it is an error.
     return undefined;
   }
+}
+
+function editsFor(
+  { table, columns, before, after }: ChangedRow,
+  all: readonly DataNode[],
+  hydrate: (meta: EntityMetadata, row: Row) => DataNode,
+): Edit[] | undefined {
+  const nodes = all.filter(({ plan, state }) => state === 'loaded' && plan.meta.tableName.toLowerCase() === table);
+  if (nodes.length === 0 || nodes.some(({ plan }) => plan.rootClass !== nodes[0].plan.rootClass)) return undefined;
+  const { root } = nodes[0].plan.meta;
+  const names = propertiesHolding(root, columns);
+  if (!names) return undefined;
+
+  const [was, is] = [hydrate(root, before), hydrate(root, after)];
+  const [node, twin] = nodes.filter(({ id }) => idText(id!) === idText(was.id!));
+  if (!node || twin || node.plan !== was.plan || node.plan !== is.plan) return undefined;
+  const changed = node.plan.fields.filter(
+    ({ hasLinks, index }) => !hasLinks && !isDeepStrictEqual(was.values[index], is.values[index]),
+  );
+  // A change that doesn't show in the hydrated row, as one inside an embeddable with a relation, would be lost.
+  const showsAll = names.every((name) => changed.some((field) => field.name === name));
+  const isProved = showsAll && changed.every(({ index }) => isDeepStrictEqual(node.values[index], was.values[index]));
+  return isProved ? changed.map(({ index }) => [node, index, is.values[index]]) : undefined;
 }

@@ -5,6 +5,7 @@ import { type StatementFacts, statementFactsOf } from '../facts/read-facts';
 import { TableUses } from '../facts/table-uses';
 import type { ReadHost } from '../reads/host';
 import { type Source, selectsIn } from '../sql/selects';
+import { isVolatile } from '../sql/volatile';
 import { type TableName, tokensOf, wordOf } from '../sql/tokens';
 import type { Table } from '../tables/table';
 import type { BypassReason } from '../types';
@@ -30,6 +31,7 @@ export async function readsOf(
   if (READS_NOTHING.includes(wordOf(tokens?.[0]))) return undefined;
   const selects = tokens?.every((token) => wordOf(token) !== ';') ? selectsIn(tokens) : undefined;
   if (!selects?.length) return 'unknown tables';
+  if (isVolatile(tokens!)) return 'volatile';
 
   const describe = (name: TableName): Promise<Table> => host.tables.describe(name, ask);
   const [tables, cascades, tableFacts] = [

@@ -1,4 +1,5 @@
 import { type EntityManager, FlushMode } from '@mikro-orm/core';
+import { DumpError } from '../../errors';
 import { Fork } from '../../load/fork';
 import { load } from '../../load/pipeline';
 import { flushBefore, wouldFlush } from '../../orm/cache/fork-state';
@@ -57,10 +58,16 @@ export class Reader {
     const flushed = typeof call === 'string' ? read : { ...read, options: { ...options, flushMode: FlushMode.COMMIT } };
     if (!graph || isStopped || clashes) return askDatabase(flushed);
 
-    releaseFragments(writer.fragments);
-    const result = await runAsync(load(graph, settings));
-    if (isDetached) target.clear();
-    return result;
+    try {
+      const result = await runAsync(load(graph, settings));
+      releaseFragments(writer.fragments);
+      if (isDetached) target.clear();
+      return result;
+    } catch (error) {
+      // A load that a constructor or a setter has refused leaves nothing behind, and the ORM may do better.
+      if (error instanceof DumpError && error.code === 'INVALID_DUMP') return askDatabase(flushed);
+      throw error;
+    }
   }
 
   /** Answers one statement of a lazy load with its rows, of which the ORM then makes entities. */

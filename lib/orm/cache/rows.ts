@@ -1,24 +1,20 @@
-import { type EntityManager, type EntityMetadata, ReferenceKind } from '@mikro-orm/core';
+import { type EntityManager, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
 import { sideForkOf } from '../manager/side-fork';
 import { entityNameOf, targetKeysOf } from '../metadata/classes';
 import type { Row } from '../transactions/client';
 
 /**
- * Whether these columns, in lower case, hold nothing but values of the entity itself. A key, a foreign key or a
- * discriminator decides what else a query loads.
+ * The names of the properties that hold these columns, which are in lower case. `undefined` if one is more than a value:
+ * a key, a foreign key or a discriminator decides what else a query loads.
  */
-export function hasOnlyValuesIn(meta: EntityMetadata, columns: readonly string[]): boolean {
-  if (meta.root.inheritanceType === 'tpt') return false;
-  const steering = [meta.root.discriminatorColumn, ...targetKeysOf(meta)];
-  return columns.every((column) => {
-    const props = meta.root.props.filter(({ fieldNames }) => fieldNames?.some((name) => name.toLowerCase() === column));
-    const isValue = ({ kind, primary, name, targetMeta }: (typeof props)[number]): boolean =>
-      !primary &&
-      !steering.includes(name) &&
-      (kind === ReferenceKind.SCALAR || targetMeta?.relations.length === 0) &&
-      (!targetMeta || targetMeta.embeddable === true);
-    return props.every(isValue);
-  });
+export function propertiesHolding({ root }: EntityMetadata, columns: readonly string[]): string[] | undefined {
+  const props = root.props.filter(({ fieldNames }) => fieldNames?.some((name) => columns.includes(name.toLowerCase())));
+  const steering = [root.discriminatorColumn, ...targetKeysOf(root)];
+  const isValue = ({ primary, name, targetMeta }: EntityProperty): boolean =>
+    !primary && !steering.includes(name) && (!targetMeta || targetMeta.embeddable === true);
+  const outermost = ({ name, embedded }: EntityProperty): string =>
+    embedded ? outermost(root.properties[embedded[0]]) : name;
+  return root.inheritanceType !== 'tpt' && props.every(isValue) ? props.map(outermost) : undefined;
 }
 
 /** The entity that the ORM makes of one table's row, in a fork of its own. The row's names are in lower case. */
