@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Release } from '../../orm/transactions/transaction';
+import { isPromise } from '../../steps';
 import { type GuardedStore, storeFailure } from '../../stores/guarded-store';
 import { RetryQueue } from '../../stores/retry-queue';
 import type { CacheMethods, StoreReply } from '../../types';
@@ -17,6 +18,17 @@ const BEHIND = 'The query cache has not been told of a write, and is bypassed un
 
 export const storeKeyOf = (fact: string): string => `#f#${fact}`;
 
+/** Goes on at once after a call that returns no promise. */
+function attempt<T>(call: () => unknown, onDone: () => T, onFailure: (cause: unknown) => T): Promise<T> | T {
+  let result: unknown;
+  try {
+    result = call();
+  } catch (cause) {
+    return onFailure(cause);
+  }
+  return isPromise(result) ? Promise.resolve(result).then(onDone, onFailure) : onDone();
+}
+
 /** The query cache's way to the store. A failure there is a warning and `undefined`, never an error. */
 export class FactStore {
   /** Facts that writes have broken and the store has not confirmed, by the writer whose hold it may have. */
@@ -29,6 +41,9 @@ export class FactStore {
   #isFailing = false;
   /** Stops the retries. */
   isClosed = false;
+  /** The keys of each commit that is under way, by its writer. One timer renews them all. */
+  readonly #holds = new Map<string, string[]>();
+  #renewal: NodeJS.Timeout | undefined;
   readonly #prefix = randomBytes(9).toString('base64url');
   #count = 0;
 
@@ -61,22 +76,28 @@ export class FactStore {
     return count <= ((this.store as { atomicKeys?: number }).atomicKeys ?? 0);
   }
 
-  /** Holds the facts from just before a commit, so that a writer that dies in it leaves only misses. */
-  async hold(facts: readonly string[]): Promise<Release> {
+  /**
+   * Holds the facts from just before a commit, so that a writer that dies in it leaves only misses. With a store that
+   * answers at once, neither this nor the release makes a promise.
+   */
+  hold(facts: readonly string[]): Promise<Release> | Release {
     const keys = facts.map(storeKeyOf);
     // One timeout is enough for an outage, so later writes only add to the debt.
-    if (this.#isFailing) return () => this.#release(keys, NOBODY);
+    if (this.#isFailing) return () => this.#releaseLater(keys, NOBODY);
     const writer = this.#newId();
-    const hold = (): Promise<unknown> => this.#try('write to', () => this.store.holdFacts(keys, writer, HOLD), BEHIND);
-    if (!(await hold())) {
-      this.#isFailing = true;
-      return () => Promise.resolve(this.#owe(keys, writer));
-    }
-    const renewal = setInterval(() => void hold(), HOLD / 3).unref();
-    return () => {
-      clearInterval(renewal);
-      return this.#release(keys, writer);
-    };
+    return attempt(
+      () => this.store.holdFacts(keys, writer, HOLD),
+      (): Release => {
+        this.#holds.set(writer, keys);
+        this.#renewal ??= setTimeout(() => this.#renew(), HOLD / 3).unref();
+        return () => this.#release(keys, writer);
+      },
+      (cause): Release => {
+        this.guard.warnOf(storeFailure('write to', cause), BEHIND);
+        this.#isFailing = true;
+        return () => void this.#owe(keys, writer);
+      },
+    );
   }
 
   /** Throws a `STORE_FAILED`, and still delivers later. */
@@ -97,12 +118,31 @@ export class FactStore {
     this.guard.warnOf(advice, 'The query cache was closed before the store was told of all writes.');
   }
 
-  async #release(keys: string[], writer: string): Promise<void> {
-    if (!this.#isFailing && (await this.#try('evict from', () => this.#send(keys, writer), BEHIND))) return;
-    // The store may be back, and the queue's next attempt up to 100 ms away.
-    const isRetry = this.#isFailing;
+  #renew(): void {
+    this.#renewal = this.#holds.size > 0 ? this.#renewal!.refresh() : undefined;
+    for (const [writer, keys] of this.#holds) {
+      void this.#try('write to', () => this.store.holdFacts(keys, writer, HOLD), BEHIND);
+    }
+  }
+
+  #release(keys: string[], writer: string): Promise<void> | undefined {
+    this.#holds.delete(writer);
+    if (this.#isFailing) return this.#releaseLater(keys, writer);
+    return attempt(
+      () => this.store.releaseFacts(keys, writer),
+      () => undefined,
+      (cause) => {
+        this.guard.warnOf(storeFailure('evict from', cause), BEHIND);
+        return void this.#owe(keys, writer);
+      },
+    );
+  }
+
+  /** For a write that began or ends while the store is failing. */
+  async #releaseLater(keys: string[], writer: string): Promise<void> {
+    if (!this.#isFailing) return this.#release(keys, writer);
     this.#owe(keys, writer);
-    if (!isRetry) return;
+    // The store may be back, and the queue's next attempt up to 100 ms away.
     void this.#owed.flush();
     // A loop of writes to SQLite never leaves the queue of promises, so the store's answer would never be read.
     await nextTurn();

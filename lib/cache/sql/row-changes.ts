@@ -18,12 +18,14 @@ export interface RowChange {
 }
 
 const MODIFIERS = ['low_priority', 'high_priority', 'quick', 'only', 'table'];
+const NO_TABLES = [...MODIFIERS, 'ignore', 'or'];
 const AFTER_CONDITION = ['returning', 'order', 'limit'];
+const AFTER_ASSIGNMENTS = ['from', 'where', ...AFTER_CONDITION];
+const READERS = new Map(Object.entries({ insert: insertOf, update: updateOf, delete: deleteOf }));
 
 /** The changes of a statement that writes rows, or `undefined` if even its tables can't be told. */
 export function rowChangesOf(tokens: Token[]): RowChange[] | undefined {
-  const read = { insert: insertOf, update: updateOf, delete: deleteOf }[tokens[0].text];
-  const change = read?.(tokens);
+  const change = READERS.get(tokens[0].text)?.(tokens);
   return change ? [change] : tablesWrittenIn(tokens)?.map((table) => ({ table }));
 }
 
@@ -31,7 +33,7 @@ export function rowChangesOf(tokens: Token[]): RowChange[] | undefined {
 function targetAt(tokens: Token[], start: number, next: readonly string[]): [TableName, number] | undefined {
   let at = start + Number(wordOf(tokens[start]) === 'only');
   const path = pathAt(tokens, at);
-  if (path.length === 0 || [...MODIFIERS, 'ignore', 'or'].includes(wordOf(tokens[at]))) return undefined;
+  if (path.length === 0 || NO_TABLES.includes(wordOf(tokens[at]))) return undefined;
   at += lengthOf(path);
   if (wordOf(tokens[at]) === 'as') at += 2;
   else if (isName(tokens[at]) && !next.includes(wordOf(tokens[at]))) at++;
@@ -39,7 +41,11 @@ function targetAt(tokens: Token[], start: number, next: readonly string[]): [Tab
 }
 
 function pinsFrom(tokens: Token[], where: number): Pin[] {
-  return certainIn(tokens.slice(where + 1, placeOf(tokens, AFTER_CONDITION, where))).pins;
+  const condition = tokens.slice(where + 1, placeOf(tokens, AFTER_CONDITION, where));
+  // Most writes end in `where id = 1`, which needs none of the general reading.
+  const [name, operator, literal] = condition;
+  const isByValue = condition.length === 3 && isName(name) && wordOf(operator) === '=' && literal.value !== undefined;
+  return isByValue ? [{ column: { name: name.text }, values: [literal.value] }] : certainIn(condition).pins;
 }
 
 function deleteOf(tokens: Token[]): RowChange | undefined {
@@ -52,7 +58,7 @@ function deleteOf(tokens: Token[]): RowChange | undefined {
 function updateOf(tokens: Token[]): RowChange | undefined {
   const [table, at] = targetAt(tokens, 1, ['set']) ?? [];
   if (!table || wordOf(tokens[at!]) !== 'set') return undefined;
-  const end = placeOf(tokens, ['from', 'where', ...AFTER_CONDITION], at);
+  const end = placeOf(tokens, AFTER_ASSIGNMENTS, at);
   const updates = assignmentsIn(tokens.slice(at! + 1, end));
   if (!updates || wordOf(tokens[end]) === 'from') return undefined;
   return { table, updates, pins: wordOf(tokens[end]) === 'where' ? pinsFrom(tokens, end) : [] };
@@ -77,6 +83,7 @@ function assignmentsIn(tokens: Token[], inserted?: Values): Values | undefined {
 
 /** A flush updates several rows with `case when (id = 1) then 'a' when (id = 2) then 'b' else title end`. */
 function outcomesOf(value: Token[], column: string): unknown[] {
+  if (value.length === 1) return [literalOf(value)];
   const words = value.map(wordOf);
   const isFlat = words.lastIndexOf('case') === 0 && words.indexOf('end') === words.length - 1;
   if (!isFlat) return [literalOf(value)];

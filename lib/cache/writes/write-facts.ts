@@ -40,8 +40,11 @@ export function factsOfWrite(change: RowChange, table: Table): string[] {
   }
   if (deletes) facts.push(Fact.deletes(name));
   if (meetsAnyUnique) facts.push(Fact.upserts(name));
-  for (const [column, values] of [...(inserts ?? []), ...(updates ?? [])]) addValues(column, values);
-  for (const column of updates?.keys() ?? []) facts.push(Fact.column(name, column));
+  inserts?.forEach((values, column) => addValues(column, values));
+  updates?.forEach((values, column) => {
+    addValues(column, values);
+    facts.push(Fact.column(name, column));
+  });
   // A reader may know its rows by any one column of the primary key, so each of them tells which rows are changed.
   for (const key of updates || deletes ? primaryKey : []) {
     addValues(key, pins.find(({ column }) => column.name === key)?.values);

@@ -12,11 +12,13 @@ import { factsOfUnknownWrite, factsOfWrite, mayCascade } from './write-facts';
 
 /** Past this many, one transaction's facts of values in a table give way to the one for unknown rows. */
 const MOST_FACTS = 2000;
+const WIDE = [Fact.everything, Fact.schema];
 
 /** Gathers the facts that one transaction breaks, and holds them around its commit. */
 class BrokenFacts implements Participant {
-  /** By the fact of their table. */
-  readonly #facts = new Map<string, Set<string>>();
+  readonly #facts = new Set<string>();
+  /** By the fact of their table, how many there are. Counted only once there are many in all. */
+  #counts: Map<string, number> | undefined;
 
   constructor(
     private readonly store: FactStore,
@@ -25,18 +27,22 @@ class BrokenFacts implements Participant {
 
   add(facts: readonly string[]): void {
     for (const fact of facts) {
-      const table = tableFactOf(fact);
-      let known = this.#facts.get(table);
-      if (!known) this.#facts.set(table, (known = new Set()));
-      const isTooMany = known.size >= MOST_FACTS && fact.includes(' =');
-      known.add(isTooMany ? Fact.rows(tableNameIn(fact)) : fact);
+      if (this.#facts.size < MOST_FACTS) this.#facts.add(fact);
+      else if (!this.#facts.has(fact)) this.#facts.add(this.#isOneTooMany(fact) ? Fact.rows(tableNameIn(fact)) : fact);
     }
   }
 
-  beforeCommit(): Promise<Release | undefined> {
-    const wide = [Fact.everything, Fact.schema].filter((fact) => this.#facts.has(fact));
-    const facts = wide.length > 0 ? wide : [...this.#facts.values()].flatMap((known) => [...known]);
-    return this.store.hold(facts);
+  #isOneTooMany(fact: string): boolean {
+    const counts = (this.#counts ??= new Map<string, number>());
+    for (const table of (counts.size === 0 ? [...this.#facts, fact] : [fact]).map(tableFactOf)) {
+      counts.set(table, (counts.get(table) ?? 0) + 1);
+    }
+    return counts.get(tableFactOf(fact))! > MOST_FACTS && fact.includes(' =');
+  }
+
+  beforeCommit(): Promise<Release> | Release {
+    const facts = this.#facts;
+    return this.store.hold(facts.has(Fact.everything) ? WIDE.filter((fact) => facts.has(fact)) : [...facts]);
   }
 
   afterCommit(): void {
@@ -81,11 +87,12 @@ export class WriteWatcher {
     // A view may stand for any table.
     if (tables.some(({ isPlain }) => !isPlain)) return this.#effectOf([Fact.everything], true);
     const { cached } = this.mapped();
-    const facts = changes.flatMap((change, index) => {
+    const facts: string[] = [];
+    changes.forEach((change, index) => {
       const table = tables[index];
-      const own = cached.has(table.name) || mayCascade(change, table) ? factsOfWrite(change, table) : [];
-      const reached = table.reachesOthers ? [...cached].filter((name) => table.reaches(name)) : [];
-      return [...own, ...reached.flatMap((name) => factsOfUnknownWrite(name))];
+      if (cached.has(table.name) || mayCascade(change, table)) facts.push(...factsOfWrite(change, table));
+      if (!table.reachesOthers) return;
+      for (const name of cached) if (table.reaches(name)) facts.push(...factsOfUnknownWrite(name));
     });
     // A trigger may write a table that has no transactions.
     const isImmediate = tables.some((table) => !table.isTransactional || table.reachesOthers);

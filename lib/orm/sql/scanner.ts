@@ -91,7 +91,8 @@ export class Scanner {
 
   #read(at: number): TokenKind {
     const { sql, dialect } = this;
-    const [first, isMySql] = [sql[at], dialect === 'mysql'];
+    const first = sql[at];
+    const isMySql = dialect === 'mysql';
     if (first === "'") return this.#quoted(at, isMySql, 'string');
     if (first === '"') return this.#quoted(at, isMySql, 'name');
     if (first === '`' && dialect !== 'postgresql') return this.#quoted(at, false, 'name');

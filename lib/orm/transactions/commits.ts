@@ -30,13 +30,17 @@ export class Commits {
     this.ending = this.ending.filter(([other]) => other !== transaction);
   }
 
-  async prepare(): Promise<void> {
+  /** Returns nothing to wait for if no participant has. */
+  prepare(): Promise<unknown> | undefined {
+    const waiting: Promise<unknown>[] = [];
     for (const { participants } of this.#committing) {
       for (const participant of participants.values()) {
-        const release = participant.beforeCommit && (await participant.beforeCommit());
-        if (release) this.#releases.push(release);
+        const ready = participant.beforeCommit?.();
+        if (typeof ready === 'function') this.#releases.push(ready);
+        else if (ready) waiting.push(ready.then((release) => release && this.#releases.push(release)));
       }
     }
+    return waiting.length > 1 ? Promise.all(waiting) : waiting[0];
   }
 
   /** Ends the transactions and tells their participants. With `isRunning`, the releases wait until that settles. */
@@ -50,8 +54,8 @@ export class Commits {
       transaction.end(commits && succeeded ? 'committed' : 'rolled back');
     }
     for (const release of this.#releases) {
-      if (isRunning) void isRunning.then(release);
-      else told.push(release());
+      const releasing = isRunning ? void isRunning.then(release) : release();
+      if (releasing) told.push(releasing);
     }
     return told.length > 1 ? Promise.all(told) : told[0];
   }

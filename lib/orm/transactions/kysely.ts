@@ -15,9 +15,11 @@ interface KyselyConnection {
 }
 type KyselyQuery = { sql: string; parameters: readonly unknown[] };
 
-/** `users` counts the callers that Kysely has handed the connection to. */
-type KyselySession = Session & { users?: number };
+/** `isLent` tells whether Kysely has handed the connection to a caller, and is missing where nobody asks. */
+type KyselySession = Session & { isLent?: boolean };
 
+const rowsOf = ({ rows }: { rows: Row[] }): Row[] => rows;
+const ignore = (): void => undefined;
 const sessions = processWide('kyselySessions', () => new WeakMap<object, KyselySession>());
 
 /** `clients` has the watched clients, by their executors' adapter. */
@@ -27,18 +29,29 @@ export function watchKysely(executor: KyselyExecutor, clients: WeakMap<object, C
   wrapMethod<KyselyExecutor['provideConnection']>(prototype, 'provideConnection', 'watch', (original) => {
     return function (this: KyselyExecutor, consumer, options) {
       const owner = clients.get(this.adapter);
-      const watching = (connection: object): unknown => {
-        const session = sessions.get(connection) ?? watchKyselyConnection(connection as KyselyConnection, owner!);
-        // Only the query cache asks who has a connection, and counting costs each statement a promise.
-        if (!owner!.currentObserver) return consumer(connection);
-        session.users = (session.users ?? 0) + 1;
-        return Promise.resolve(consumer(connection)).finally(() => {
-          if (--session.users! === 0) session.isLeftOpen = session.isOpen;
-        });
-      };
-      return original.call(this, owner ? watching : consumer, options);
+      if (!owner) return original.call(this, consumer, options);
+      return original.call(this, (connection) => lend(connection, owner, consumer), options);
     };
   });
+}
+
+function lend(connection: object, client: Client, consumer: (connection: object) => unknown): unknown {
+  const session = sessions.get(connection) ?? watchKyselyConnection(connection as KyselyConnection, client);
+  // Only the query cache asks who has a connection. A transaction has it throughout, and hands it to each statement.
+  if (!client.currentObserver || session.isLent) return consumer(connection);
+  session.isLent = true;
+  const takeBack = (): void => {
+    session.isLent = false;
+    session.isLeftOpen = session.isOpen;
+  };
+  try {
+    const result = Promise.resolve(consumer(connection));
+    result.then(takeBack, takeBack);
+    return result;
+  } catch (error) {
+    takeBack();
+    throw error;
+  }
 }
 
 function watchKyselyConnection(connection: KyselyConnection, client: Client): KyselySession {
@@ -51,7 +64,7 @@ function watchKyselyConnection(connection: KyselyConnection, client: Client): Ky
     return (compiled, ...rest) => {
       const query = { sql: compiled.sql, params: compiled.parameters };
       const send = (): Promise<{ rows: Row[] }> => execute(compiled, ...rest);
-      if (session.users !== 0) return session.runObserved(query, send, ({ rows }) => rows);
+      if (session.isLent !== false) return session.runObserved(query, send, rowsOf);
       // Nobody has the connection yet, so this is the statement of a hook that reserves it.
       return session.run(query, send).finally(() => (client.setsOnReserve ||= session.settings.size > 0));
     };
@@ -66,10 +79,13 @@ function watchKyselyConnection(connection: KyselyConnection, client: Client): Ky
 export function kyselyTransactionOf(context: object): Transaction | undefined {
   let found: Transaction | undefined;
   // A transaction's executor hands over its connection at once, unless a statement is running on it.
-  const ask = async (): Promise<unknown> =>
+  try {
     (context as { getExecutor(): KyselyExecutor })
       .getExecutor()
-      .provideConnection((connection) => void (found = sessions.get(connection)?.transaction));
-  ask().catch(() => undefined);
+      .provideConnection((connection) => void (found = sessions.get(connection)?.transaction))
+      .catch(ignore);
+  } catch {
+    // It has ended, or is no transaction of Kysely's.
+  }
   return found;
 }

@@ -104,7 +104,7 @@ export class Session implements SessionState {
   }
 
   /** Follows the statements from this one on, and readies their commits. Most leave nothing to wait for. */
-  #prepare(text: Text, from: number): Promise<void> | undefined {
+  #prepare(text: Text, from: number): Promise<unknown> | undefined {
     const { statements, commits } = text;
     for (let at = from; at < statements.length; at++) {
       const waiting = this.#follow(statements[at], text);

@@ -1,11 +1,11 @@
 import type { Write } from '../sql/statement';
 
 /** Called once the database has finished with a commit, whether or not that went through. */
-export type Release = () => Promise<void>;
+export type Release = () => Promise<void> | undefined;
 
 /** Has work to do around a commit. No step may throw or query, and a transaction may commit more than once. */
 export interface Participant {
-  beforeCommit?(): Promise<Release | undefined>;
+  beforeCommit?(): Promise<Release | undefined> | Release;
   /** Also called when it can't be known whether the commit went through. */
   afterCommit?(): Promise<void> | void;
   afterRollback?(): void;
