@@ -3,7 +3,7 @@ import type { Configuration } from '@mikro-orm/core';
 import { askThroughClient, driverSetupOf } from '../../orm/cache/connection-setup';
 import type { Dialect } from '../../orm/dialect';
 import { hasServerAnswered } from '../../orm/transactions/abandoned';
-import type { Client } from '../../orm/transactions/client';
+import type { Client, Row } from '../../orm/transactions/client';
 import { digestOf } from './key-writer';
 
 const WHO_AND_WHERE: Record<Dialect, string> = {
@@ -19,8 +19,8 @@ const WHO_AND_WHERE: Record<Dialect, string> = {
 export interface DatabaseIdentity {
   /** Equal for two ORMs only if they read the same database as the same user. */
   readonly digest: string;
-  /** Without that, MySQL runs every query in a transaction that no statement begins. */
-  readonly autocommits: boolean;
+  /** Whether a plain query shows what is committed now. In MySQL, `autocommit = 0` and `read uncommitted` prevent that. */
+  readonly readsCommitted: boolean;
 }
 
 /** Asks the server, since options can name one database in many ways, and many in one. It fails if that is away. */
@@ -29,16 +29,21 @@ export async function identityOf(
   { dialect, instanceId }: Client,
   hasScope: boolean,
 ): Promise<DatabaseIdentity> {
-  const rows = await askThroughClient(config, dialect, WHO_AND_WHERE[dialect]).catch((error: unknown) => {
-    if (hasServerAnswered(error, dialect)) return undefined;
-    throw error;
-  });
+  const ask = (sql: string): Promise<Row[] | undefined> =>
+    askThroughClient(config, dialect, sql).catch((error: unknown) => {
+      if (hasServerAnswered(error, dialect)) return undefined;
+      throw error;
+    });
+  const rows = await ask(WHO_AND_WHERE[dialect]);
+  // MySQL and MariaDB name the variable differently.
+  const isolation = dialect === 'mysql' ? await ask("show variables like 't%isolation'") : undefined;
+  const isDirty = isolation?.some((row) => Object.values(row).includes('READ-UNCOMMITTED'));
   const setup = driverSetupOf(config);
   // Where two ORMs can't be proved to see the same, each keeps to entries of its own.
   const isPrivate = !rows || rows.some(({ file }) => file === '') || (setup === undefined && !hasScope);
   const parts = [rows?.map((row) => Object.values(row).map(String)), setup, dialect === 'sqlite' && hostname()];
   return {
     digest: digestOf(isPrivate ? instanceId : JSON.stringify(parts)),
-    autocommits: String(rows?.[0]?.autocommit) !== '0',
+    readsCommitted: String(rows?.[0]?.autocommit) !== '0' && !isDirty,
   };
 }

@@ -9,6 +9,7 @@ import {
 import { logWarning } from '../../orm/manager/context';
 import { statementsIn } from '../../orm/sql/statements';
 import type { Client, SessionState } from '../../orm/transactions/client';
+import type { Transaction } from '../../orm/transactions/transaction';
 import { attachTo } from '../../orm/transactions/watch-client';
 import { Fact } from '../facts/fact-names';
 import type { FactStore } from '../facts/fact-store';
@@ -58,7 +59,7 @@ export class Gate {
   get refusal(): BypassReason | undefined {
     const { client, config } = this;
     if (this.#identity === undefined || this.#identity === 'unwatched') return 'unwatched';
-    if (!this.#identity.autocommits || client.lastSession?.isLeftOpen) return 'transaction';
+    if (!this.#identity.readsCommitted || client.lastSession?.isLeftOpen) return 'transaction';
     const hasHook = hasReserveHook(config) || (client.setsOnReserve && !setsContextOnReserve(config));
     if (hasHook && !this.scope) return this.#warn('hook', 'no scope');
     return (
@@ -87,9 +88,12 @@ export class Gate {
   }
 
   /** For a statement that has gone around the sessions. If it may have written, that may have been anywhere. */
-  readonly onUnseen = async (sql: string): Promise<void> => {
+  readonly onUnseen = async (sql: string, transaction: Transaction | undefined): Promise<void> => {
     this.#noteUnwatched();
-    if (statementsIn(sql, this.client.dialect).some(({ kind }) => kind !== 'read')) await this.#breakEverything();
+    if (statementsIn(sql, this.client.dialect).every(({ kind }) => kind === 'read')) return;
+    // Another process may read the old rows again before they are committed.
+    transaction?.join(this, () => ({ afterCommit: () => this.#breakEverything() }));
+    await this.#breakEverything();
   };
 
   warnUnwatched(): BypassReason {

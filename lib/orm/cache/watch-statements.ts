@@ -1,12 +1,14 @@
 import type { Configuration } from '@mikro-orm/core';
 import { processWide } from '../../process-wide';
 import type { Client } from '../transactions/client';
+import { transactionBehind } from '../transactions/contexts';
+import type { Transaction } from '../transactions/transaction';
 import { wrapMethod } from '../wrap-method';
 import type { Method } from './read';
 import { inReadContext, type OrmStatement, readContextOf } from './read-context';
 
 /** Awaited after a statement that the ORM has sent and no session has seen. */
-export type UnseenListener = (sql: string) => Promise<void>;
+export type UnseenListener = (sql: string, transaction: Transaction | undefined) => Promise<void>;
 
 const listeners = processWide('unseenListeners', () => new WeakMap<Configuration, Set<UnseenListener>>());
 
@@ -29,7 +31,8 @@ export function watchStatements(config: Configuration, client: Client): Set<Unse
       const { seen } = client;
       return original.apply(primary, args).then((result) => {
         if (client.seen !== seen) return result;
-        return Promise.all([...onUnseen].map((listener) => listener(statementOf(args).sql))).then(() => result);
+        const [{ sql }, transaction] = [statementOf(args), args[3] ? transactionBehind(args[3]) : undefined];
+        return Promise.all([...onUnseen].map((listener) => listener(sql, transaction))).then(() => result);
       });
     };
     const observer = readContextOf(config)?.observer;

@@ -86,6 +86,15 @@ describe('The query cache keeps apart', () => {
       expect(first.warnings).to.have.length(1);
     });
 
+    for (const setting of ['autocommit = 0', 'session transaction isolation level read uncommitted']) {
+      it(`or a connection that began with ${setting}`, async () => {
+        // Nothing watches this ORM yet, so that stands for a default of the server.
+        const db = await open([defineJob()], { ...ONE_CONNECTION, keepData: true }, database);
+        await db.execute(`set ${setting}`);
+        expect(await withCache(db, store).outcomeOf(job)).to.equal('transaction');
+      });
+    }
+
     it('or a connection that reads what others have not committed', async () => {
       await first.execute('set session transaction isolation level read uncommitted');
       expect(await first.outcomeOf(job)).to.equal('no scope');

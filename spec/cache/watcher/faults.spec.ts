@@ -173,28 +173,42 @@ describe('The query cache', () => {
       });
     }
 
-    it('bypasses with one warning, still breaks the entries of others, and comes back', async () => {
-      const { writer, reader } = await start();
-      await writer.fill(job);
-      // Statements go around the watcher, as they do once a spy that is older than the service has been restored.
-      const runner = runnerOf(writer);
-      const native = IS_V6 ? undefined : await connectionOf(writer).getNativeClient();
+    /** Leads an ORM's statements around the watcher, as a spy does that is older than the service and gets restored. */
+    async function unwatched(db, work) {
+      const runner = runnerOf(db);
+      const prototype = Object.getPrototypeOf(runner);
+      const watching = prototype[METHOD];
+      const native = IS_V6 ? undefined : await connectionOf(db).getNativeClient();
       const executeQuery = async ({ sql }) => {
         const statement = native.prepare(sql);
         return statement.reader ? { rows: statement.all() } : { rows: [], ...statement.run() };
       };
-      runner[METHOD] = IS_V6
-        ? function (connection, query) {
-            return Object.getPrototypeOf(runner)._query.call({ __proto__: this, config: {} }, connection, query);
-          }
-        : (consumer) => consumer({ executeQuery });
-      for (const note of ['one', 'two']) {
-        await rename(writer, note);
-        expect([await writer.outcomeOf(job), await reader.outcomeOf(job)]).to.eql(['unwatched', 'miss']);
+      prototype[METHOD] = function (...args) {
+        if (IS_V6) return watching.apply(this.config === runner.config ? { __proto__: this, config: {} } : this, args);
+        return this.adapter === runner.adapter ? args[0]({ executeQuery }) : watching.apply(this, args);
+      };
+      try {
+        await work();
+      } finally {
+        prototype[METHOD] = watching;
       }
+    }
+
+    it('bypasses with one warning, still breaks the entries of others, and comes back', async () => {
+      const { writer, reader } = await start();
+      await writer.fill(job);
+      await unwatched(writer, async () => {
+        await rename(writer, 'one');
+        expect([await writer.outcomeOf(job), await reader.outcomeOf(job)]).to.eql(['unwatched', 'miss']);
+        const em = writer.fork();
+        await em.begin();
+        await em.nativeUpdate('Job', 1, { note: 'two' });
+        await reader.fill(job);
+        await em.commit();
+        expect([await reader.outcomeOf(job), await writer.outcomeOf(job)]).to.eql(['miss', 'unwatched']);
+      });
       expect(writer.warnings).to.have.length(1);
       expect(writer.warnings[0]).to.include('no longer sees the statements');
-      delete runner[METHOD];
       await writer.fill(job);
     });
 
