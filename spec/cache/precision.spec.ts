@@ -71,6 +71,7 @@ const WRITES = {
   'tag post 4': async (b, em) => ((await em.findOne(b.Post, 4)).tags.add(em.getReference(b.Tag, 1)), em.flush()),
   'remark on post 1': (b, em) => em.insert(b.Remark, { id: 3, post: 1 }),
   'remark on post 3': (b, em) => em.insert(b.Remark, { id: 3, post: 3 }),
+  'move remark 2 to post 1': (b, em) => em.nativeUpdate(b.Remark, 2, { post: 1 }),
   'edit remark 2': (b, em) => em.nativeUpdate(b.Remark, 2, { note: 'new' }),
 };
 
@@ -131,8 +132,8 @@ const CASES = {
   ],
   'a row with a formula that reads another table': [
     (b, em) => em.findOne(b.Post, 1, { populate: ['remarks'] }),
-    ['edit remark 2', ...ROW_4],
-    ['remark on post 1'],
+    ['edit remark 2', 'remark on post 3', ...ROW_4],
+    ['remark on post 1', 'move remark 2 to post 1'],
   ],
   'a row with a relation that is not persisted': [
     (b, em) => em.findOne(b.Remark, 1, { populate: ['tag'] }),

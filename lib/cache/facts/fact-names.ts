@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
 import type { Column } from '../tables/description';
 
 /** A space ends a name in a fact, so a name such as `order items` must have none. */
@@ -53,6 +54,9 @@ export function tableNameIn(fact: string): string {
 /** Longer texts are rarely searched for, and would cost each write their digest. */
 const LONGEST_TEXT = 255;
 
+/** The same keys come up in one result after another. */
+const digests = new LRUCache<string, string>({ max: 5000 });
+
 /**
  * Text that is the same for all values which the database may take as equal, whatever the collation. Different values
  * may share it, which only costs a miss. `undefined` where no such text can be given.
@@ -69,7 +73,9 @@ function fold({ equality, length = LONGEST_TEXT }: Column, value: unknown): stri
   }
   // A collation may ignore case, spaces, punctuation and leading zeros. A digest keeps the value out of the key.
   const folded = value.toLowerCase().replace(/[^a-z1-9\u0080-\uffff]/g, '');
-  return createHash('sha1').update(folded).digest('base64url').slice(0, 12);
+  let digest = digests.get(folded);
+  if (!digest) digests.set(folded, (digest = createHash('sha1').update(folded).digest('base64url').slice(0, 12)));
+  return digest;
 }
 
 /** The facts of these values, or `undefined` if one has none or there are more than `most`. A null equals nothing. */

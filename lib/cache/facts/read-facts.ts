@@ -2,7 +2,8 @@ import type { Table } from '../tables/table';
 import type { Cascade } from './cascades';
 import { Fact, valueFacts } from './fact-names';
 import type { TableUse, TableUses } from './table-uses';
-import { factsOfUse, heldRowsOf, lookupsOf, MOST_VALUES, pointsAt } from './use-facts';
+import { type KnownRows, knownRowsOf, MOST_VALUES } from './lookups';
+import { factsOfUse, pointsAt } from './use-facts';
 
 /** What the rows of one statement rest on. */
 export interface StatementFacts {
@@ -13,7 +14,10 @@ export interface StatementFacts {
   /** The facts of the rows that it shows, whose deletion is therefore seen. */
   readonly held: readonly string[];
   /** Deletes that cascade, each with sets of parent rows. An entry that holds one whole set sees all that matter. */
-  readonly cascades: readonly { readonly facts: readonly string[]; readonly parents: (string[] | undefined)[] }[];
+  readonly cascades: readonly {
+    readonly facts: readonly string[];
+    readonly parents: (readonly string[] | undefined)[];
+  }[];
 }
 
 export function statementFactsOf(uses: TableUses, cascadesOf: ReadonlyMap<Table, readonly Cascade[]>): StatementFacts {
@@ -22,13 +26,14 @@ export function statementFactsOf(uses: TableUses, cascadesOf: ReadonlyMap<Table,
     [] as string[],
     [] as StatementFacts['cascades'][number][],
   ];
-  for (const use of uses.all) {
-    for (const fact of factsOfUse(uses, use) ?? [Fact.table(use.table.name)]) own.add(fact);
-    held.push(...(heldRowsOf(uses, use) ?? []));
+  const known = new Map(uses.all.map((use) => [use, knownRowsOf(uses, use)]));
+  for (const [use, rows] of known) {
+    for (const fact of factsOfUse(uses, use, rows) ?? [Fact.table(use.table.name)]) own.add(fact);
+    held.push(...(rows.held ?? []));
     for (const cascade of cascadesOf.get(use.table)!) {
       for (const fact of cascade.ofUpdates) own.add(fact);
       if (cascade.ofDeletes.length > 0) {
-        cascades.push({ facts: cascade.ofDeletes, parents: parentsThatMatter(uses, use, cascade) });
+        cascades.push({ facts: cascade.ofDeletes, parents: parentsThatMatter(uses, use, cascade, known) });
       }
     }
   }
@@ -47,27 +52,35 @@ export function factsOfResult(statements: readonly StatementFacts[]): string[] {
 }
 
 /** Sets of parent rows, each of which has all those whose deletion would change this use's part in the result. */
-function parentsThatMatter(uses: TableUses, use: TableUse, { key, parentKey }: Cascade): (string[] | undefined)[] {
+function parentsThatMatter(
+  uses: TableUses,
+  use: TableUse,
+  { key, parentKey }: Cascade,
+  known: ReadonlyMap<TableUse, KnownRows>,
+): (readonly string[] | undefined)[] {
   if (!parentKey || use.isWhole || key.onDelete === 'set default') return [];
   const [column] = key.columns;
-  const lists = lookupsOf(uses, use).flatMap((lookup) => (lookup.column === column ? [lookup.values] : []));
+  const lists = known
+    .get(use)!
+    .lookups.filter((lookup) => lookup.column === column)
+    .map(({ values }) => values);
   // With `set null`, a row that the result doesn't show may come to meet a condition on that column.
   const onlyShownMatter =
     uses.isMonotone && uses.isTop(use) && (key.onDelete === 'cascade' || !use.deciding.has(column));
   const shown = onlyShownMatter ? uses.valuesOf(use, column) : undefined;
-  const parents = [...lists, ...(shown ? [shown] : [])].map((values) =>
+  const parents: (readonly string[] | undefined)[] = [...lists, ...(shown ? [shown] : [])].map((values) =>
     valueFacts(key.parent, parentKey, values, MOST_VALUES),
   );
   // A pivot table that only leads to its far end matters as far as the result shows that end.
   for (const other of onlyShownMatter && use.source.isOptional && !use.source.isNested && use.shown.size === 0
     ? uses.all
     : []) {
-    const links = uses.linksOf(other, other.source.joins);
+    const links = other.links.filter(({ condition }) => other.source.joins.includes(condition));
     if (
-      links.some(([own, [from, name]]) => from === use && pointsAt(key, name, other, own)) &&
+      links.some((link) => link.other === use && pointsAt(key, link.otherColumn, other, link.column)) &&
       leadsOnlyTo(use, other)
     ) {
-      parents.push(heldRowsOf(uses, other));
+      parents.push(known.get(other)!.held);
     }
   }
   return parents;

@@ -14,8 +14,23 @@ export interface TableUse {
   readonly deciding: Set<string>;
   /** Any change to any row may change the result. */
   isWhole: boolean;
-  /** What `heldRowsOf` has found, or `null` before it is asked. */
-  held: string[] | undefined | null;
+  /** What each of its rows must meet to play any part in the result. */
+  readonly pins: OwnPin[];
+  readonly links: Link[];
+}
+
+/** A column of a use that must have one of these values. */
+export interface OwnPin {
+  readonly column: string;
+  readonly values: readonly unknown[];
+}
+
+/** A column of a use that must equal one of another use. That is in the same `select`, or around a formula's subquery. */
+export interface Link {
+  readonly column: string;
+  readonly other: TableUse;
+  readonly otherColumn: string;
+  readonly condition: Certain;
 }
 
 /** One column of one use. */
@@ -47,7 +62,15 @@ export class TableUses {
       ({ isOpaque, clauses }) => isOpaque || (clauses.has('offset') && !clauses.has('order')),
     );
     this.all = [...tables].map(([source, table]) => {
-      return { source, table, shown: new Set(), deciding: new Set(), held: null, isWhole: isOpaque || table.isOpaque };
+      return {
+        source,
+        table,
+        shown: new Set(),
+        deciding: new Set(),
+        pins: [],
+        links: [],
+        isWhole: isOpaque || table.isOpaque,
+      };
     });
     this.isMonotone = !isOpaque && !top.clauses.has('group') && !top.clauses.has('offset');
     for (const select of selects) this.#requirePinned(select);
@@ -60,8 +83,9 @@ export class TableUses {
     for (const select of selects) {
       for (const { column, place } of select.mentions) this.#note(select, column, place, listDecides);
     }
+    for (const use of this.all) this.#readConditions(use, listDecides);
     for (const { name, column } of top.results) {
-      if (column?.name !== '*') this.#results.set(name ?? '', column && this.columnIn(top, column));
+      if (column?.name !== '*') this.#results.set(name ?? '', column && this.#columnIn(top, column));
       else {
         for (const use of this.#usesIn(top, column)) {
           for (const own of use.table.columns.keys()) this.#results.set(own, [use, own]);
@@ -79,28 +103,9 @@ export class TableUses {
   }
 
   /** The column that a name in this `select` stands for, if it is certainly one of that `select`'s own tables. */
-  columnIn(select: Select, name: ColumnName): UsedColumn | undefined {
+  #columnIn(select: Select, name: ColumnName): UsedColumn | undefined {
     const uses = this.#usesIn(select, name).filter(({ table }) => table.columns.has(name.name));
     return uses.length === 1 ? [uses[0], name.name] : undefined;
-  }
-
-  /** The conditions that each of a use's rows must meet to play any part in the result. */
-  conditionsOf({ source }: TableUse): Certain[] {
-    const required = source.isOptional
-      ? []
-      : source.select.sources.filter((other) => other !== source && !other.isOptional);
-    return [...source.joins, ...required.flatMap(({ joins }) => joins), source.select.where];
-  }
-
-  /** The pairs of a column of this use and a column of another that these conditions make equal. */
-  linksOf(use: TableUse, conditions: readonly Certain[]): [column: string, other: UsedColumn][] {
-    return conditions
-      .flatMap(({ equalities }) => equalities)
-      .flatMap((pair) => {
-        const [a, b] = pair.map((name) => this.columnIn(use.source.select, name));
-        const [own, other] = a?.[0] === use ? [a, b] : [b, a];
-        return own?.[0] === use && other && other[0] !== use ? [[own[1], other] as [string, UsedColumn]] : [];
-      });
   }
 
   /** A column's value in each row of the result, or `undefined` if the result doesn't show it. */
@@ -128,13 +133,47 @@ export class TableUses {
     return this.all.filter(({ source }) => source.select === select && (!qualifier || source.alias === qualifier));
   }
 
+  #readConditions(use: TableUse, listDecides: boolean): void {
+    const { joins, isOptional, select } = use.source;
+    const conditions = [...joins];
+    for (const other of isOptional ? [] : select.sources) {
+      if (other !== use.source && !other.isOptional) conditions.push(...other.joins);
+    }
+    const isFormula = select.outer?.select === this.#top && select.outer.place === 'list' && !listDecides;
+    for (const condition of [...conditions, select.where]) {
+      for (const { column, values } of condition.pins) {
+        if (this.#columnIn(select, column)?.[0] === use) use.pins.push({ column: column.name, values });
+      }
+      use.links.push(...this.#linksOf(use, condition, isFormula));
+    }
+  }
+
+  #linksOf(use: TableUse, condition: Certain, reachesTop = false): Link[] {
+    const { select } = use.source;
+    const resolve = (name: ColumnName): UsedColumn | undefined => {
+      const isOuter = reachesTop && name.qualifier && select.sources.every(({ alias }) => alias !== name.qualifier);
+      return this.#columnIn(isOuter ? this.#top : select, name);
+    };
+    const links: Link[] = [];
+    for (const pair of condition.equalities) {
+      const [a, b] = [resolve(pair[0]), resolve(pair[1])];
+      const [own, other] = a?.[0] === use ? [a, b] : [b, a];
+      if (own?.[0] === use && other && other[0] !== use) {
+        links.push({ column: own[1], other: other[0], otherColumn: other[1], condition });
+      }
+    }
+    return links;
+  }
+
   /** `left join b … where b.x = 1` drops the rows that have no `b`, so it is an inner join. */
   #requirePinned(select: Select): void {
-    const required = new Set(select.where.pins.map(({ column }) => this.columnIn(select, column)?.[0]));
+    const required = new Set(select.where.pins.map(({ column }) => this.#columnIn(select, column)?.[0]));
     for (const use of required) {
       if (!use?.source.isOptional || use.source.isNested) continue;
       use.source.isOptional = false;
-      for (const [, [other]] of this.linksOf(use, use.source.joins)) required.add(other);
+      for (const condition of use.source.joins) {
+        for (const { other } of this.#linksOf(use, condition)) required.add(other);
+      }
     }
   }
 
