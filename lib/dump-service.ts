@@ -4,6 +4,7 @@ import { cachedReads } from './cache/reads/cached-reads';
 import type { CachedReads, CacheReportRow, CacheStats } from './cache/types';
 import {
   CLONE_RULES,
+  type CloneCall,
   type Cloned,
   type CloneOptions,
   EXTRACT_RULES,
@@ -245,8 +246,8 @@ export class DumpService {
     entity: T,
     options: CloneOptions<T, Hint> = {},
   ): Promise<Cloned<T>> {
-    const { populate = [] } = checkOptions('clone()', options, CLONE_RULES);
-    return (await clone(entity, populate, this.#naming, this.#copying.limits)) as Cloned<T>;
+    const call = checkOptions('clone()', options, CLONE_RULES) as CloneCall;
+    return (await clone(entity, call, this.#naming, this.#copying.limits)) as Cloned<T>;
   }
 
   /** The reference key of an entity or a `Ref`. */

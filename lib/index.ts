@@ -4,7 +4,12 @@ export type { BypassReason, CachedReads, CacheEvent, CacheReportRow, CacheStats 
 export type {
   CloneOptions,
   ExtractOptions,
+  ExtractPlan,
+  ExtractRoot,
   Mask,
+  MaskRule,
+  MaskRules,
+  NewKey,
   RestoreOptions,
   RestoreProgress,
   RestoreResult,

@@ -2,6 +2,7 @@ import { quote } from '../errors';
 import type { Catalog } from '../model/catalog';
 import { encodePart, idText } from '../model/ids';
 import type { Plan } from '../model/plan';
+import { dateInKey } from '../orm/copy/date-keys';
 import { readField } from '../orm/entity/properties';
 import { type Entity, stateOf } from '../orm/entity/state';
 import { flatKeyOf, schemaOf } from '../orm/manager/identity-map';
@@ -24,7 +25,7 @@ export function addressesOf(entity: Entity, catalog: Catalog): Address[] {
   const plan = catalog.byClass(entity.constructor)!;
   const schema = schemaOf(stateOf(entity), catalog.config);
   return [
-    { plan, schema, by: undefined, parts: flatKeyOf(entity) },
+    { plan, schema, by: undefined, parts: withDates(flatKeyOf(entity), plan) },
     ...plan.targetKeys.map((by) => ({ plan, schema, by, parts: [readField(entity, by)] })),
   ].filter(({ parts }) => parts.length > 0 && parts.every((part) => part != null));
 }
@@ -44,7 +45,18 @@ export function targetAddressOf(
     const conversion = field.type.conversion || typeof part === 'object' ? undefined : types[index]?.conversion;
     return conversion ? conversion.fromPortable(part) : part;
   });
-  return { plan, by, parts, schema: plan.fixedSchema ?? schemaOf(stateOf(owner), catalog.config) };
+  return {
+    plan,
+    by,
+    parts: by ? parts : withDates(parts, plan),
+    schema: plan.fixedSchema ?? schemaOf(stateOf(owner), catalog.config),
+  };
+}
+
+/** A flat primary key with a `Date` for each part that is mapped as one. */
+export function withDates(parts: unknown[], { idTypes, config }: Plan): unknown[] {
+  if (!idTypes.some(({ kind }) => kind === 'date')) return parts;
+  return parts.map((part, index) => (idTypes[index]?.kind === 'date' ? dateInKey(part, config.getPlatform()) : part));
 }
 
 /** A text to use as the key of a Map: two equal addresses give the same text. */
@@ -56,6 +68,11 @@ export function addressText({ plan, schema, by, parts }: Address): string {
   });
   const scope = schema === undefined || plan.fixedSchema ? '' : `${schema}.`;
   return `${scope}${plan.keyPrefix}${by ? `${by.name}%=` : ''}${idText(id)}`;
+}
+
+/** Equal for the addresses that one query can ask for. */
+export function kindOf({ plan, schema, by }: Address): unknown {
+  return schema === undefined && !by ? plan : `${plan.name}\0${schema ?? ''}\0${by?.name ?? ''}`;
 }
 
 export function describeAddress(address: Address): string {

@@ -13,7 +13,7 @@ export function completeDates({ fields }: Shape, values: unknown[], holder: obje
     const data = values[field.index];
     if (field.inline && data instanceof Embedded) {
       completeDates(data.shape, data.values, readField(holder, field) as object, `${path}.${field.name}`);
-    } else if (field.type.kind === 'date' && !field.primary && tagOf(data) === 'datetime') {
+    } else if (field.type.kind === 'date' && tagOf(data) === 'datetime') {
       if ((data as Tagged).__val === null) {
         const message =
           'No Date can hold the value of this column, such as infinity or a zero date. Replace it in a mask.';

@@ -1,5 +1,7 @@
 import type { EntityProperty } from '@mikro-orm/core';
 import { readField } from '../orm/entity/properties';
+import { isEntity } from '../orm/entity/state';
+import { flatKeyOf } from '../orm/manager/identity-map';
 import { type Field, type Shape, variantOf } from '../orm/metadata/fields';
 
 /** One place where an entity's row points at another row. */
@@ -13,20 +15,60 @@ export interface ForeignKey {
   readonly insideJson: boolean;
   /** The related entity, or only its key if the field is a plain column or has `mapToPk`. */
   readonly value: unknown;
+  /** Set if the field is a plain column with only this part of a composite key. */
+  readonly part?: number;
 }
 
 /** The relation that a field stores. For a plain `authorId` column, that is a `persist: false` relation over it. */
 export function relationIn({ fields }: Shape, { prop, inRow, role }: Field): EntityProperty | undefined {
   if (!inRow || prop.formula || role === 'many' || role === 'embedded') return undefined;
   if (role === 'one' || prop.targetMeta) return prop;
-  return fields.find(
-    (other) =>
-      other.prop.persist === false &&
-      other.prop.targetMeta &&
-      other.prop.owner &&
-      other.prop.fieldNames?.length === 1 &&
-      other.prop.fieldNames[0] === prop.fieldNames?.[0],
-  )?.prop;
+  if (!fields.some((other) => other.prop.persist === false)) return undefined;
+  const over = fields
+    .map((other) => other.prop)
+    .filter(({ persist, targetMeta, owner, polymorphic }) => persist === false && targetMeta && owner && !polymorphic)
+    .filter(({ fieldNames }) => fieldNames?.includes(prop.fieldNames?.[0]));
+  // A column that composite keys share, such as a tenant id, belongs to the narrowest.
+  return over.sort((a, b) => a.fieldNames.length - b.fieldNames.length)[0];
+}
+
+/** Where an entity has the value of a column: in a field of its own or of an inline embeddable, or in a relation's key. */
+export function columnIn(
+  shape: Shape,
+  holder: object,
+  column: string,
+  outer?: Field,
+): { shape: Shape; holder: object; field: Field; top: Field; value: unknown } | undefined {
+  const name = column.toLowerCase();
+  for (const field of shape.fields) {
+    const at =
+      field.inRow && !field.prop.formula && !field.inline
+        ? (field.prop.fieldNames?.findIndex((own) => own.toLowerCase() === name) ?? -1)
+        : -1;
+    const value = at >= 0 || field.inline ? readField(holder, field) : undefined;
+    if (at >= 0) {
+      const parts = isEntity(value) ? flatKeyOf(value) : field.prop.targetMeta ? [value].flat(Infinity) : [value];
+      return { shape, holder, field, top: outer ?? field, value: parts[at] };
+    }
+    const inner = value ? columnIn(variantOf(field, value)!, value, column, outer ?? field) : undefined;
+    if (inner) return inner;
+  }
+  return undefined;
+}
+
+/** A key's value as text, which is the same for a number, a bigint and their digits. */
+export function comparableText(value: unknown): string {
+  return typeof value === 'object' ? JSON.stringify(value) : `${value as string}`;
+}
+
+/** The foreign key that an entity has in these columns, however many properties map them. */
+export function foreignKeyOver(shape: Shape, entity: object, columns: readonly string[]): ForeignKey | undefined {
+  return foreignKeysOf(shape, entity).find(({ relation }) => relation.fieldNames.join() === columns.join());
+}
+
+/** What a field that holds a mere key is to hold for this flat key of its target. */
+export function mereKeyOf({ part }: Pick<ForeignKey, 'part'>, key: readonly unknown[]): unknown {
+  return part !== undefined || key.length === 1 ? key[part ?? 0] : key;
 }
 
 const linking = new WeakMap<Shape, (readonly [Field, EntityProperty | undefined])[]>();
@@ -44,7 +86,13 @@ export function foreignKeysOf(shape: Shape, holder: object, outer?: Field, insid
   for (const [field, relation] of linking.get(shape)!) {
     const [value, top] = [readField(holder, field), outer ?? field];
     if (value == null) continue;
-    if (relation) keys.push({ holder, field, top, relation, insideJson, value });
+    if (relation && relation !== field.prop && relation.fieldNames.length > 1) {
+      const whole = relation.fieldNames.map((column) => columnIn(shape, holder, column)?.value);
+      const part = relation.fieldNames.indexOf(field.prop.fieldNames[0]);
+      if (whole.every((item) => item != null)) {
+        keys.push({ holder, field, top, relation, insideJson, value: whole, part });
+      }
+    } else if (relation) keys.push({ holder, field, top, relation, insideJson, value });
     for (const item of relation ? [] : ([value].flat() as (object | null)[])) {
       const variant = item && variantOf(field, item);
       for (const key of variant ? foreignKeysOf(variant, item, top, insideJson || !field.inline) : []) keys.push(key);

@@ -1,11 +1,13 @@
 import type { EntityManager } from '@mikro-orm/core';
+import { DumpError } from '../errors';
 import { Catalog } from '../model/catalog';
 import { groupsOf } from '../model/groups';
+import { hasDateKey, whereKeyWithin } from '../orm/copy/date-keys';
 import { subclassesOf, withRealClasses } from '../orm/copy/subclasses';
 import { lacks } from '../orm/entity/properties';
 import type { Entity } from '../orm/entity/state';
 import { findRows, lazyColumnsOf, type Where, whereKey } from '../orm/manager/queries';
-import { type Address, addressesOf, addressText } from './addresses';
+import { type Address, addressesOf, addressText, describeAddress, kindOf } from './addresses';
 
 /** Reads whole rows into a fork, ignoring its filters. It reads each row once, and the rows of a class together. */
 export class RowReader {
@@ -55,8 +57,10 @@ export class RowReader {
     const { isOwnFork, ...options } = this.options;
     const query = { ...options, schema, filters: false, populate: lazyColumnsOf(plan.meta) } as const;
     const wheres = addresses.map(conditionFor);
-    const find = (): Promise<Entity[]> => findRows(this.em, plan.meta, wheres, query);
+    const all = hasDateKey(plan.meta);
+    const find = (): Promise<Entity[]> => findRows(this.em, plan.meta, wheres, query, all);
     const rows = await (isOwnFork ? withRealClasses(this.em, plan.meta, schema, find) : find());
+    if (all) refuseTwins(rows.map((row) => addressesOf(row, this.#catalog)[0]));
     const ofSubclasses: Address[] = [];
     for (const row of rows) {
       const own = addressesOf(row, this.#catalog);
@@ -70,10 +74,15 @@ export class RowReader {
   }
 }
 
-function kindOf({ plan, schema, by }: Address): string {
-  return `${plan.name}\0${schema ?? ''}\0${by?.name ?? ''}`;
+function conditionFor({ plan, by, parts }: Address): Where {
+  if (by) return { [by.name]: parts[0] };
+  return hasDateKey(plan.meta) ? { $and: [whereKeyWithin(plan.meta, parts)] } : whereKey(plan.meta, parts);
 }
 
-function conditionFor({ plan, by, parts }: Address): Where {
-  return by ? { [by.name]: parts[0] } : whereKey(plan.meta, parts);
+/** Each row has an instance of its own here, because the ORM's identity map never finds a key that holds a date. */
+function refuseTwins(addresses: readonly Address[]): void {
+  const [twin] = groupsOf(addresses, addressText).find((group) => group.length > 1) ?? [];
+  if (!twin) return;
+  const message = `Several rows have the key ${describeAddress(twin)} but for its microseconds, and a Date can't tell them apart. Map the timestamp as a string.`;
+  throw new DumpError('UNSUPPORTED_VALUE', message, { path: twin.plan.name });
 }

@@ -6,22 +6,22 @@ import { type Field, type Shape, variantOf } from '../orm/metadata/fields';
 import { stepsOf } from './follow-hints';
 
 /** An entity, and the populate paths that go on from it. */
-export type Visit = readonly [entity: Entity, paths: readonly HintPath[]];
+export type Visit<Item = Entity> = readonly [entity: Item, paths: readonly HintPath[]];
 
 /**
  * A breadth-first walk along populate paths. The caller loads what a level lacks, which takes a query for each relation
  * and not for each entity, and then adds the entities that the level leads to.
  */
-export class PopulateWalk {
-  readonly #seen = new Map<readonly HintPath[] | undefined, Set<Entity>>();
-  #next: Visit[] = [];
+export class PopulateWalk<Item = Entity> {
+  readonly #seen = new Map<readonly HintPath[] | undefined, Set<Item>>();
+  #next: Visit<Item>[] = [];
 
-  constructor(roots: readonly Entity[], paths: readonly HintPath[]) {
+  constructor(roots: readonly Item[], paths: readonly HintPath[]) {
     this.add(roots, paths);
   }
 
   /** Puts entities on the next level. Each is visited only once with the same paths, so that `'*'` ends on a cycle. */
-  add(entities: readonly Entity[], paths: readonly HintPath[]): void {
+  add(entities: readonly Item[], paths: readonly HintPath[]): void {
     const key = paths.length > 0 ? paths : undefined;
     const seen = this.#seen.get(key) ?? new Set();
     this.#seen.set(key, seen);
@@ -31,7 +31,7 @@ export class PopulateWalk {
     }
   }
 
-  *levels(): Iterable<Visit[]> {
+  *levels(): Iterable<Visit<Item>[]> {
     while (this.#next.length > 0) yield this.#next.splice(0);
   }
 }

@@ -27,6 +27,17 @@ export interface WalkSettings {
   readonly includeHidden: boolean;
 }
 
+/** The dumped value itself as JSON data, with what `root` gives in place of each entity. */
+export function encodeRoot(value: unknown, encoder: Encoder, root: (entity: Entity) => DataNode): unknown {
+  return encoder.encode(value, (item) => {
+    if (isEntity(item)) return root(item);
+    if (isRef(item)) return tag('ref', root(unwrapRef(item)));
+    if (!isCollection(item)) return undefined;
+    if (isLoaded(item)) return itemsOf(item).map(root);
+    throw encoder.refusal('This collection is not loaded. Await its load() first, or dump its owner.');
+  });
+}
+
 /** The breadth-first walk from a value to its graph. A node gets its `level` once it is to be opened. */
 export class Walk implements CaptureHost {
   readonly graph: DataGraph;
@@ -71,13 +82,7 @@ export class Walk implements CaptureHost {
       this.graph.budget.spend(28);
       return node;
     };
-    this.graph.root = this.#encoder.encode(value, (item) => {
-      if (isEntity(item)) return root(item);
-      if (isRef(item)) return tag('ref', root(unwrapRef(item)));
-      if (!isCollection(item)) return undefined;
-      if (isLoaded(item)) return itemsOf(item).map(root);
-      throw this.#encoder.refusal('This collection is not loaded. Await its load() first, or dump its owner.');
-    });
+    this.graph.root = encodeRoot(value, this.#encoder, root);
     this.graph.roots = [...roots];
   }
 

@@ -1,6 +1,7 @@
 import { type EntityManager, Utils } from '@mikro-orm/core';
 import { invalidOptions } from '../errors';
 import { IS_VERSION_6 } from './entity/state';
+import { metadataOf } from './metadata/classes';
 
 export interface OpenOrm {
   readonly em: EntityManager;
@@ -44,4 +45,10 @@ export function describeDatabase(em: EntityManager): string {
   const { host, port, database } = em.getConnection('write').getConnectionOptions();
   const name = database ?? em.config.get('dbName');
   return host ? `${name} on ${host}${port ? `:${port}` : ''}` : String(name);
+}
+
+/** The names of the filters in the configuration and on the entity classes. */
+export function filterNamesOf({ config }: EntityManager): string[] {
+  const all = [config.get('filters'), ...metadataOf(config).map(({ filters }) => filters)];
+  return [...new Set(all.flatMap((filters) => Object.keys(filters ?? {})))].sort();
 }

@@ -1,6 +1,7 @@
 import { cpus } from 'node:os';
 import { Utils } from '@mikro-orm/core';
 import { benchCopy } from './copy';
+import { benchLargeExtract } from './extract';
 import { benchOverhead } from './overhead';
 import { benchRatios } from './ratios';
 import { benchScale } from './scale';
@@ -11,6 +12,7 @@ const PARTS = {
   ratios: benchRatios,
   scale: benchScale,
   copy: benchCopy,
+  extract: benchLargeExtract,
   overhead: benchOverhead,
 };
 

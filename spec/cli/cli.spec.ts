@@ -1,6 +1,7 @@
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { MikroORM } from '@mikro-orm/sqlite';
 import { expect } from 'chai';
 import { parseCommand, UsageError } from '../../lib/copy/cli/arguments';
@@ -17,7 +18,8 @@ describe('The command', () => {
   after(() => rmSync(folder, { recursive: true }));
 
   const WRONG = ['', 'load x', 'show', 'show a b', 'show x --keys new', 'show x --nope', 'restore x --keys fresh'];
-  for (const args of [...WRONG, 'restore x --keys new --keys keep', 'extract Shop', 'extract Shop 1 --where {}']) {
+  const CHOICES = ['Shop', 'Shop 1 --where {}', 'Shop 1 --limit 2', 'Shop --limit 0', 'Shop --all', '--all --plan x'];
+  for (const args of [...WRONG, 'restore x --keys new --keys keep', ...CHOICES.map((rest) => `extract ${rest}`)]) {
     it(`takes "${args}" as wrong usage`, () =>
       expect(() => parseCommand(args.split(' ').filter(Boolean))).to.throw(UsageError));
   }
@@ -68,6 +70,15 @@ describe('The command', () => {
       }
     });
 
+    it('knows gzip by its content, and says where a text stops being JSON', async () => {
+      const text = readFileSync(join(__dirname, '../frozen/v1/packed.json'));
+      expect(await show(gzipSync(text))).to.equal(await show(text));
+      await refusal('INVALID_DUMP', () => show(gzipSync(text).subarray(0, 40)), /gzip.*cut off/);
+      await refusal('INVALID_DUMP', () => show('{\n  "a": 1,\n}'), /not JSON at line 3, column 1/);
+      await refusal('INVALID_DUMP', () => show(gzipSync('{\n  "a": [1, secret]}')), /^(?!.*secret).*line 2, column 12/);
+      await refusal('INVALID_DUMP', () => show('{\n  "a": "b'), /cut off at line 2, column 10/);
+    });
+
     it('keeps text from a dump as text', async () => {
       const text = JSON.stringify({ __type: 'model', __v: 1, __class: 'A', __key: '\x1b[2J\n"]<b>`\u202e' });
       expect(await show(text)).to.contain('\\u001b[2J\\u000a"]<b>`\\u202e');
@@ -95,10 +106,10 @@ describe('The command', () => {
   if (process.env.ORM_REGISTER) return;
   describe('with a database', () => {
     const orms = {};
-    const run = (line, ...more) =>
+    const run = (line, input = '', env = {}) =>
       command([...line.split(' '), '--config', join(__dirname, 'project.cjs')], {
-        env: { DATABASE_FOLDER: folder },
-        input: more[0],
+        env: { DATABASE_FOLDER: folder, ...env },
+        input,
       });
     const items = () => orms.laptop.em.execute('select name from item');
     before(async () => {
@@ -112,7 +123,8 @@ describe('The command', () => {
     it('extracts to standard output, and restores from a file or standard input', async () => {
       const mask = file('mask.mjs', `export default (row) => { if (row.name === 'secret') row.name = 'masked'; };`);
       const { out, status, said } = await run(`extract Shop 1 --populate items --mask ${mask}`);
-      expect([status, said]).to.eql([0, 'A configuration may log.\nExtracted 2 entities.\n']);
+      const counts = '      1  Item\n           kept: name\n      1  Shop\n           changed: name\n';
+      expect([status, said]).to.eql([0, 'A configuration may log.\nExtracted 2 entities.\n' + counts]);
       expect(out)
         .to.match(/^[\n -~]+$/)
         .and.not.to.contain('secret');
@@ -128,6 +140,32 @@ describe('The command', () => {
       const again = await run('restore - --contextName laptop', out);
       expect(again.status).to.equal(1);
       expect(again.said).to.match(/"Shop:1" already.*--existing skip.*--keys new[^\n]*\n$/);
+    });
+
+    it('follows a plan into a compressed file, which a failure leaves as it was', async () => {
+      const roots = `[{ entity: 'Shop', orderBy: { name: 'asc' }, limit: 1, populate: ['items'] }]`;
+      const planWith = (rules) =>
+        file('plan.mjs', `export default { roots: ${roots}, mask: { Item: 'keep', ${rules} } };`);
+      const out = join(folder, 'shop.json.gz');
+      const done = await run(`extract --plan ${planWith(`Shop: { name: () => 'é' }`)} --out ${out}`);
+      expect(done).to.include({ status: 0, out: '' });
+      const bytes = readFileSync(out);
+      expect(JSON.parse(gunzipSync(bytes)).__val.map(({ id, name, items }) => [id, name, items.length])).to.eql([
+        [2, 'é', 1],
+      ]);
+
+      const failed = await run(`extract --plan ${planWith('')} --out ${out}`);
+      expect(failed.said).to.match(/no mask rule.*:\n {2}Shop: \{ name: 'keep' \},\n$/);
+      expect([readFileSync(out), readdirSync(folder).filter((name) => name.endsWith('.tmp'))]).to.eql([bytes, []]);
+    });
+
+    it('takes the arguments of a filter, or goes past it, and sends no colours into a pipe', async () => {
+      const lines = ['', '--filter-params {"named":{"name":"no"}} ', '--no-filters '];
+      const env = { WITH_FILTER: '1', FORCE_COLOR: '1', MIKRO_ORM_CLI_VERBOSE: 'true' };
+      const [bare, ...others] = await Promise.all(lines.map((flags) => run(`extract Item ${flags}--limit 1`, '', env)));
+      expect(bare.said).to.contain('--filter-params or --no-filters');
+      expect(others.map(({ out }) => JSON.parse(out).__val.map(({ id }) => id))).to.eql([[2], [1]]);
+      expect(others[0].said).to.contain('select').and.not.to.contain('\x1b');
     });
 
     it('chooses rows by --where, and says what it cannot find', async () => {

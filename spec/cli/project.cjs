@@ -10,6 +10,7 @@ const Shop = new EntitySchema({
 });
 const Item = new EntitySchema({
   name: 'Item',
+  filters: { named: { name: 'named', cond: ({ name }) => ({ name }), default: Boolean(process.env.WITH_FILTER) } },
   properties: { ...columns(), shop: { kind: 'm:1', entity: () => Shop } },
 });
 

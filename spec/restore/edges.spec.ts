@@ -106,12 +106,6 @@ onAllDatabases('restore(), at its edges', (database) => {
     expect(await contentsOf(db)).to.eql(before);
   });
 
-  it('refuses a cycle of required relations', async () => {
-    const Link = entity('Link', { next: manyToOne(() => Link) });
-    const db = await prepare([Link], ['link (id, next_id) values (1, 1)']);
-    await refusal('UNSUPPORTED_VALUE', () => db.restore({ keys: 'new' }), /next: .*cycle of required/);
-  });
-
   it('lets a default of the database make new keys', async () => {
     const defaultRaw = { SQLite: '(hex(randomblob(8)))', PostgreSQL: 'md5(random()::text)', MariaDB: '(uuid())' }[
       database

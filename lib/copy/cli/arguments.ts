@@ -3,9 +3,16 @@ import { quote } from '../../errors';
 
 export const USAGE = `Usage:
   mikro-orm-dump extract CLASS KEY...  Write these rows, and all that they refer to, to standard output
-    --where JSON        Choose the rows by a condition in place of keys; '{}' is all
+    --where JSON        Choose the rows by a condition in place of keys
+    --limit N           Take the first N rows by key, with or without --where
     --populate PATHS    Bring these collections too, such as invoices.lines,tags
-    --mask FILE         A module whose default export changes each entity first
+  mikro-orm-dump extract --all         The same for every row of every class, past all filters
+  mikro-orm-dump extract --plan FILE   The same for a module whose default export is { roots, mask }
+    --mask FILE         A module whose default export is a mask: rules by class, or a function
+    --out FILE          Write to this file, whole or not at all; a name ending in .gz is compressed
+    --no-filters        Switch the ORM's filters off
+    --filter-params JSON
+                        The arguments of filters by their names, such as '{"tenant":{"id":5}}'
   mikro-orm-dump restore FILE          Write the rows of a dump to the database
     --keys keep|new     Keep the primary keys (default), or make new ones
     --existing fail|skip|update
@@ -14,7 +21,7 @@ export const USAGE = `Usage:
   mikro-orm-dump show FILE             Describe a dump; needs no configuration or database
     --mermaid           Draw its graph
 
-A FILE of - is standard input. A composite KEY is JSON, such as '[1,2]'.
+A FILE of - is standard input, and it may be gzipped. A composite KEY is JSON, such as '[1,2]'.
 extract and restore find the ORM's configuration as the mikro-orm command does:
     --config FILE       The configuration file
     --contextName NAME  The configuration to take from it
@@ -23,7 +30,13 @@ extract and restore find the ORM's configuration as the mikro-orm command does:
 const ALL_FLAGS = {
   where: { type: 'string' },
   populate: { type: 'string', multiple: true },
+  limit: { type: 'string' },
+  all: { type: 'boolean' },
+  plan: { type: 'string' },
   mask: { type: 'string' },
+  out: { type: 'string' },
+  'no-filters': { type: 'boolean' },
+  'filter-params': { type: 'string' },
   keys: { type: 'string' },
   existing: { type: 'string' },
   'dry-run': { type: 'boolean' },
@@ -34,7 +47,19 @@ const ALL_FLAGS = {
 } as const;
 
 const FLAGS = {
-  extract: ['where', 'populate', 'mask', 'config', 'contextName'],
+  extract: [
+    'where',
+    'limit',
+    'populate',
+    'all',
+    'plan',
+    'mask',
+    'out',
+    'no-filters',
+    'filter-params',
+    'config',
+    'contextName',
+  ],
   restore: ['keys', 'existing', 'dry-run', 'config', 'contextName'],
   show: ['mermaid'],
 };
@@ -69,10 +94,22 @@ export function parseCommand(args: string[]): CommandLine | undefined {
   if (name !== 'extract' && operands.length !== 1) {
     throw new UsageError(`${name} takes one file, or - for standard input.`);
   }
-  if (name === 'extract' && (operands.length === 0 || operands.length > 1 === (flags.where !== undefined))) {
-    throw new UsageError('extract takes a class, and then either keys or --where.');
-  }
+  if (name === 'extract') checkExtract(operands, flags, given);
   return { name, operands, flags };
+}
+
+function checkExtract(operands: readonly string[], flags: CommandLine['flags'], given: readonly string[]): void {
+  const whole = given.find((flag) => flag === 'all' || flag === 'plan');
+  const clash = given.find((flag) => flag !== whole && ['all', 'plan', 'where', 'limit', 'populate'].includes(flag));
+  if (whole && (clash || operands.length > 0)) {
+    throw new UsageError(`--${whole} chooses the rows itself, and takes no ${clash ? `--${clash}` : 'class'}.`);
+  }
+  const hasQuery = flags.where !== undefined || flags.limit !== undefined;
+  if (!whole && (operands.length === 0 || operands.length > 1 === hasQuery)) {
+    throw new UsageError('extract takes a class with either keys or --where and --limit, or else --all or --plan.');
+  }
+  if (!/^[1-9]\d{0,14}$/.test(flags.limit ?? '1')) throw new UsageError('--limit must be a whole number from 1.');
+  if (flags.out === '') throw new UsageError('--out needs the name of a file.');
 }
 
 function isCommand(name: string | undefined): name is CommandLine['name'] {

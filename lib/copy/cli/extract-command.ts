@@ -1,117 +1,86 @@
-import { existsSync } from 'node:fs';
-import { resolve } from 'node:path';
 import type { EntityManager } from '@mikro-orm/core';
 import { invalidOptions, quote } from '../../errors';
-import { Catalog } from '../../model/catalog';
-import { nameOf, type Plan } from '../../model/plan';
+import { groupsOf } from '../../model/groups';
 import { isObject } from '../../options';
-import { importAsOrm } from '../../orm/cli-config';
-import { whereKey } from '../../orm/manager/queries';
-import { metadataOf } from '../../orm/metadata/classes';
-import type { Mask } from '../call-options';
+import { filterNamesOf } from '../../orm/cli-config';
+import { type ExtractJob, type ExtractPlan, type ExtractReport, JOB, type JobRoot } from '../call-options';
 import { type CommandLine, UsageError } from './arguments';
-import { explain } from './failures';
-import { outlineOf } from './outline';
+import { allRoots, rootFor, rootsByKey } from './extract-roots';
+import { objectIn } from './json-errors';
+import { importMask, importPlan } from './modules';
+import { checkWritable, textOf, writeWhole } from './output';
 import { inProject } from './project';
 import { entityCount } from './show-command';
 import { say, showProgress } from './terminal';
 
 export function extractCommand(command: CommandLine): Promise<string> {
-  const { flags } = command;
-  const [name, ...keys] = command.operands;
-  const where = flags.where === undefined ? undefined : parseWhere(flags.where);
-  const populate = flags.populate?.flatMap((paths) => paths.split(',').map((path) => path.trim()));
+  const { flags, operands } = command;
+  const where = flags.where === undefined ? undefined : objectIn('where', flags.where, '{"country":"Norway"}');
+  const params = objectIn('filter-params', flags['filter-params'] ?? '{}', '{"tenant":{"id":5}}');
+  const out = flags.out === '-' ? undefined : flags.out;
+  if (out !== undefined) checkWritable(out);
 
   return inProject(command, async (em, dumps) => {
-    const plan = planNamed(name, em);
-    const mask = flags.mask === undefined ? undefined : await importMask(flags.mask);
+    setFilterParams(em, params);
+    const plan = flags.plan === undefined ? undefined : await importPlan(flags.plan);
+    if (plan?.mask && flags.mask !== undefined) throw new UsageError('The plan has a mask, so leave out --mask.');
+    const mask = flags.mask === undefined ? plan?.mask : await importMask(flags.mask);
+
+    let report!: ExtractReport;
+    const job: ExtractJob = {
+      em,
+      roots: rootsOf(command, plan, where, em),
+      isSingle: operands.length === 2,
+      onProgress: (done, known) => showProgress(`Read ${done} of ${known} rows found so far`),
+      onDone: (given) => (report = given),
+    };
     showProgress('Reading…');
-    const roots = where ? await findWhere(em, plan, where) : await findKeys(em, plan, keys);
-    const dump = await dumps.extract(keys.length === 1 ? roots[0] : roots, { populate: populate as never, mask });
-    say(`Extracted ${entityCount(outlineOf(dump).items.length)}.`);
-    return `${asAscii(JSON.stringify(dump, undefined, 2))}\n`;
+    const dump = await dumps.extract(undefined, { mask, ...{ [JOB]: job } });
+    const text = textOf(dump, report.limits, out !== undefined);
+    if (out !== undefined) await writeWhole(out, text);
+    summarize(report, out);
+    return out === undefined ? text : '';
   });
 }
 
-/** PowerShell decodes a command's output by the console's code page before it redirects it, which only ASCII survives. */
-function asAscii(json: string): string {
-  return json.replace(/[\u007f-\uffff]/g, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
+function rootsOf(
+  { flags, operands: [entity, ...keys] }: CommandLine,
+  plan: ExtractPlan | undefined,
+  where: object | undefined,
+  em: EntityManager,
+): JobRoot[] {
+  if (flags.all) return allRoots(em);
+  const off = flags['no-filters'] && { filters: false };
+  if (plan) return plan.roots.map((root, index) => rootFor({ ...root, ...off }, em, `The plan's roots[${index}]`));
+  const populate = flags.populate?.flatMap((paths) => paths.split(',').map((path) => path.trim()));
+  if (keys.length > 0) return rootsByKey({ entity, populate, ...off }, keys, em);
+  const limit = flags.limit === undefined ? undefined : Number(flags.limit);
+  const ifNone = where ? `No ${entity} matches --where.` : `There is no ${entity}, or a filter hides all.`;
+  return [rootFor({ entity, where, limit, populate, ...off }, em, '--where', ifNone)];
 }
 
-function parseWhere(text: string): object {
-  const where = parsed(text);
-  if (isObject(where)) return where;
-  throw new UsageError(`--where must be a JSON object, such as '{"country":"Norway"}', but is ${quote(text)}.`);
-}
-
-function parsed(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
-}
-
-function planNamed(name: string, em: EntityManager): Plan {
-  const metas = metadataOf(em.config).filter((meta) => !meta.embeddable && !meta.virtual);
-  const catalog = Catalog.of(em.config);
-  const plan =
-    catalog.byName(name) ?? catalog.byClass(metas.find(({ className }) => className === name)?.class ?? Object);
-  if (plan) return plan;
-  const known = metas
-    .filter((meta) => !meta.pivotTable)
-    .map(nameOf)
-    .sort();
-  throw invalidOptions(
-    `There is no entity ${quote(name)}. Pick from ${known.slice(0, 40).join(', ')}${known.length > 40 ? ' and more' : ''}.`,
-  );
-}
-
-async function findWhere(em: EntityManager, { meta, name }: Plan, where: object): Promise<object[]> {
-  const orderBy = meta.primaryKeys.map((key) => ({ [key]: 'asc' }));
-  const rows = (await em.find(meta.class, where as never, { orderBy } as never).catch((error: Error) => {
-    throw error.name.endsWith('Exception') ? error : invalidOptions(`--where: ${explain(error)}`);
-  })) as object[];
-  if (rows.length === 0) throw invalidOptions(`No ${name} matches --where.`);
-  return rows;
-}
-
-async function findKeys(em: EntityManager, plan: Plan, keys: readonly string[]): Promise<object[]> {
-  const rows: object[] = [];
-  for (const key of keys) {
-    const row = (await em.findOne(plan.meta.class, whereKey(plan.meta, keyPartsIn(key, plan)) as never)) as
-      object | null;
-    if (!row) throw invalidOptions(`There is no ${plan.name} with the key ${quote(key)}, or a filter hides it.`);
-    rows.push(row);
-  }
-  return rows;
-}
-
-function keyPartsIn(key: string, { idTypes, name, meta }: Plan): unknown[] {
-  const parts = idTypes.length === 1 ? [key] : parsed(key);
-  if (!Array.isArray(parts) || parts.length !== idTypes.length || parts.some((part) => typeof part === 'object')) {
-    throw new UsageError(
-      `The key of ${name} is a JSON array of ${idTypes.length} values, for ${meta.primaryKeys.join(', ')}.`,
-    );
-  }
-  return parts.map((part: unknown, index) => {
-    const { kind } = idTypes[index];
-    // MySQL would read 5x as 5.
-    if ((kind === 'number' || kind === 'bigint') && !/^-?\d+(\.\d+)?$/.test(String(part))) {
-      throw new UsageError(`The key of ${name} is a number, but ${quote(key)} is not. For other columns, use --where.`);
+function setFilterParams(em: EntityManager, params: Record<string, unknown>): void {
+  const known = filterNamesOf(em);
+  for (const [name, args] of Object.entries(params)) {
+    if (!known.includes(name)) {
+      const advice = known.length > 0 ? `Pick from ${known.join(', ')}.` : 'This ORM has none.';
+      throw invalidOptions(`--filter-params: there is no filter ${quote(name)}. ${advice}`);
     }
-    if (kind === 'date') return new Date(part as string);
-    return kind === 'number' ? Number(part) : part;
-  });
+    if (!isObject(args)) throw new UsageError(`--filter-params: the arguments of ${quote(name)} must be an object.`);
+    em.setFilterParams(name, args);
+  }
 }
 
-async function importMask(file: string): Promise<Mask> {
-  if (!existsSync(file)) throw invalidOptions(`--mask: there is no file ${quote(file)}.`);
-  let mask = await importAsOrm(resolve(file)).catch((error: unknown) => {
-    throw invalidOptions(`--mask: ${explain(error)}`);
-  });
-  // A compiled CommonJS module has its default export one level further in.
-  for (let level = 0; level < 2 && isObject(mask); level++) mask = mask.default;
-  if (typeof mask === 'function') return mask as Mask;
-  throw invalidOptions(`--mask: the default export of ${quote(file)} must be a function.`);
+function summarize({ classes, columns }: ExtractReport, out: string | undefined): void {
+  say(`Extracted ${entityCount(classes.length)}${out === undefined ? '' : ` to ${out}`}.`);
+  for (const group of groupsOf(classes, (name) => name).sort(([a], [b]) => (a < b ? -1 : 1))) {
+    say(`${String(group.length).padStart(7)}  ${group[0]}`);
+    for (const [word, wanted] of [
+      ['changed', true],
+      ['kept', false],
+    ] as const) {
+      const names = [...(columns?.get(group[0]) ?? [])].flatMap(([name, changed]) => (changed === wanted ? name : []));
+      if (names.length > 0) say(`           ${word}: ${names.join(', ')}`);
+    }
+  }
 }

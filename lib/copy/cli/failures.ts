@@ -7,9 +7,13 @@ const WORDING: readonly (readonly [RegExp, string])[] = [
   [/The populate path/, 'The --populate path'],
   [/Pass what dump\(\) or pack\(\) returned, unchanged,/, 'Give the file as it was written,'],
   [/\bextract\(\)/g, 'extract'],
+  [
+    /raise that limit on the service/,
+    "raise that limit in the ORM's configuration, with DumpExtension.configure({ limits })",
+  ],
 ];
 
-/** Describes an error in one short line, without a stack trace. */
+/** Describes an error without a stack trace, and in one short line unless it lists what a mask lacks. */
 export function explain(error: unknown): string {
   if (error instanceof DumpError) {
     const cause = error.message.includes('error.cause') ? ` Cause: ${explain(error.cause)}` : '';
@@ -17,14 +21,21 @@ export function explain(error: unknown): string {
     return WORDING.reduce((text, [pattern, words]) => text.replace(pattern, words), message) + cause;
   }
   if (!(error instanceof Error)) return String(error);
-  // Version 6 starts a driver's message with the whole statement, values and all.
-  const text = /^(insert|update|delete|select) /.test(error.message)
-    ? error.message.slice(error.message.lastIndexOf(' - ') + 3)
-    : error.message;
+  // Version 6 starts a driver's message with the whole statement, values and all. PostgreSQL's own may end in a detail.
+  const { detail } = error as { detail?: unknown };
+  const end =
+    typeof detail === 'string' && error.message.includes(detail) ? error.message.lastIndexOf(detail) : undefined;
+  const head = error.message.slice(0, end).replace(/\s*-\s*(detail:\s*)?$/, '');
+  const hasStatement =
+    /^(insert into|update [`"]|delete from|select |with |set |commit\b)/i.test(head) && head.includes(' - ');
+  const text =
+    (hasStatement ? head.slice(head.lastIndexOf(' - ') + 3) : head) +
+    (end === undefined ? '' : `. ${detail as string}`);
   // A compiler says what is wrong on its second line.
   const lines = stripVTControlCharacters(text || ((error as NodeJS.ErrnoException).code ?? error.name)).split('\n');
   const line = lines.slice(0, lines[0].endsWith(':') ? 2 : 1).join(' ');
-  return `${line.length > 400 ? `${line.slice(0, 400)}…` : line}${adviceOn(error)}`;
+  const advice = adviceOn(error);
+  return `${line.length > 400 ? `${line.slice(0, 400)}…` : advice ? line.replace(/\.$/, '') : line}${advice}`;
 }
 
 function adviceOn({ name }: Error): string {

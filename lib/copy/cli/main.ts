@@ -15,7 +15,8 @@ async function main(args: string[]): Promise<number> {
     await print(command ? await COMMANDS[command.name](command) : USAGE);
     return 0;
   } catch (error) {
-    say(`mikro-orm-dump: ${explain(error)}`);
+    const message = `mikro-orm-dump: ${explain(error)}`;
+    for (const line of message.includes('have no mask rule') ? message.split('\n') : [message]) say(line);
     if (!(error instanceof UsageError)) return 1;
     say('Run mikro-orm-dump --help for the usage.');
     return 2;

@@ -2,7 +2,9 @@ import { parseInput } from '../../formats/parse-text';
 import { groupsOf } from '../../model/groups';
 import { limitsOf } from '../../options';
 import { Budget } from '../../values/budget';
+import { unzipped } from '../gzip';
 import type { CommandLine } from './arguments';
+import { withPosition } from './json-errors';
 import { type Item, type Outline, outlineOf } from './outline';
 import { printable, readInput } from './terminal';
 
@@ -10,7 +12,11 @@ import { printable, readInput } from './terminal';
 const TREE_LIMITS = { siblings: 10, levels: 12, lines: 200, label: 120 };
 
 export async function showCommand({ operands: [file], flags }: CommandLine): Promise<string> {
-  const outline = outlineOf(parseInput(await readInput(file), new Budget(limitsOf({ maxBytes: Infinity }))));
+  const input = await readInput(file);
+  // Only a compressed file has a limit here, as it can unpack to a thousand times its size.
+  const unpacking = unzipped(input, limitsOf(), 'To look into it all the same, pipe it through gunzip into show -.');
+  const parsing = unpacking.then((bytes) => parseInput(bytes, new Budget(limitsOf({ maxBytes: Infinity }))));
+  const outline = outlineOf(await withPosition(input, parsing));
   const lines = flags.mermaid ? pictureOf(outline) : [...countsOf(outline), ...workOf(outline), '', ...treeOf(outline)];
   return `${lines.map(printable).join('\n')}\n`;
 }

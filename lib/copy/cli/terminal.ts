@@ -1,11 +1,16 @@
 import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
+import { stripVTControlCharacters } from 'node:util';
 import { invalidOptions, quote } from '../../errors';
 import { UsageError } from './arguments';
 
 /** Sends all logging to standard error, and returns the only function that still writes to standard output. */
 export function takeOutput(): (text: string) => Promise<void> {
   const write = process.stdout.write.bind(process.stdout);
+  const writeError = process.stderr.write.bind(process.stderr) as (data: unknown, ...rest: unknown[]) => boolean;
+  // The ORM's logger colours its lines wherever they go.
+  process.stderr.write = (data: unknown, ...rest: unknown[]): boolean =>
+    writeError(typeof data === 'string' && !process.stderr.isTTY ? stripVTControlCharacters(data) : data, ...rest);
   process.stdout.write = process.stderr.write.bind(process.stderr);
   // The callback of `write` handles errors. Without a listener, the same error would also crash the process.
   process.stdout.on('error', () => undefined);

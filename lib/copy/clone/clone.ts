@@ -3,10 +3,8 @@ import { parsePopulate } from '../../dump/populate-option';
 import { DumpError, invalidOptions } from '../../errors';
 import { isObject } from '../../options';
 import { jsonTextsIn } from '../../orm/copy/json-text';
-import { pivotEntityOf } from '../../orm/copy/pivots';
 import { Sql } from '../../orm/copy/sql';
-import { isCollection, itemsOf, writeCollection } from '../../orm/entity/collections';
-import { isRef, readField, unwrapRef } from '../../orm/entity/properties';
+import { isRef, unwrapRef } from '../../orm/entity/properties';
 import { setField } from '../../orm/entity/set-field';
 import { touches } from '../../orm/entity/snapshots';
 import { type Entity, isEntity, isNew, stateOf } from '../../orm/entity/state';
@@ -15,13 +13,16 @@ import { loaderOf } from '../../orm/manager/context';
 import type { Field } from '../../orm/metadata/fields';
 import type { Limits } from '../../types';
 import { Budget } from '../../values/budget';
+import type { CloneCall } from '../call-options';
+import { askNewKey, ownKeyOf } from '../new-key';
+import { linkCopies } from './collections';
 import { Copier } from './copier';
-import { Originals, ownsLinks } from './originals';
+import { Originals } from './originals';
 
 /** Gives a new, unsaved copy of an entity and of what the paths name. */
 export async function clone(
   value: unknown,
-  populate: readonly string[],
+  { populate = [], newKey }: CloneCall,
   naming: Naming,
   limits: Limits,
 ): Promise<Entity> {
@@ -34,7 +35,12 @@ export async function clone(
 
   const originals = new Originals(naming, new Budget(limits));
   await originals.gather(root, parsePopulate(populate, [plan]));
-  const { copies } = new Copier(originals);
+  const keys = new Map<Entity, Map<Field, unknown>>();
+  for (const original of newKey ? originals.all : []) {
+    const shape = originals.shapeOf(original);
+    keys.set(original, await askNewKey(newKey!, shape, ownKeyOf(shape), original));
+  }
+  const { copies } = new Copier(originals, keys);
   await parseJsonTexts(copies, originals);
   linkCopies(copies, originals);
   return copies.get(root)!;
@@ -51,40 +57,5 @@ async function parseJsonTexts(copies: ReadonlyMap<Entity, Entity>, originals: Or
     const original = byCopy.get(entity)!;
     const edits = editsOf(original, stateOf(original), originals.naming.planOf(original));
     if (!touches(edits, field)) setField(holder, field, data);
-  }
-}
-
-/** Gives the copies their collections, and the inverse sides of the relations between them. */
-function linkCopies(copies: ReadonlyMap<Entity, Entity>, originals: Originals): void {
-  const members = new Map([...copies.values()].map((copy) => [copy, new Map<string, Set<Entity>>()]));
-  const fieldsOf = (entity: Entity): readonly Field[] => originals.shapeOf(entity).fields;
-  for (const [original, copy] of copies) {
-    for (const field of fieldsOf(copy).filter(({ role }) => role === 'many')) {
-      const held = original[field.name];
-      const items = (isCollection(held) ? itemsOf(held) : []).filter((item) => ownsLinks(field) || copies.has(item));
-      members.get(copy)!.set(field.name, new Set(items.map((item) => copies.get(item) ?? item)));
-    }
-  }
-  for (const copy of copies.values()) {
-    for (const field of fieldsOf(copy).filter(({ inverse, prop }) => inverse && prop.owner)) {
-      const targets = field.role === 'many' ? members.get(copy)!.get(field.name)! : [readField(copy, field) as Entity];
-      for (const target of targets) {
-        const back = members.has(target) ? originals.shapeOf(target).byName.get(field.inverse!) : undefined;
-        if (back?.role === 'one') setField(target, back, copy);
-        else if (back) members.get(target)!.get(back.name)?.add(copy);
-      }
-    }
-  }
-  for (const [copy, byName] of members) {
-    for (const field of fieldsOf(copy).filter(({ role }) => role === 'many')) {
-      const items = [...byName.get(field.name)!];
-      // A copied pivot entity inserts its own link, so mark that item as saved, or a flush would insert it twice.
-      const pivot = field.relation === 'm:n' ? pivotEntityOf(field.prop, originals.naming.catalog.config) : undefined;
-      const was = [...(byName.get(pivot?.toHolder.inversedBy ?? '') ?? [])].map(
-        (row) => readField(row, originals.shapeOf(row).byName.get(pivot!.toItem.name)!) as Entity,
-      );
-      const isSettled = was.length === items.length && was.every((item) => byName.get(field.name)!.has(item));
-      copy[field.name] = writeCollection(copy, field, isSettled ? { items } : { items, was, dirty: true });
-    }
   }
 }

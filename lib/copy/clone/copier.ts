@@ -1,16 +1,16 @@
-import { DumpError } from '../../errors';
 import { initialValueOf, isDerived, isIdentity, type KeySource, keySourceOf } from '../../orm/copy/key-sources';
 import { construct, createBlank, needsConstructor } from '../../orm/entity/instances';
 import { readField } from '../../orm/entity/properties';
 import { setField } from '../../orm/entity/set-field';
 import { type Entity, stateOf } from '../../orm/entity/state';
 import { copyOf } from '../../orm/hooks/copies';
-import { flatKeyOf, schemaOf, setSchema } from '../../orm/manager/identity-map';
+import { schemaOf, setSchema } from '../../orm/manager/identity-map';
 import { isRawSql } from '../../orm/metadata/custom-types';
 import { type Field, type Shape, variantOf } from '../../orm/metadata/fields';
 import { unconvertedIn } from '../../values/kinds';
 import { addressesOf, addressText, targetAddressOf } from '../addresses';
 import { foreignKeysOf, relationIn } from '../foreign-keys';
+import { followKey } from './key-columns';
 import type { Originals } from './originals';
 
 /** Makes the copies and fills their columns. It bypasses the ORM's setters, so no shared entity is changed. */
@@ -18,7 +18,11 @@ export class Copier {
   readonly copies = new Map<Entity, Entity>();
   readonly #sources = new Map<Field, KeySource>();
 
-  constructor(private readonly originals: Originals) {
+  /** `keys` has the parts of keys that the user has given, for each original. */
+  constructor(
+    private readonly originals: Originals,
+    keys: ReadonlyMap<Entity, ReadonlyMap<Field, unknown>>,
+  ) {
     const { catalog } = originals.naming;
     for (const original of originals.all) {
       const copy = this.#blank(originals.shapeOf(original), original);
@@ -26,6 +30,9 @@ export class Copier {
       this.copies.set(original, copy);
     }
     for (const [original, copy] of this.copies) this.#fill(originals.shapeOf(original), original, copy);
+    for (const [original, parts] of keys) {
+      for (const [field, value] of parts) setField(this.copies.get(original)!, field, value);
+    }
     this.#followMereKeys();
   }
 
@@ -85,20 +92,27 @@ export class Copier {
     for (const [original, copy] of this.copies) {
       for (const address of addressesOf(original, catalog)) byAddress.set(addressText(address), copy);
     }
-    for (const copy of this.copies.values()) {
+    // Read all keys first: once a column follows a copy, it no longer names the original.
+    const links = [...this.copies.values()].flatMap((copy) => {
       const shape = this.originals.shapeOf(copy);
-      for (const key of foreignKeysOf(shape, copy).filter(({ field }) => field.role === 'value')) {
-        const address = targetAddressOf(key, copy, catalog)!;
-        const target = byAddress.get(addressText(address));
-        if (!target && String(key.relation.kind) === '1:1') setField(key.holder, key.field, emptyFor(key.field));
-        if (!target) continue;
-        const parts = flatKeyOf(target);
-        if (address.by || parts.some((part) => part == null)) {
-          const message =
-            'This holds a mere key, and the copy that it must point at has none yet. Clone the two apart, and set it after a flush.';
-          throw new DumpError('UNSUPPORTED_VALUE', message, { path: `${shape.name}.${key.top.name}` });
-        }
-        setField(key.holder, key.field, parts.length === 1 ? parts[0] : parts);
+      const keys = foreignKeysOf(shape, copy).filter(({ field }) => field.role === 'value');
+      return keys.map((key) => ({
+        key,
+        copy,
+        shape,
+        target: byAddress.get(addressText(targetAddressOf(key, copy, catalog)!)),
+      }));
+    });
+    for (const { key, copy, shape, target } of links) {
+      if (!target) {
+        if (String(key.relation.kind) === '1:1') setField(key.holder, key.field, emptyFor(key.field));
+        continue;
+      }
+      followKey(key, shape, target, this.originals.shapeOf(target));
+      for (const view of key.holder === copy ? shape.fields : []) {
+        const isOver =
+          view.role === 'one' && view.prop.owner && view.prop.fieldNames?.join() === key.relation.fieldNames.join();
+        if (isOver) setField(copy, view, target);
       }
     }
   }

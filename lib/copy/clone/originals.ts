@@ -41,7 +41,7 @@ export class Originals {
     for (const named of walk.levels()) {
       const entities = [...new Set(named.map(([entity]) => entity))];
       const fresh = entities.filter((entity) => !this.all.has(entity));
-      const level = [...named, ...fresh.map((entity): Visit => [entity, this.#pivotPathsOf(entity)])];
+      const level = [...named, ...named.map(([entity, paths]): Visit => [entity, this.#pivotPathsOf(entity, paths)])];
       await this.#loadColumns(entities);
       await this.#loadRelations(level);
       for (const entity of fresh) this.budget.checkEntities(this.all.add(entity).size);
@@ -54,12 +54,22 @@ export class Originals {
     }
   }
 
-  /** The paths to an owner's pivot entities. They are always copied, since a new link would lack their columns. */
-  #pivotPathsOf(entity: Entity): readonly HintPath[] {
-    return this.shapeOf(entity)
-      .fields.filter(ownsLinks)
-      .map(({ prop }) => pivotEntityOf(prop, this.naming.catalog.config)?.toHolder.inversedBy)
-      .flatMap((field) => (field ? { field } : []));
+  /** The paths to the pivot entities of the links that are copied. A new link would lack their columns. */
+  #pivotPathsOf(entity: Entity, paths: readonly HintPath[]): readonly HintPath[] {
+    const shape = this.shapeOf(entity);
+    const linked = [...shape.fields.filter(ownsLinks), ...stepsOf(shape, paths).map(({ field }) => field)];
+    return linked.flatMap((field) => this.#pivotListsOf(shape, field)).map(({ name }) => ({ field: name }));
+  }
+
+  /** The one-to-many relations by which a class lists the pivot entities of one of its many-to-many relations. */
+  #pivotListsOf({ fields }: Shape, { relation, prop }: Field): Field[] {
+    const pivot = relation === 'm:n' ? pivotEntityOf(prop, this.naming.catalog.config) : undefined;
+    return fields.filter(
+      (list) =>
+        list.relation === '1:m' &&
+        list.targetClass === pivot?.meta.class &&
+        pivot?.meta.properties[list.inverse!].fieldNames.join() === pivot?.toHolder.fieldNames.join(),
+    );
   }
 
   async #loadColumns(entities: Entity[]): Promise<void> {
@@ -87,9 +97,10 @@ export class Originals {
         role === 'many'
           ? !isCollection(entity[name]) || !isLoaded(entity[name])
           : relation === '1:1' && entity[name] === undefined;
-      return [...shape.fields.filter(ownsLinks), ...stepsOf(shape, paths).map(({ field }) => field)]
-        .filter(isMissing)
-        .map((field) => ({ entity, field }));
+      const named = stepsOf(shape, paths).map(({ field }) => field);
+      const isLinked = (field: Field): boolean =>
+        ownsLinks(field) || this.#pivotListsOf(shape, field).some((list) => named.includes(list));
+      return [...shape.fields.filter(isLinked), ...named].filter(isMissing).map((field) => ({ entity, field }));
     });
     for (const ofField of groupsOf(gaps, ({ field }) => field)) {
       const [{ field }] = ofField;

@@ -1,76 +1,104 @@
-import { parsePopulate } from '../../dump/populate-option';
-import { graphOf, type GraphSettings } from '../../dump/to-graph';
-import { DumpError, invalidOptions } from '../../errors';
+import type { EntityManager } from '@mikro-orm/core';
+import type { GraphSettings } from '../../dump/to-graph';
+import { DumpError } from '../../errors';
 import { writeDocument } from '../../formats/document-writer';
 import { mapPayload } from '../../formats/payload';
-import type { Catalog } from '../../model/catalog';
-import { type DataNode, Node } from '../../model/graph';
-import { jsonTextsIn } from '../../orm/copy/json-text';
+import { type DataGraph, Graph } from '../../model/graph';
+import { replaceLinks } from '../../model/links';
 import { withMicroseconds } from '../../orm/copy/microseconds';
 import { Sql } from '../../orm/copy/sql';
-import { setField } from '../../orm/entity/set-field';
-import type { Entity } from '../../orm/entity/state';
-import { type Host, loaderOf } from '../../orm/manager/context';
+import { dialectOf } from '../../orm/dialect';
+import type { Host } from '../../orm/manager/context';
 import type { Dump } from '../../types';
 import { Budget } from '../../values/budget';
-import { type Address, addressesOf, addressText } from '../addresses';
-import type { ExtractCall, Mask } from '../call-options';
-import { completeDates } from '../dates';
+import { type ExtractCall, JOB } from '../call-options';
+import { noteExactValues } from '../exact-values';
+import { Masking } from '../mask/masking';
+import { Picked, PickedRows } from './picked';
+import { ExtractReader } from './reader';
+import { startFromJob, startFromValue } from './roots';
 import { Selection } from './selection';
-import { trim } from './trim';
 
 export interface ExtractSettings extends Pick<GraphSettings, 'naming' | 'codecs' | 'limits'> {
   readonly host: Host;
 }
 
 /** Reads the saved rows of the entities in a value, with all rows that they need, into a self-contained document. */
-export async function extract(value: unknown, call: ExtractCall, { host, ...base }: ExtractSettings): Promise<Dump> {
-  const settings = { ...base, includeHidden: true, maxDepth: 1 };
-  const { naming, limits } = settings;
-  const given = graphOf(value, settings);
-  const roots = new Map(given.roots.map((node) => [node, addressOfRoot(node, naming.catalog)]));
-  const paths = parsePopulate(call.populate ?? [], [...new Set(given.roots.map(({ plan }) => plan))]);
-
-  const em = given.roots.map(({ entity }) => loaderOf(entity!)).find(Boolean) ?? host.em!.getContext(false);
-  if (em.config !== host.config) throw invalidOptions("These entities are another ORM's. Use that ORM's service.");
-  const selection = new Selection(em, naming.catalog, new Budget(limits));
-  await withMicroseconds(em.getPlatform(), () => selection.gather([...roots.values()], paths));
-  const rows = [...selection.rows.keys()];
-  for (const { holder, field, data } of await jsonTextsIn(Sql.of(em), rows, (row) => naming.planOf(row))) {
-    setField(holder, field, data);
+export async function extract(value: unknown, call: ExtractCall, base: ExtractSettings): Promise<Dump> {
+  try {
+    return await documentOf(value, call, base);
+  } catch (error) {
+    throw withWayOut(error);
   }
-  if (call.mask) await maskAll(rows, call.mask, naming.catalog);
+}
 
-  const graph = graphOf(rows, settings);
-  const nodes = new Map(graph.roots.map((node) => [node.entity!, node]));
-  const nodeOf = (root: DataNode): DataNode => nodes.get(selection.reader.get(roots.get(root)!)!)!;
-  graph.root = mapPayload(given.root, graph.budget, (item) => (item instanceof Node ? nodeOf(item) : undefined));
-  graph.roots = [...new Set(given.roots.map(nodeOf))];
-  graph.nodes = trim(graph.roots, nodes, selection, naming.catalog);
-  for (const { plan, values, entity } of graph.nodes) completeDates(plan, values, entity!, plan.name);
+async function documentOf(value: unknown, call: ExtractCall, base: ExtractSettings): Promise<Dump> {
+  const settings = { ...base, includeHidden: true, maxDepth: 1 };
+  const [budget, job] = [new Budget(settings.limits), call[JOB]];
+  const masking = call.mask && new Masking(call.mask, settings, budget);
+  const picked = new PickedRows(budget);
+  const start = job
+    ? startFromJob(job, picked, settings)
+    : startFromValue(value, call.populate ?? [], picked, settings);
 
-  naming.nameAll(graph);
+  const read = async (em: EntityManager): Promise<{ root: unknown; given: Picked[]; reader: ExtractReader }> => {
+    const reader = new ExtractReader(em, settings, picked, { isMasked: Boolean(masking), onProgress: job?.onProgress });
+    const { root, branches } = await start.pick(em);
+    for (const branch of branches) await new Selection(em, reader, budget, branch).gather();
+    await masking?.prepare(reader);
+    return { root, reader, given: branches.flatMap(({ roots }) => roots) };
+  };
+  const { root, given, reader } = await withMicroseconds(start.em.getPlatform(), () =>
+    job || Sql.hasSession(start.em) ? Sql.snapshot(start.em, read) : read(start.em),
+  );
+  const hasAliases = given.some(({ alias }) => alias);
+  const roots = hasAliases ? given.map(({ real }) => real) : given;
+
+  const rows = masking ? await masking.apply(reader, () => reachedFrom(roots)) : [...reachedFrom(roots)];
+  const graph: DataGraph = Object.assign(new Graph(budget), { roots, nodes: rows });
+  const swap = (item: object): unknown => (item instanceof Picked ? item.real : undefined);
+  graph.root = hasAliases ? mapPayload(root, budget, swap) : root;
+  for (const row of rows) {
+    linkUp(row);
+    if (row.exact) noteExactValues(row, row.exact, dialectOf(base.host.config)!, budget);
+  }
+  settings.naming.nameAll(graph);
   const document = writeDocument(graph, new Set(), true);
-  graph.budget.checkDocument(document);
+  budget.checkDocument(document);
+  job?.onDone({ classes: rows.map(({ plan }) => plan.name), columns: masking?.report, limits: settings.limits });
   return document;
 }
 
-function addressOfRoot({ entity, plan, isNew }: DataNode, catalog: Catalog): Address {
-  if (!isNew && !plan.virtual) return addressesOf(entity!, catalog)[0];
-  const message = isNew ? 'This entity is not saved. Flush it first, or use dump().' : 'A virtual entity has no row.';
-  throw new DumpError('UNSUPPORTED_VALUE', message, { path: plan.name });
+/** Says how to raise a limit, since the user of the command has no service in sight. */
+function withWayOut(error: unknown): unknown {
+  const [, limit, value] =
+    (error instanceof DumpError && /passes limits\.(max[EB]\w+) \((\d+)\)/.exec(error.message)) || [];
+  if (!limit) return error;
+  const message = `The extract passes limits.${limit} (${value}). Take fewer rows, or raise that limit where the service is configured: DumpExtension.configure({ limits: { ${limit}: ${4 * Number(value)} } }) in the ORM's extensions.`;
+  return new DumpError('LIMIT_EXCEEDED', message);
 }
 
-/** Call this after the last query, because a query could overwrite a masked value with the real one. */
-async function maskAll(rows: readonly Entity[], mask: Mask, catalog: Catalog): Promise<void> {
-  const keyOf = (row: Entity): string | undefined =>
-    addressesOf(row, catalog)
-      .filter(({ by }) => !by)
-      .map(addressText)[0];
-  const keys = rows.map(keyOf);
-  for (const row of rows) await mask(row);
-  const changed = rows.find((row, index) => keyOf(row) !== keys[index]);
-  if (!changed) return;
-  const message = "The mask changed a primary key. Leave keys as they are, and restore with keys: 'new' for others.";
-  throw invalidOptions(message, catalog.byClass(changed.constructor)!.name);
+/** The rows that the roots lead to, nearest first. It looks at a row's links only after it has given that row out. */
+function* reachedFrom(roots: readonly Picked[]): Iterable<Picked> {
+  const reached = new Set(roots);
+  for (const row of reached) {
+    yield row;
+    for (const { field, target } of row.links) if (field.role === 'one') reached.add(target.real);
+    for (const { target } of row.links) reached.add(target.real);
+    for (const field of row.members ? row.plan.fields : []) {
+      for (const item of row.members!.get(field) ?? []) reached.add(item.real);
+    }
+    for (const pivot of row.pivots ?? []) reached.add(pivot.real);
+  }
+}
+
+/** Puts a row's members among its values, and the real row in place of each alias. */
+function linkUp({ values, links, members }: Picked): void {
+  for (const { top, target } of links) {
+    if (target.alias) values[top.index] = replaceLinks(top, values[top.index], (node) => (node as Picked).real);
+  }
+  for (const [field, rows] of members ?? []) {
+    const items = rows.map(({ real }) => real);
+    values[field.index] = field.role === 'many' ? { items } : (items[0] ?? null);
+  }
 }

@@ -2,7 +2,9 @@ import type { Members } from '../../model/graph';
 import { groupsOf } from '../../model/groups';
 import type { Cell } from '../../orm/copy/payloads';
 import { holderCells, itemCells, pivotEntityOf, pivotMetaOf, PivotTable } from '../../orm/copy/pivots';
+import type { Place } from '../../orm/copy/table-info';
 import type { Field } from '../../orm/metadata/fields';
+import { comparableText } from '../foreign-keys';
 import type { Row } from './row';
 import type { Rows } from './rows';
 
@@ -10,6 +12,7 @@ interface Held {
   readonly holder: Row;
   readonly field: Field;
   readonly members: Members;
+  readonly place: Place;
   readonly table: string;
 }
 
@@ -28,7 +31,8 @@ export async function writePivots(rows: Rows): Promise<Set<Row>> {
     const replaced: { holder: Cell[]; kept: Cell[][] }[] = [];
     const links = new Map<string, Cell[]>();
     const doubtful = new Set<Cell[]>();
-    for (const { holder, field, members } of collections) {
+    const settled = hasEntity ? new Set() : await inOrderAlready(collections, table, rows, keyOf);
+    for (const { holder, field, members } of collections.filter((held) => !settled.has(held))) {
       const own = holderCells(field.prop, keyOf(holder));
       const items = members.items.map((node) => rows.of(node));
       const others = items.map((item) => itemCells(field.prop, keyOf(item), item.entity));
@@ -39,7 +43,7 @@ export async function writePivots(rows: Rows): Promise<Set<Row>> {
       const layout = others.length > 0 ? layoutOf([...own, ...others[0]]) : [];
       items.forEach((item, index) => {
         const link = layout.map((at) => own[at] ?? others[index][at - own.length]);
-        const text = link.map(({ value }) => comparableText(value)).join();
+        const text = JSON.stringify(link.map(({ value }) => comparableText(value)));
         if (links.has(text)) return;
         links.set(text, link);
         if (hasEntity || (holder.fate !== 'insert' && item.fate !== 'insert')) doubtful.add(link);
@@ -59,8 +63,29 @@ function layoutOf(cells: readonly Cell[]): number[] {
   return [...places.keys()].sort().map((column) => places.get(column)!);
 }
 
-function comparableText(value: unknown): string {
-  return typeof value === 'number' || typeof value === 'bigint' ? String(value) : JSON.stringify(value);
+/** The collections with a `fixedOrder` whose overwritten holders have just those links already. */
+async function inOrderAlready(
+  collections: readonly Held[],
+  table: PivotTable,
+  rows: Rows,
+  keyOf: (row: Row) => Cell[],
+): Promise<Set<Held>> {
+  const ordered = collections.filter(
+    ({ holder, field: { prop } }) => holder.fate === 'update' && prop.owner && prop.fixedOrder && !prop.polymorphic,
+  );
+  if (ordered.length === 0) return new Set();
+  const { prop } = ordered[0].field;
+  const holders = ordered.map(({ holder }) => holderCells(prop, keyOf(holder)));
+  const found = await table.ordered(holders, prop.inverseJoinColumns, prop.fixedOrderColumn!);
+  const textOf = (links: unknown[][]): string => JSON.stringify(links.map((key) => key.map(comparableText)));
+  const wanted = ({ members }: Held): unknown[][] =>
+    members.items.map((node) => keyOf(rows.of(node)).map(({ value }) => value));
+  return new Set(ordered.filter((held, index) => textOf(wanted(held)) === textOf(found[index])));
+}
+
+/** The pivot tables that the rows which are still to be written have links in. */
+export function pivotPlacesOf(rows: Rows): Place[] {
+  return groupsOf(collectionsIn(rows), ({ table }) => table).map(([{ place }]) => place);
 }
 
 /** The many-to-many collections to write. Owning sides come first, because they decide a `fixedOrder`. */
@@ -72,7 +97,8 @@ function collectionsIn({ all, sql }: Rows): Held[] {
       if (field.relation !== 'm:n' || !members || field.prop.persist === false) continue;
       const owner = field.prop.owner ? holder.node : (members.items[0] ?? holder.node);
       const meta = pivotMetaOf(field.prop, sql.em.config)!;
-      held.push({ holder, field, members, table: sql.tableName(meta, meta.schema === '*' ? owner.schema : undefined) });
+      const place: Place = [meta, meta.schema === '*' ? owner.schema : undefined];
+      held.push({ holder, field, members, place, table: sql.tableName(...place) });
     }
   }
   return [...held.filter(({ field }) => field.prop.owner), ...held.filter(({ field }) => !field.prop.owner)];

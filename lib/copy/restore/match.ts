@@ -3,7 +3,6 @@ import { DumpError } from '../../errors';
 import type { Members } from '../../model/graph';
 import { addTo, groupsOf } from '../../model/groups';
 import type { KeyRules } from '../../model/keys';
-import type { Plan } from '../../model/plan';
 import type { RawRow } from '../../orm/copy/sql';
 import { readField } from '../../orm/entity/properties';
 import { setField } from '../../orm/entity/set-field';
@@ -28,7 +27,7 @@ export class Matcher {
   /** Works in rounds: an order line whose key includes its order can be looked up only after that order. */
   async matchRows(): Promise<void> {
     const open = new Set(this.rows.all.filter(({ isWritten }) => isWritten));
-    const keys = new Map(groupsOf(open, ({ plan }) => plan).map(([{ plan }]) => [plan, this.#keyOf(plan)]));
+    const keys = new Map(groupsOf(open, ({ plan }) => plan).map((group) => [group[0].plan, this.#keyOf(group)]));
     const targetsOf = ({ links, plan }: Row): Row[] =>
       links.filter(({ field }) => keys.get(plan)!.includes(field)).map(({ target }) => target);
     const waiting = new Map<Row, Row[]>();
@@ -76,15 +75,19 @@ export class Matcher {
   async checkKeptKeys(kept: readonly Row[]): Promise<void> {
     for (const group of groupsOf(kept, ({ tables }) => tables)) {
       const [taken] = (await this.#find(group, group[0].plan.primary)).keys();
-      const advice = 'Nothing can generate a new key for it. If equal keys mean the same row, name them in keyFrom.';
+      const advice =
+        'Nothing can generate a new key for it. If a hook makes its keys, pass newKey to restore(). If equal keys mean the same row, name them in keyFrom.';
       if (taken) this.#exists(taken, advice);
     }
   }
 
-  #keyOf(plan: Plan): readonly Field[] {
+  #keyOf(group: readonly Row[]): readonly Field[] {
+    const [{ plan }] = group;
     if (this.options.keys !== 'new') return plan.primary;
     // A key made of relations, such as (order, product), identifies a row in any database once those are matched.
-    const isNatural = optionsOf(plan.meta).keyFrom || plan.primary.some((field) => relationIn(plan, field));
+    const isNatural =
+      optionsOf(plan.meta).keyFrom ||
+      plan.primary.some((field) => relationIn(plan, field) ?? group.every((row) => row.follows(field)));
     return this.rules.fieldsOf(plan) ?? (isNatural ? plan.primary : []);
   }
 

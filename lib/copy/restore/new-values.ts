@@ -2,29 +2,44 @@ import type { EntityManager } from '@mikro-orm/core';
 import { DumpError } from '../../errors';
 import { groupsOf } from '../../model/groups';
 import { initialValueOf, keySourceOf } from '../../orm/copy/key-sources';
+import { highestOf } from '../../orm/copy/sequences';
 import { readField } from '../../orm/entity/properties';
 import { setField } from '../../orm/entity/set-field';
 import { type Field, type Shape, variantOf } from '../../orm/metadata/fields';
+import type { RestoreOptions } from '../call-options';
 import { relationIn } from '../foreign-keys';
+import { askNewKey, ownKeyOf } from '../new-key';
 import type { Row } from './row';
 import type { Rows } from './rows';
 
 /** Gives the rows to be inserted their new keys and `onCreate` values. Returns the rows whose key is unchanged. */
-export async function giveNewValues(rows: Rows, renew: boolean, em: EntityManager): Promise<Row[]> {
+export async function giveNewValues(rows: Rows, { keys, newKey }: RestoreOptions, em: EntityManager): Promise<Row[]> {
+  const renew = keys === 'new';
   const inserts = rows.all.filter(({ fate }) => fate === 'insert');
   const kept = new Set(inserts);
   for (const group of groupsOf(inserts, ({ plan }) => plan)) {
     const [{ plan }] = group;
+    const given = new Map<Row, Map<Field, unknown>>();
+    for (const row of newKey ? group : []) {
+      const open = ownKeyOf(plan).filter(
+        (field) => (renew || readField(row.entity, field) == null) && !row.follows(field),
+      );
+      given.set(row, await askNewKey(newKey!, plan, open, row.entity));
+    }
     for (const field of plan.primary) {
       const needy = group.filter(({ entity }) => renew || readField(entity, field) == null);
-      const isLink = relationIn(plan, field) !== undefined;
-      const source = needy.length > 0 && !isLink ? keySourceOf(plan.meta, field) : undefined;
+      const isRelation = relationIn(plan, field) !== undefined;
+      const usual = needy.length > 0 && !isRelation ? keySourceOf(plan.meta, field) : undefined;
       for (const row of needy) {
-        if (source || isLink) kept.delete(row);
+        const [isLink, own] = [isRelation || row.follows(field), given.get(row)?.get(field)];
+        const source = isLink || own !== undefined ? undefined : usual;
+        if (source || isLink || own !== undefined) kept.delete(row);
+        if (own !== undefined) setField(row.entity, field, own);
         if (source) {
           setField(row.entity, field, source === 'initializer' ? initialValueOf(plan.meta, field.name) : undefined);
         } else if (readField(row.entity, field) == null) {
-          const message = 'This new entity has no key, and nothing generates one. Set it before the dump.';
+          const message =
+            'This new entity has no key, and nothing generates one. Set it before the dump, or pass newKey.';
           throw new DumpError('UNSUPPORTED_VALUE', message, { path: rows.pathTo(row, field.name) });
         }
         if (source === 'database') row.awaited = [...row.awaited, field];
@@ -57,7 +72,7 @@ async function numberAmongKeptKeys(inserts: readonly Row[]): Promise<void> {
     if (!field || keyless.length === group.length || !group[0].plan.meta.root.properties[field.name].autoincrement) {
       continue;
     }
-    let top = await group[0].tables.highest(field.prop);
+    let top = await highestOf(group[0].tables, field.prop);
     for (const row of group) {
       const own = row.awaited.length > 0 ? top : BigInt(row.payload()[field.name] as number);
       if (own > top) top = own;

@@ -14,7 +14,7 @@ interface Pending {
   state: 'waiting' | 'placed' | 'passed';
 }
 
-/** Orders the rows to be inserted, each after those that it refers to, and sets `postponed` where a cycle forbids that. */
+/** Orders the rows to be inserted, each after those that it refers to, and sets `postponed` or `knot` where a cycle forbids that. */
 export function insertOrderOf(rows: Rows): Row[] {
   const all = new Map<Row, Pending>();
   for (const row of rows.all) {
@@ -28,7 +28,7 @@ export function insertOrderOf(rows: Rows): Row[] {
     for (const link of from.row.links) {
       if (!awaitedBy(from.row, link)?.dependents.push({ from, link })) continue;
       from.waits++;
-      if (isFirm(link)) from.firmWaits++;
+      if (isFirm(from.row, link)) from.firmWaits++;
     }
   }
 
@@ -51,39 +51,68 @@ export function insertOrderOf(rows: Rows): Row[] {
       for (const { from, link } of order[next++].dependents) {
         if (from.state !== 'waiting') continue;
         if (--from.waits === 0) place(from);
-        else if (isFirm(link) && --from.firmWaits === 0) loosen(from);
+        else if (isFirm(from.row, link) && --from.firmWaits === 0) loosen(from);
       }
       continue;
     }
     // Only cycles are left. Break those of a whole class at once, so that they share one insert and one update.
     const [[plan, first] = []] = loose;
-    if (!plan) refuseCycle(rows, all, openLinksOf);
-    loose.delete(plan);
-    for (const item of first!.filter(({ state }) => state === 'waiting')) {
-      item.row.postponed = openLinksOf(item.row).filter(isNullable);
+    if (plan) loose.delete(plan);
+    const chosen = first?.filter(({ state }) => state === 'waiting') ?? knotOf(all, openLinksOf);
+    const knot = plan ? undefined : chosen.map(({ row }) => row);
+    if (knot && !rows.sql.dialect) refuseCycle(rows, knot[0], openLinksOf);
+    const inside = new Set(knot);
+    for (const item of chosen) {
+      const { row } = item;
+      row.postponed = openLinksOf(row).filter((link) => !inside.has(link.target) && mayPostpone(row, link));
+      row.knot = knot;
       place(item);
     }
   }
   return order.map(({ row }) => row);
 }
 
-function isNullable({ field, insideJson }: Link): boolean {
-  return insideJson || (Boolean(field.prop.nullable) && !field.primary);
+/** Whether the link can be inserted as null and set later. A trigger of that update could change the row. */
+function mayPostpone({ tables }: Row, { field, insideJson }: Link): boolean {
+  if (insideJson) return true;
+  const isNullable = field.prop.nullable && !field.primary && tables.columnOf(field.loadedKeys[0])?.nullable !== false;
+  return Boolean(isNullable) && !tables.described.some(({ hasTriggers }) => hasTriggers);
 }
 
-/** Whether the target must be inserted first: the link can't be null, and is checked at once or needs a new key. */
-function isFirm(link: Link): boolean {
-  const { polymorphic, createForeignKeyConstraint, deferMode } = link.relation;
-  const checkedAtOnce = !polymorphic && createForeignKeyConstraint !== false && String(deferMode) !== 'deferred';
-  return !isNullable(link) && (checkedAtOnce || link.target.awaitsKey);
+/** Whether the target must be inserted first: the link can't be postponed, and is checked at once or needs a new key. */
+function isFirm(row: Row, link: Link): boolean {
+  if (mayPostpone(row, link)) return false;
+  const { polymorphic, createForeignKeyConstraint, deferMode } = link.relation ?? {};
+  if (
+    link.target.awaitsKey ||
+    (!polymorphic && createForeignKeyConstraint !== false && String(deferMode) !== 'deferred')
+  ) {
+    return true;
+  }
+  const column = link.field.prop.fieldNames.at(-1)!.toLowerCase();
+  return row.tables.described.some(({ foreignKeys }) =>
+    foreignKeys.some((key) => !key.deferred && key.columns.includes(column)),
+  );
 }
 
-function refuseCycle(rows: Rows, all: ReadonlyMap<Row, Pending>, openLinksOf: (row: Row) => Link[]): never {
-  const firmLinkOf = (row: Row): Link | undefined => openLinksOf(row).find(isFirm);
-  const seen = new Set<Row>();
-  let { row } = [...all.values()].find(({ state, firmWaits }) => state === 'waiting' && firmWaits > 0)!;
-  for (; !seen.has(row); row = firmLinkOf(row)!.target) seen.add(row);
+/** The waiting rows that are on cycles of firm links, or between two of them. The others only hang on those. */
+function knotOf(all: ReadonlyMap<Row, Pending>, openLinksOf: (row: Row) => Link[]): Pending[] {
+  const firmTargetsOf = (row: Row): Row[] => openLinksOf(row).flatMap((link) => (isFirm(row, link) ? link.target : []));
+  const needs = new Map([...all.values()].flatMap(({ row, state }) => (state === 'waiting' ? [[row, 0]] : [])));
+  for (const row of needs.keys()) for (const target of firmTargetsOf(row)) needs.set(target, needs.get(target)! + 1);
+  const hanging = [...needs].flatMap(([row, count]) => (count === 0 ? row : []));
+  for (const row of hanging) {
+    needs.delete(row);
+    for (const target of firmTargetsOf(row)) {
+      if (needs.set(target, needs.get(target)! - 1).get(target) === 0) hanging.push(target);
+    }
+  }
+  return [...needs.keys()].map((row) => all.get(row)!);
+}
+
+function refuseCycle(rows: Rows, row: Row, openLinksOf: (row: Row) => Link[]): never {
+  const { top } = openLinksOf(row).find((link) => isFirm(row, link))!;
   const message =
-    "This is part of a cycle of required relations, so no row of it can be inserted first. Make one of them nullable, or give it deferMode: 'deferred' and keep the keys.";
-  throw new DumpError('UNSUPPORTED_VALUE', message, { path: rows.pathTo(row, firmLinkOf(row)!.top.name) });
+    'This is part of a cycle of required relations, which this database has no way to insert. Make one of them nullable.';
+  throw new DumpError('UNSUPPORTED_VALUE', message, { path: rows.pathTo(row, top.name) });
 }

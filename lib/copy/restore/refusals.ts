@@ -3,6 +3,7 @@ import type { CheckedGraph } from '../../model/graph';
 import { Paths } from '../../model/paths';
 import { jsonTextsIn } from '../../orm/copy/json-text';
 import { touches } from '../../orm/entity/snapshots';
+import { pivotPlacesOf } from './many-to-many';
 import type { Rows } from './rows';
 
 /** Refuses a dump that doesn't hold the values of its rows, or holds what is no row. */
@@ -22,6 +23,16 @@ export function checkRestorable(graph: CheckedGraph): void {
   }
 }
 
+/** Refuses to write to a table that can't roll back, such as one of MyISAM. A failure would leave a part of the rows. */
+export function refuseFixedTables(rows: Rows): void {
+  const written = new Set(rows.all.flatMap(({ isWritten, tables }) => (isWritten ? tables : [])));
+  const pivots = rows.sql.dialect === 'mysql' ? pivotPlacesOf(rows).map((place) => rows.tables.infos.get(place)) : [];
+  const table = [...[...written].flatMap(({ described }) => described), ...pivots].find((own) => own?.fixedEngine);
+  if (!table) return;
+  const message = `The table ${table.name} has the engine ${table.fixedEngine}, which can't roll back, and a restore writes all or none. Run: alter table ${table.name} engine = InnoDB`;
+  throw new DumpError('UNSUPPORTED_VALUE', message);
+}
+
 /**
  * Refuses a saved JSON value that may be its column's unparsed text. If the driver returns JSON as text, `dump` and
  * `pack` keep that text, and `'[1]'` could then mean either an array or a string.
@@ -31,7 +42,7 @@ export async function refuseJsonText(rows: Rows): Promise<void> {
   const saved = new Map(all.filter(({ isWritten, node }) => isWritten && !node.isNew).map((row) => [row.entity, row]));
   for (const { entity, field } of await jsonTextsIn(sql, saved.keys(), (entity) => saved.get(entity)!.plan)) {
     const row = saved.get(entity)!;
-    if (touches(row.node.was, field)) continue;
+    if (touches(row.node.was, field) || row.exact?.has(field.loadedKeys[0])) continue;
     const message =
       'This driver gives JSON columns as text, so this string may be such a text. Make the dump with extract(), which parses them, or use @mikro-orm/mariadb.';
     throw new DumpError('UNSUPPORTED_VALUE', message, { path: rows.pathToColumn(row, field.loadedKeys[0]) });

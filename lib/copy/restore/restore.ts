@@ -6,18 +6,22 @@ import { Fork } from '../../load/fork';
 import type { LoadSettings } from '../../load/pipeline';
 import { rootOf } from '../../load/root';
 import type { KeyRules } from '../../model/keys';
+import { prepareCommitCheck } from '../../orm/copy/constraints';
 import { Sql } from '../../orm/copy/sql';
 import { Staging } from '../../orm/copy/staging';
+import { dialectOf } from '../../orm/dialect';
 import { runningContextOf, sideForkOf } from '../../orm/manager/side-fork';
 import { transactionOf } from '../../orm/transactions/contexts';
 import { DRY_RUN, type RestoreOptions, type RestoreResult } from '../call-options';
 import { readDates } from '../dates';
-import { writePivots } from './many-to-many';
+import { readExactValues } from '../exact-values';
+import { unzipped } from '../gzip';
+import { pivotPlacesOf, writePivots } from './many-to-many';
 import { Matcher } from './match';
 import { giveNewValues } from './new-values';
 import { insertOrderOf } from './order';
 import { type Found, readBack, stage } from './read-back';
-import { checkRestorable, refuseJsonText } from './refusals';
+import { checkRestorable, refuseFixedTables, refuseJsonText } from './refusals';
 import type { Row } from './row';
 import { Rows } from './rows';
 import { Writer } from './write';
@@ -38,23 +42,29 @@ export async function restore(
   store: RestoreStore,
 ): Promise<RestoreResult> {
   const { em, rules } = settings;
-  const data = read(input, settings);
+  const data = read(await unzipped(input, settings.limits), settings);
+  const exact = readExactValues(data.graph, dialectOf(em.config));
   const noteMicroseconds = readDates(data.graph);
   const graph = check(data, settings);
   noteMicroseconds();
   checkRestorable(graph);
   new Fork(em).checkSchemas(graph);
 
+  const isDry = DRY_RUN in options;
   const written: WrittenKeys = { overwritten: [], others: [] };
   let done: { rows: Rows; staging: Staging; found: Found };
   try {
     done = await Sql.transact(em, async (sql) => {
       const rows = new Rows(graph, sql);
+      for (const [node, values] of exact) rows.of(node).exact = values;
+      // The deferred constraints of a running transaction are its owner's to settle.
+      const checkCommit = runningContextOf(em) ? undefined : await prepareCommitCheck(sql);
       const writer = await write(rows, options, rules, written);
       const staging = new Staging(sql);
       const found = await stage(rows, staging);
-      if (DRY_RUN in options) throw new DryRunEnd(rows);
-      await writer.moveSequences();
+      await checkCommit?.();
+      await writer.moveSequences(isDry);
+      if (isDry) throw new DryRunEnd(rows);
       return { rows, staging, found };
     });
   } catch (error) {
@@ -83,11 +93,13 @@ async function write(rows: Rows, options: RestoreOptions, rules: KeyRules, writt
   const withFate = (wanted: Row['fate']): Row[] => rows.all.filter(({ fate }) => fate === wanted);
   const renew = options.keys === 'new';
   const matcher = new Matcher(rows, rules, options);
+  await rows.describe(rows.sql.dialect === 'mysql' ? pivotPlacesOf(rows) : []);
   await matcher.matchRows();
+  refuseFixedTables(rows);
   await matcher.checkReferences();
   const kept = await giveNewValues(
     rows,
-    renew,
+    options,
     sideForkOf(rows.sql.em, { transaction: rows.sql.context, listeners: 'configured' }),
   );
   if (renew) await matcher.checkKeptKeys(kept);

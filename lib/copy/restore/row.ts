@@ -2,15 +2,20 @@ import type { CheckedNode } from '../../model/graph';
 import type { Plan } from '../../model/plan';
 import type { EntityTables } from '../../orm/copy/entity-tables';
 import type { Payload } from '../../orm/copy/payloads';
+import { sqlOfStored } from '../../orm/copy/stored-values';
 import { readField } from '../../orm/entity/properties';
 import { setField } from '../../orm/entity/set-field';
 import type { Entity } from '../../orm/entity/state';
 import { flatKeyOf } from '../../orm/manager/identity-map';
 import type { Field } from '../../orm/metadata/fields';
-import type { ForeignKey } from '../foreign-keys';
+import type { ExactValues } from '../exact-values';
+import { columnIn, comparableText, type ForeignKey, mereKeyOf } from '../foreign-keys';
 
-export interface Link extends ForeignKey {
+/** A foreign key with its target. It has a `relation`, or else the target's `column`, if only the database knows of it. */
+export interface Link extends Omit<ForeignKey, 'relation'> {
   readonly target: Row;
+  readonly relation?: ForeignKey['relation'];
+  readonly column?: string;
 }
 
 /** One row of a restore. While it is written, its entity belongs to no fork, and only holds the values. */
@@ -20,6 +25,9 @@ export class Row {
   links: Link[] = [];
   /** The foreign keys that are inserted as null and set by a later update, because they are part of a cycle. */
   postponed: Link[] = [];
+  /** The rows that it is inserted together with, itself included, because they require each other. */
+  knot: readonly Row[] | undefined = undefined;
+  exact: ExactValues | undefined = undefined;
   /** The parts of its key that the database has yet to give. */
   awaited: readonly Field[] = [];
   /** What its insert has sent, with the key that the database gave. */
@@ -45,27 +53,54 @@ export class Row {
     return this.awaited.length > 0 || this.links.some(({ field, target }) => field.primary && target.awaitsKey);
   }
 
+  /** Whether this field holds the key of another row. */
+  follows(field: Field): boolean {
+    return this.links.some((link) => link.field === field);
+  }
+
   /** The values to write, with the keys that the related rows have by now. The links in `without` are null. */
   payload(without: readonly Link[] = []): Payload {
     this.followKeys();
-    for (const { holder, field } of without) setField(holder, field, null);
+    // The ORM is not asked about a value that an exact one replaces, since its `Type` may refuse to write it.
+    const exact = [...(this.exact?.keys() ?? [])].flatMap((name) => this.#columnOf(name) ?? []);
+    const hidden = [...without, ...exact].map(({ holder, field }) => ({
+      holder,
+      field,
+      value: readField(holder, field),
+    }));
+    for (const { holder, field } of hidden) setField(holder, field, null);
     const { isNew, was } = this.node;
     const payload = this.tables.payloads.of(this.entity, (name) => !isNew && !(was && name in was));
-    for (const { holder, field, value } of without) setField(holder, field, value);
+    for (const { holder, field, value } of hidden) setField(holder, field, value);
+    for (const [name, stored] of this.exact ?? []) {
+      if (!without.some(({ field }) => field.loadedKeys[0] === name)) payload[name] = sqlOfStored(stored);
+    }
     return payload;
+  }
+
+  #columnOf(name: string): ReturnType<typeof columnIn> {
+    return columnIn(this.plan, this.entity, this.plan.meta.properties[name].fieldNames[0]);
   }
 
   /** Copies each related row's current key into `mapToPk` and plain key columns. Other relations hold the entity. */
   followKeys(): void {
-    for (const { holder, field, relation, target } of this.links) {
+    for (const link of this.links) {
+      const { holder, field, relation, target } = link;
       if (field.role === 'one' || target.awaitsKey) continue;
+      if (!relation) {
+        const key = columnIn(target.plan, target.entity, link.column!)!.value;
+        if (comparableText(key) === comparableText(link.value)) continue;
+        setField(holder, field, field.type.fromSaved(key, undefined));
+        this.exact?.delete(field.loadedKeys[0]);
+        continue;
+      }
       const by = target.plan.byName.get(relation.targetKey ?? '');
       const key = by ? [readField(target.entity, by)] : flatKeyOf(target.entity);
       const types = by ? [by.type] : target.plan.idTypes;
       const parts = key.map((part, index) =>
         field.type.conversion ? part : (types[index]?.conversion?.toPortable(part) ?? part),
       );
-      setField(holder, field, parts.length === 1 ? parts[0] : parts);
+      setField(holder, field, mereKeyOf(link, parts));
     }
   }
 }

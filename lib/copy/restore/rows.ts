@@ -2,15 +2,18 @@ import { invalidDump } from '../../errors';
 import { Builder } from '../../load/build';
 import { Catalog } from '../../model/catalog';
 import { type CheckedGraph, type CheckedNode, type Members, Node } from '../../model/graph';
+import { groupsOf } from '../../model/groups';
 import { Paths } from '../../model/paths';
 import type { Plan } from '../../model/plan';
-import { EntityTables } from '../../orm/copy/entity-tables';
+import { TablesByClass } from '../../orm/copy/entity-tables';
 import { markAsReference } from '../../orm/copy/payloads';
 import type { Sql } from '../../orm/copy/sql';
+import { levelsOf, type Place, TableInfos } from '../../orm/copy/table-info';
 import { stateOf } from '../../orm/entity/state';
 import { setSchema } from '../../orm/manager/identity-map';
 import { type Address, addressesOf, addressText, targetAddressOf } from '../addresses';
 import { type ForeignKey, foreignKeysOf } from '../foreign-keys';
+import { addPlainLinks } from './plain-links';
 import { Row } from './row';
 
 /** The rows of one restore, linked to each other. */
@@ -19,7 +22,7 @@ export class Rows {
   readonly #catalog: Catalog;
   readonly #builder: Builder;
   readonly #byEntity = new Map<unknown, Row>();
-  readonly #tables = new Map<Plan, Map<string | undefined, EntityTables>>();
+  readonly tables: TablesByClass;
   #byAddress: Map<string, Row> | undefined;
 
   constructor(
@@ -27,6 +30,7 @@ export class Rows {
     readonly sql: Sql,
   ) {
     this.#catalog = Catalog.of(sql.em.config);
+    this.tables = new TablesByClass(sql, new TableInfos(sql, true));
     // Ignore `forceUndefined`: an undefined value is left out of the insert, and would get the column's default.
     this.#builder = new Builder(false);
     for (const node of graph.nodes) pointChildrenAt(node);
@@ -34,6 +38,16 @@ export class Rows {
     for (const row of this.all.filter(({ isWritten }) => isWritten)) {
       row.links = foreignKeysOf(row.plan, row.entity).map((key) => ({ ...key, target: this.#targetOf(key, row) }));
     }
+  }
+
+  /** Asks the database about the tables of the rows and about these others, and adds the links that only it knows of. */
+  async describe(others: readonly Place[]): Promise<void> {
+    const written = this.all.filter(({ isWritten }) => isWritten);
+    const own = groupsOf(written, ({ tables }) => tables).flatMap(([{ plan, node }]) =>
+      levelsOf(plan.meta).map((level): Place => [level, node.schema]),
+    );
+    await this.tables.infos.load([...own, ...others]);
+    addPlainLinks(written);
   }
 
   of(node: CheckedNode): Row {
@@ -73,20 +87,12 @@ export class Rows {
       throw invalidDump([{ path: new Paths(this.graph).to(node), message }], cause);
     }
     return nodes.map((node) => {
-      const row = new Row(node, this.#tablesOf(node));
+      const row = new Row(node, this.tables.of(node.plan.meta, node.schema));
       if (!row.isWritten) markAsReference(row.entity);
       this.#byEntity.set(row.entity, row);
       this.all.push(row);
       return row;
     });
-  }
-
-  #tablesOf({ plan, schema }: CheckedNode): EntityTables {
-    const bySchema = this.#tables.get(plan) ?? new Map<string | undefined, EntityTables>();
-    if (!bySchema.has(schema)) {
-      this.#tables.set(plan, bySchema.set(schema, new EntityTables(this.sql, plan.meta, schema)));
-    }
-    return bySchema.get(schema)!;
   }
 
   #targetOf(key: ForeignKey, owner: Row): Row {

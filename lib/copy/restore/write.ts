@@ -1,8 +1,12 @@
 import { statementChunksOf } from '../../chunks';
 import { DumpError, invalidDump } from '../../errors';
 import { addTo, groupsOf } from '../../model/groups';
+import { insertTogether } from '../../orm/copy/constraints';
 import type { EntityTables } from '../../orm/copy/entity-tables';
+import { insertRows } from '../../orm/copy/inserts';
 import type { Payload } from '../../orm/copy/payloads';
+import { drawKeys, moveSequences } from '../../orm/copy/sequences';
+import { changingOf, updateRows } from '../../orm/copy/updates';
 import { setField } from '../../orm/entity/set-field';
 import type { Row } from './row';
 import type { Rows } from './rows';
@@ -33,6 +37,10 @@ export class Writer {
 
   async insert(order: readonly Row[]): Promise<void> {
     for (const row of order) {
+      if (row.knot) {
+        if (row === row.knot[0]) await this.#insertKnot(row.knot);
+        continue;
+      }
       const targets = row.links.filter((link) => !row.postponed.includes(link)).map(({ target }) => target);
       if (targets.some((target) => this.#unsent.has(target) && target.awaitsKey)) await this.#send();
       const write = this.#writeOf(row, row.payload(row.postponed));
@@ -43,6 +51,34 @@ export class Writer {
       this.#unsent.set(row, write.kind);
     }
     await this.#send();
+  }
+
+  /** Rows that require each other must all have their keys before the first is inserted. */
+  async #insertKnot(knot: readonly Row[]): Promise<void> {
+    await this.#send();
+    const keyless = knot.filter(({ awaited }) => awaited.length > 0);
+    for (const group of groupsOf(keyless, ({ plan, node }) => `${plan.keyPrefix}${node.schema ?? ''}`)) {
+      for (const { name, prop } of group[0].awaited) {
+        const keys = await drawKeys(group[0].tables, group[0].plan.meta.root.properties[name] ?? prop, group.length);
+        group.forEach(({ entity, plan }, index) => {
+          const field = plan.byName.get(name)!;
+          setField(entity, field, field.type.fromSaved(keys[index], undefined));
+        });
+      }
+      for (const row of group) row.awaited = [];
+    }
+    const writes = knot.map((row) => this.#writeOf(row, (row.written = row.payload(row.postponed))));
+    const batches = groupsOf(writes, ({ kind }) => kind).map((group) => {
+      this.#checkComplete(group[0]);
+      this.#noteGiven(group[0]);
+      return { tables: group[0].row.tables, payloads: group.map(({ payload }) => payload) };
+    });
+    await insertTogether(this.rows.sql, batches);
+    await this.report(knot.length);
+  }
+
+  #noteGiven({ row: { tables }, payload }: RowWrite): void {
+    this.#given.set(tables, new Set([...(this.#given.get(tables) ?? []), ...Object.keys(payload)]));
   }
 
   async closeCycles(order: readonly Row[]): Promise<void> {
@@ -59,19 +95,36 @@ export class Writer {
 
   async overwrite(rows: readonly Row[]): Promise<void> {
     const writes = rows.map((row) => this.#writeOf(row, row.payload()));
-    await this.#update(writes, this.report);
+    for (const group of groupsOf(writes, ({ kind }) => kind)) {
+      const [{ row, kind }] = group;
+      const changing = new Set(
+        await changingOf(
+          row.tables,
+          group.map(({ payload }) => payload),
+          kind,
+        ),
+      );
+      if (changing.size < group.length) await this.report(group.length - changing.size);
+      await this.#update(
+        group.filter(({ payload }) => changing.has(payload)),
+        this.report,
+      );
+    }
   }
 
-  async moveSequences(): Promise<void> {
-    for (const [tables, given] of this.#given) await tables.moveSequences(given);
+  async moveSequences(isDry: boolean): Promise<void> {
+    for (const [tables, given] of this.#given) await moveSequences(tables, given, isDry);
   }
 
   async #send(): Promise<void> {
     for (const writes of this.#batches.values()) {
       const { tables } = writes[0].row;
-      this.#given.set(tables, new Set([...(this.#given.get(tables) ?? []), ...Object.keys(writes[0].payload)]));
+      this.#noteGiven(writes[0]);
       for (const batch of statementChunksOf(writes, ({ payload }) => payload)) {
-        await tables.insert(batch.map(({ payload }) => payload));
+        await insertRows(
+          tables,
+          batch.map(({ payload }) => payload),
+        );
         for (const { row, payload } of batch) {
           for (const field of row.awaited) {
             setField(row.entity, field, field.type.fromSaved(payload[field.name], undefined));
@@ -91,7 +144,7 @@ export class Writer {
       const [{ row, kind: names }] = group;
       for (const batch of statementChunksOf(group, ({ payload }) => payload)) {
         const payloads = batch.map(({ payload }) => payload);
-        if (!(await row.tables.update(payloads, names))) {
+        if (!(await updateRows(row.tables, payloads, names))) {
           const message =
             "A row with such a key is of another class in the database, or has just been deleted, so it can't be overwritten.";
           throw new DumpError('ROW_EXISTS', message, { path: row.plan.name });

@@ -1,34 +1,52 @@
 import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
-import { DumpError } from '../../errors';
-import { entityNameOf } from '../metadata/classes';
-import { isIdentity } from './key-sources';
 import { type Cell, type Payload, Payloads } from './payloads';
-import { hasSequence, moveSequence } from './sequences';
+import { writesAs } from './same-value';
 import type { RawRow, Sql } from './sql';
-
-interface Inserter {
-  nativeInsertMany(
-    name: unknown,
-    data: Payload[],
-    options: object,
-    edit?: (sql: string) => string,
-  ): Promise<{ rows?: RawRow[] }>;
-}
+import { type Stored, storedIn, storedSql } from './stored-values';
+import { type ColumnInfo, levelsOf, type TableInfo, type TableInfos } from './table-info';
 
 /** Where one class keeps its rows in one schema: a table, or one for each level of table-per-type inheritance. */
 export class EntityTables {
   readonly payloads: Payloads;
   /** One entry for each table, starting with that of the base class. */
-  readonly #levels: EntityMetadata[] = [];
+  readonly levels: readonly EntityMetadata[];
+  #described: TableInfo[] | undefined;
+  readonly #columns = new Map<string, ColumnInfo | undefined>();
 
   constructor(
-    private readonly sql: Sql,
+    readonly sql: Sql,
     readonly meta: EntityMetadata,
     readonly schema: string | undefined,
+    readonly infos: TableInfos,
   ) {
     this.payloads = new Payloads(sql.em, meta);
-    if (meta.inheritanceType !== 'tpt') this.#levels.push(meta.root);
-    else for (let level: EntityMetadata | undefined = meta; level; level = level.tptParent) this.#levels.unshift(level);
+    this.levels = levelsOf(meta);
+  }
+
+  /** What the database says of its tables, once the call has loaded that. */
+  get described(): TableInfo[] {
+    return (this.#described ??= this.levels.flatMap((level) => this.infos.get([level, this.schema]) ?? []));
+  }
+
+  /** What the database says of one of its columns. */
+  column(name: string): ColumnInfo | undefined {
+    if (!this.#columns.has(name)) {
+      this.#columns.set(name, this.described.map(({ columns }) => columns.get(name.toLowerCase())).find(Boolean));
+    }
+    return this.#columns.get(name);
+  }
+
+  get keyColumns(): string[] {
+    return this.meta.getPrimaryProps().flatMap(({ fieldNames }) => fieldNames);
+  }
+
+  /** Its tables as one source for a query. */
+  get source(): string {
+    const { sql } = this;
+    const using = this.keyColumns.map((column) => sql.name(column));
+    return this.levels
+      .map((level) => sql.tableName(level, this.schema))
+      .reduce((joined, table) => `${joined} join ${table} using (${using.join(', ')})`);
   }
 
   keyCells(payload: Payload): Cell[] {
@@ -36,7 +54,7 @@ export class EntityTables {
   }
 
   async isEmpty(): Promise<boolean> {
-    const table = this.sql.tableName(this.#levels[0], this.schema);
+    const table = this.sql.tableName(this.levels[0], this.schema);
     return (await this.sql.select(`select 1 as found from ${table} limit 1`)).length === 0;
   }
 
@@ -47,113 +65,57 @@ export class EntityTables {
     wanted: readonly EntityProperty[],
   ): Promise<RawRow[][]> {
     const { sql, meta } = this;
-    const levels = by.every((name) => meta.primaryKeys.includes(name)) ? this.#levels.slice(0, 1) : this.#levels;
-    const using = meta.getPrimaryProps().flatMap(({ fieldNames }) => fieldNames.map((column) => sql.name(column)));
-    const from = levels
-      .map((level) => sql.tableName(level, this.schema))
-      .reduce((joined, table) => `${joined} join ${table} using (${using.join(', ')})`);
+    const isByKey = by.every((name) => meta.primaryKeys.includes(name));
+    const from = isByKey ? sql.tableName(this.levels[0], this.schema) : this.source;
     const columns = wanted.flatMap((prop) => sql.columnsOf(prop));
     return sql.find(from, [...new Set(columns)], keys);
   }
 
-  /** Inserts payloads that have the same properties, and gives each the parts of its key that the database made. */
-  async insert(payloads: Payload[]): Promise<void> {
-    const { sql, meta } = this;
-    const awaited = meta.root.getPrimaryProps().filter(({ name }) => payloads[0][name] === undefined);
-    if (!sql.returnsRows) await this.#prepareForMySql(payloads, awaited);
-    for (const level of this.#levels) {
-      const data = payloads.map((payload) => this.#partFor(level, payload));
-      const overrides = sql.isPostgres && level.props.some((prop) => isIdentity(prop) && prop.name in data[0]);
-      const target = meta.inheritanceType === 'tpt' ? level : meta;
-      const options = { ctx: sql.context, schema: this.schema ?? sql.em.schema };
-      const { rows } = await (sql.em.getDriver() as unknown as Inserter).nativeInsertMany(
-        entityNameOf(target),
-        data,
-        { ...options, convertCustomTypes: false, processCollections: false },
-        overrides ? (query) => query.replace(') values (', ') overriding system value values (') : undefined,
-      );
-      for (const { name, fieldNames } of awaited) {
-        payloads.forEach((payload, index) => (payload[name] ??= rows?.[index]?.[fieldNames[0]]));
-        if (payloads.some((payload) => payload[name] == null)) {
-          this.#refuse(name, 'The driver did not tell the new key.');
-        }
-      }
-    }
-  }
-
-  /** Sets these properties, and tells whether each row was there. The ORM's own update would raise the version. */
-  async update(payloads: readonly Payload[], names: readonly string[]): Promise<boolean> {
-    const { sql, meta } = this;
-    const keys = payloads.map((payload) => this.keyCells(payload));
-    // MySQL overwrites an `on update current_timestamp` column unless the statement sets it, so always set it.
-    const selfUpdating = meta.props.filter(({ extra, name }) => /on update/i.test(extra ?? '') && name in payloads[0]);
-    const all = new Set([...names, ...selfUpdating.map(({ name }) => name)]);
-    for (const level of this.#levels) {
-      const own = [...all].filter((name) => !meta.primaryKeys.includes(name) && this.#isIn(level, name));
-      const rows = payloads.map((payload) => this.payloads.cells(payload, own, true));
-      const params: unknown[] = [];
-      const sets = rows[0].map(({ column }, at) => {
-        const cases = rows.map((cells, index) => {
-          const condition = sql.is(keys[index], params);
-          params.push(cells[at].value);
-          return `when ${condition} then ${cells[at].sql}`;
-        });
-        return `${sql.name(column)} = case ${cases.join(' ')} else ${sql.name(column)} end`;
-      });
-      if (sets.length === 0) continue;
-      const query = `update ${sql.tableName(level, this.schema)} set ${sets.join(', ')} where ${sql.isAnyOf(keys, params)}`;
-      if ((await sql.run(query, params)) < payloads.length) return false;
-    }
-    return true;
-  }
-
-  async highest({ fieldNames: [column] }: EntityProperty): Promise<bigint> {
-    const table = this.sql.tableName(this.#levels[0], this.schema);
-    const [{ top }] = await this.sql.select(`select max(${this.sql.name(column)}) as top from ${table}`);
-    return BigInt((top as string | null) ?? 0);
-  }
-
-  /** Moves sequences past the inserted values. The other databases move their counters by themselves. */
-  async moveSequences(given: ReadonlySet<string>): Promise<void> {
+  /** These columns of the rows with these keys, as they are stored. `undefined` for a row that is not found. */
+  async readStored(
+    keys: readonly (readonly Cell[])[],
+    columns: readonly string[],
+    { lock = false, asBytes = false } = {},
+  ): Promise<(Stored[] | undefined)[]> {
     const { sql } = this;
-    for (const level of sql.isPostgres ? this.#levels : []) {
-      for (const prop of level.props) {
-        if (!hasSequence(prop) || !given.has(prop.name) || !this.#isIn(level, prop.name)) continue;
-        await moveSequence(sql, sql.tableName(level, this.schema), prop.fieldNames[0]);
-      }
-    }
+    const [dialect, types] = [sql.dialect!, columns.map((column) => this.column(column)?.type ?? '')];
+    const list = columns.map((column, at) => `${storedSql(dialect, sql.name(column), types[at], asBytes)} as c${at}`);
+    const end = !lock || dialect === 'sqlite' ? '' : dialect === 'mysql' ? ' for update' : ' for no key update';
+    const rows = await sql.findByKey(this.source, list, keys, end);
+    return rows.map((row) => row && types.map((type, at) => storedIn(dialect, row[`c${at}`] as string | null, type)));
   }
 
-  /** MySQL returns only auto-increment keys, so compute other defaults first. It would renumber a key of 0. */
-  async #prepareForMySql(payloads: Payload[], awaited: readonly EntityProperty[]): Promise<void> {
-    for (const { name, autoincrement, defaultRaw } of awaited) {
-      if (autoincrement) continue;
-      for (const payload of payloads) payload[name] = (await this.sql.select(`select ${defaultRaw} as made`))[0].made;
-    }
-    for (const { name, autoincrement } of this.meta.root.getPrimaryProps()) {
-      if (autoincrement && payloads.some((payload) => Number(payload[name]) === 0)) {
-        this.#refuse(name, "This database would replace a key of 0 with its next one. Pass keys: 'new'.");
-      }
-    }
+  /** Whether writing a payload's value to the column gives this stored value. */
+  writesAs(column: string, value: unknown, stored: Stored): boolean {
+    return writesAs(value, stored, this.column(column)?.type ?? '', this.sql.dialect!, this.sql.em.getPlatform());
   }
 
-  #partFor(level: EntityMetadata, payload: Payload): Payload {
-    const part: Payload = {};
-    for (const name in payload) {
-      // Leave out a null relation that shares a column, such as a tenant id, or the driver would null that column.
-      const { ownColumns, fieldNames } = this.meta.properties[name] ?? {};
-      const shares = payload[name] === null && ownColumns && ownColumns.length < fieldNames.length;
-      if (!shares && this.#isIn(level, name)) part[name] = payload[name];
-    }
-    return part;
-  }
-
-  #isIn(level: EntityMetadata, name: string): boolean {
+  /** Whether the table of this level has the property's columns. */
+  isIn(level: EntityMetadata, name: string): boolean {
     if (this.meta.inheritanceType !== 'tpt' || this.meta.primaryKeys.includes(name)) return true;
     return (level.ownProps ?? level.props).some((prop) => prop.name === name);
   }
 
-  #refuse(name: string, message: string): never {
-    throw new DumpError('UNSUPPORTED_VALUE', message, { path: `${this.meta.className}.${name}` });
+  /** What the database says of a property's first column. */
+  columnOf(name: string): ColumnInfo | undefined {
+    return this.column(this.meta.properties[name]?.fieldNames?.[0] ?? name);
+  }
+}
+
+/** The tables of each class and schema that one call works with. */
+export class TablesByClass {
+  readonly #all = new Map<EntityMetadata, Map<string | undefined, EntityTables>>();
+
+  constructor(
+    private readonly sql: Sql,
+    readonly infos: TableInfos,
+  ) {}
+
+  of(meta: EntityMetadata, schema: string | undefined): EntityTables {
+    const bySchema = this.#all.get(meta) ?? new Map<string | undefined, EntityTables>();
+    if (!bySchema.has(schema)) {
+      this.#all.set(meta, bySchema.set(schema, new EntityTables(this.sql, meta, schema, this.infos)));
+    }
+    return bySchema.get(schema)!;
   }
 }

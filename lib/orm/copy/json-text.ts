@@ -32,8 +32,7 @@ export async function jsonTextsIn(
   shapeOf: (entity: Entity) => Shape,
 ): Promise<JsonText[]> {
   const { em } = sql;
-  const platform = em.getPlatform();
-  if (!platform.usesPivotTable() || !platform.convertsJsonAutomatically() || sql.isPostgres) return [];
+  if (!mayGiveJsonText(sql)) return [];
   const samples = new Map<string, string | undefined>();
   const texts: JsonText[] = [];
   for (const entity of entities) {
@@ -56,6 +55,10 @@ export async function jsonTextsIn(
     }
   }
   return texts;
+}
+
+export function mayGiveJsonText({ em, isPostgres }: Sql): boolean {
+  return em.getPlatform().usesPivotTable() && em.getPlatform().convertsJsonAutomatically() && !isPostgres;
 }
 
 function jsonColumnsIn({ fields }: Shape, holder: object): JsonColumn[] {

@@ -11,6 +11,11 @@ export function noteMicroseconds(date: Date, micros: number): void {
   if (micros > 0) noted.set(date, { time: date.getTime(), micros });
 }
 
+/** The fourth to sixth decimals of the seconds in a timestamp's text. */
+export function microsecondsIn(text: string): number {
+  return Number(/:\d\d\.\d{3}(\d{1,3})/.exec(text)?.[1].padEnd(3, '0') ?? 0);
+}
+
 /** A date's microseconds, from 1 to 999. `undefined` if it has none, or has been changed since they were noted. */
 export function microsecondsOf(value: unknown): number | undefined {
   const note = isDate(value) ? noted.get(value) : undefined;
@@ -21,8 +26,7 @@ export function microsecondsOf(value: unknown): number | undefined {
 export async function withMicroseconds<T>(platform: Platform, work: () => Promise<T>): Promise<T> {
   wrapMethod<(text: unknown) => unknown>(platform, 'parseDate', 'microseconds', (original) => (text) => {
     const date = original.call(platform, text);
-    const digits = readers.count > 0 && typeof text === 'string' ? /:\d\d\.\d{3}(\d{1,3})/.exec(text)?.[1] : undefined;
-    if (digits && isDate(date)) noteMicroseconds(date, Number(digits.padEnd(3, '0')));
+    if (readers.count > 0 && typeof text === 'string' && isDate(date)) noteMicroseconds(date, microsecondsIn(text));
     return date;
   });
   readers.count++;

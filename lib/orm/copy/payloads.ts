@@ -1,17 +1,22 @@
 import {
+  ArrayType,
   type EntityManager,
   type EntityMetadata,
   type EntityProperty,
   raw,
+  Reference,
   ReferenceKind,
   ScalarReference,
 } from '@mikro-orm/core';
+import { isDate } from '../../values/built-ins';
 import { dialectOf } from '../dialect';
-import { type Entity, type Snapshot, stateOf } from '../entity/state';
+import { type Entity, isEntity, type Snapshot, stateOf } from '../entity/state';
+import { flatKeyOf } from '../manager/identity-map';
 import { entityNameOf } from '../metadata/classes';
 import { isRawSql } from '../metadata/custom-types';
+import { fineKeyOf, hasDateKey } from './date-keys';
 import { isDerived } from './key-sources';
-import { fineTextOf } from './microseconds';
+import { fineTextOf, microsecondsOf } from './microseconds';
 
 /** A row in the form that a flush gives the driver: database values, by the names of flattened properties. */
 export type Payload = Snapshot;
@@ -21,6 +26,8 @@ export interface Cell {
   readonly column: string;
   readonly sql: string;
   readonly value: unknown;
+  /** In a condition, makes it a range from `value` to just below this. */
+  readonly below?: unknown;
 }
 
 interface EmbeddableMapper {
@@ -36,7 +43,10 @@ export class Payloads {
   readonly #leftToDatabase: readonly EntityProperty[];
   readonly #derived: readonly string[];
   readonly #searchVectors: readonly string[];
-  readonly #dates: readonly string[];
+  /** The properties whose values the ORM may write inexactly. */
+  readonly #misspelt: readonly EntityProperty[];
+  readonly #isPostgres: boolean;
+  #keyColumns: [string, EntityProperty][] | undefined;
 
   constructor(
     private readonly em: EntityManager,
@@ -47,7 +57,10 @@ export class Payloads {
     this.stored = meta.props.filter((prop) => hasColumns(meta, prop) && !isDerived(prop));
     this.#leftToDatabase = this.stored.filter(({ version, generated }) => version || generated);
     this.#derived = meta.props.filter((prop) => isDerived(prop) && !prop.primary).map(({ name }) => name);
-    this.#dates = this.stored.filter(({ runtimeType }) => runtimeType === 'Date').map(({ name }) => name);
+    this.#isPostgres = dialectOf(em.config) === 'postgresql';
+    this.#misspelt = this.stored.filter(
+      (prop) => prop.runtimeType === 'Date' || prop.customType instanceof ArrayType || hasDateKey(prop.targetMeta),
+    );
     this.#searchVectors = this.stored
       .filter(({ columnTypes }) => columnTypes?.[0] === 'tsvector')
       .map(({ name }) => name);
@@ -66,13 +79,11 @@ export class Payloads {
     for (const name in payload) {
       const value = payload[name];
       if (value === undefined) delete payload[name];
-      // SQL has no literals for -0, NaN and Infinity, so they go as text. Only PostgreSQL gets -0, and the others 0.
-      else if (Object.is(value, -0)) payload[name] = dialectOf(this.em.config) === 'postgresql' ? '-0' : 0;
-      else if (typeof value === 'number' && !Number.isFinite(value)) payload[name] = String(value);
+      else if (typeof value === 'number') payload[name] = this.#number(value);
     }
-    for (const name of this.#dates) {
-      const text = fineTextOf(this.#valueOf(entity, name), this.em.getPlatform());
-      if (text && name in payload) payload[name] = text;
+    for (const prop of this.#misspelt) {
+      if (payload[prop.name] == null) continue;
+      payload[prop.name] = this.#respelt(prop, this.#valueOf(entity, prop.name)) ?? payload[prop.name];
     }
     // Cast a saved `tsvector` directly, because `FullTextType` would parse it again as if it were prose.
     for (const name of this.#searchVectors) {
@@ -80,6 +91,53 @@ export class Payloads {
       if (typeof value === 'string' && isSaved(name)) payload[name] = raw('?::tsvector', [value]);
     }
     return payload;
+  }
+
+  /** What {@link of} gives for one saved value of a column. It throws if the property's `Type` does. */
+  one(prop: EntityProperty, value: unknown): unknown {
+    const platform = this.em.getPlatform();
+    const respelt = value == null ? null : this.#respelt(prop, value);
+    if (respelt !== undefined) return respelt;
+    if (typeof value === 'string' && this.#searchVectors.includes(prop.name)) return value;
+    if (prop.customType) value = prop.customType.convertToDatabaseValue(value, platform, { mode: 'serialization' });
+    else if (isDate(value)) value = platform.processDateProperty(value);
+    return typeof value === 'number' ? this.#number(value) : value;
+  }
+
+  /** The columns of the primary key, for its flat parts as an entity holds them. */
+  keyCellsOf(parts: readonly unknown[]): Cell[] {
+    this.#keyColumns ??= keyColumnsOf(this.meta);
+    const flat = parts.length < this.#keyColumns.length ? parts.flat(Infinity) : parts;
+    return this.#keyColumns.map(([column, prop], index) => {
+      const part = flat[index];
+      // A date that came by way of a foreign key has lost its microseconds.
+      const isCoarse = isDate(part) && !prop.customType && !microsecondsOf(part);
+      const below = isCoarse ? this.one(prop, new Date(part.getTime() + 1)) : undefined;
+      return { ...this.#cell(prop, this.one(prop, part)), column, below };
+    });
+  }
+
+  /** SQL has no literals for -0, NaN and Infinity, so they go as text. Only PostgreSQL gets -0, and the others 0. */
+  #number(value: number): unknown {
+    if (Object.is(value, -0)) return this.#isPostgres ? '-0' : 0;
+    return Number.isFinite(value) ? value : String(value);
+  }
+
+  /** A date or a key with its microseconds, or an array with each item in quotes. `undefined` for any other value. */
+  #respelt({ customType, targetMeta, polymorphic }: EntityProperty, value: unknown): unknown {
+    const platform = this.em.getPlatform();
+    if (targetMeta && !polymorphic) {
+      const target: unknown = Reference.unwrapReference(value as object);
+      const key = isEntity(target) ? flatKeyOf(target) : [value].flat(Infinity);
+      return key.some(microsecondsOf) ? fineKeyOf(key, platform) : undefined;
+    }
+    if (!this.#isPostgres || !Array.isArray(value)) return fineTextOf(value, platform);
+    if (customType?.constructor !== ArrayType) return undefined;
+    // The ORM leaves ' a ' and 'NULL' bare, which PostgreSQL reads as 'a' and null.
+    const { toDbValue } = customType as unknown as { toDbValue: (item: unknown) => string };
+    const quoted = (item: unknown): string =>
+      item == null ? 'NULL' : `"${String(toDbValue(item)).replace(/["\\]/g, '\\$&')}"`;
+    return `{${value.map(quoted).join(',')}}`;
   }
 
   /** The path to a flattened property: `['address', 'city']` for `address_city`. */
@@ -128,6 +186,14 @@ export class Payloads {
     const map = (item: unknown): unknown => mapper.mapDataToFieldNames(item, false, prop.embeddedProps, false);
     return { column, sql: '?', value: JSON.stringify(Array.isArray(value) ? value.map(map) : map(value)) };
   }
+}
+
+/** Each column of the primary key, with the scalar property that it goes back to through any relations. */
+function keyColumnsOf(meta: EntityMetadata): [string, EntityProperty][] {
+  return meta.getPrimaryProps().flatMap((prop) => {
+    const inner = prop.targetMeta && keyColumnsOf(prop.targetMeta);
+    return prop.fieldNames.map((column, index): [string, EntityProperty] => [column, inner?.[index][1] ?? prop]);
+  });
 }
 
 function hasColumns(meta: EntityMetadata, prop: EntityProperty): boolean {

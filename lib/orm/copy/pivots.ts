@@ -7,16 +7,23 @@ export function pivotMetaOf(prop: EntityProperty, config: Configuration): Entity
   return prop.pivotEntity ? config.getDriver().getMetadata().find(prop.pivotEntity) : undefined;
 }
 
+/** Whether the ORM has made this class up. The user's pivot entities have `pivotTable` too, but other property names. */
+export function isOwnPivot({ pivotTable, relations }: EntityMetadata): boolean {
+  return Boolean(pivotTable) && relations.some(({ name }) => /_(owner|inverse)$/.test(name));
+}
+
 /** A pivot entity of the user's own, with its relations to the holder of a collection and to its items. */
 export function pivotEntityOf(
   prop: EntityProperty,
   config: Configuration,
 ): { meta: EntityMetadata; toHolder: EntityProperty; toItem: EntityProperty } | undefined {
   const meta = pivotMetaOf(prop, config);
-  // The ORM's own pivot entities and the user's both have `pivotTable`, so tell them apart by property names.
-  if (!meta || prop.polymorphic || meta.relations.every(({ name }) => /_(owner|inverse)$/.test(name))) return undefined;
+  if (!meta || prop.polymorphic || isOwnPivot(meta)) return undefined;
   const over = (columns: string[]): EntityProperty | undefined =>
-    meta.relations.find(({ fieldNames }) => fieldNames?.join() === columns.join());
+    meta.relations
+      .filter(({ fieldNames }) => fieldNames?.join() === columns.join())
+      // Of two relations over the same columns, take the one that stores them.
+      .sort((a, b) => Number(a.persist === false) - Number(b.persist === false))[0];
   const [toHolder, toItem] = [over(prop.joinColumns), over(prop.inverseJoinColumns)];
   return toHolder && toItem && { meta, toHolder, toItem };
 }
@@ -59,6 +66,18 @@ export class PivotTable {
       });
       await sql.run(`delete from ${this.name} where ${conditions.join(' or ')}`, params);
     }
+  }
+
+  /** For each holder, the `columns` of its links in the order of the column `order`. */
+  async ordered(holders: readonly Cell[][], columns: readonly string[], order: string): Promise<unknown[][][]> {
+    const { sql } = this;
+    const found = await sql.find(
+      this.name,
+      columns.map((column) => sql.name(column)),
+      holders,
+      ` order by ${sql.name(order)}`,
+    );
+    return found.map((rows) => rows.map((row) => columns.map((column) => row[column])));
   }
 
   async lacking(rows: readonly Cell[][]): Promise<Cell[][]> {

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type EntityManager, type EntityMetadata, types } from '@mikro-orm/core';
 import { queryChunksOf } from '../../chunks';
+import { isDate } from '../../values/built-ins';
 import { hasListeners } from '../entity/instances';
 import { readField } from '../entity/properties';
 import { type Entity, IS_VERSION_6, type Snapshot, stateOf } from '../entity/state';
@@ -35,42 +36,63 @@ function isPlainField({ role, prop, type, inRow, targets }: Field): boolean {
   return inRow && !type.conversion && !prop.targetMeta;
 }
 
-/** Whether the database has a row for each of these instances of a plainly hydrated class, with just their values. */
-export async function areAsInDatabase(
+/** For each key, the values that a query would give an entity of a plainly hydrated class. A relation has a key. */
+export async function readPlainRows(
   sql: Sql,
   { meta, fields }: Shape,
   schema: string | undefined,
-  entities: readonly Entity[],
-): Promise<boolean> {
+  keys: readonly unknown[],
+): Promise<(Snapshot | undefined)[]> {
   const { em } = sql;
   const platform = em.getPlatform();
   const key = fields.find(({ primary }) => primary)!;
   const columns = fields.filter(({ role }) => role !== 'many');
+  const conversions = columns.flatMap(({ name, prop, type, targets }): [string, (saved: never) => unknown][] => {
+    const { customType } = targets[0]?.getPrimaryProps()[0] ?? prop;
+    if (customType) return [[name, (saved): unknown => customType.convertToJSValue(saved, platform)]];
+    const isMoment = type.kind === 'date' && !platform.isNumericProperty(prop);
+    return isMoment ? [[name, (saved) => (isDate(saved) ? saved : new Date(saved))]] : [];
+  });
+
+  const list = columns.flatMap(({ prop }) => sql.columnsOf(prop)).join(', ');
+  const query = `select ${list} from ${sql.tableName(meta, schema)} where ${sql.name(key.prop.fieldNames[0])} in (?)`;
+  const toData = em.getComparator().getResultMapper((IS_VERSION_6 ? meta.className : meta) as never);
+  const byKey = new Map<string, Snapshot>();
+  for (const raw of await sql.select(query, [key.prop.customType ? keys.map(String) : keys])) {
+    const row = toData(raw) as Snapshot;
+    for (const [name, convert] of conversions) if (row[name] !== null) row[name] = convert(row[name] as never);
+    byKey.set(String(row[key.name]), row);
+  }
+  return keys.map((part) => byKey.get(String(part)));
+}
+
+/** Whether the database has a row for each of these instances of a plainly hydrated class, with just their values. */
+export async function areAsInDatabase(
+  sql: Sql,
+  shape: Shape,
+  schema: string | undefined,
+  entities: readonly Entity[],
+): Promise<boolean> {
+  const key = shape.fields.find(({ primary }) => primary)!;
+  const columns = shape.fields.filter(({ role }) => role !== 'many');
   const isSame = (field: Field, entity: Entity, row: Snapshot): boolean => {
-    const [value, saved] = [readField(entity, field), row[field.name]];
-    if (value == null || saved == null) return value === null && saved === null;
-    // A driver gives a big integer as a number or as text.
-    if (field.role === 'one') return `${stateOf(value).getPrimaryKey() as Key}` === `${saved as Key}`;
-    const { customType } = field.prop;
-    const read: unknown = customType ? customType.convertToJSValue(saved, platform) : saved;
+    const [value, read] = [readField(entity, field), row[field.name]];
+    if (value == null || read == null) return value === null && read === null;
+    if (field.role === 'one') return `${stateOf(value).getPrimaryKey() as Key}` === `${read as Key}`;
     if (typeof read !== 'object') return Object.is(read, value);
     // A database may sort the keys of a JSON object.
     return (
       isDeepStrictEqual(read, value) && (field.type.kind !== 'any' || JSON.stringify(read) === JSON.stringify(value))
     );
   };
-
-  const list = columns.flatMap(({ prop }) => sql.columnsOf(prop)).join(', ');
-  const query = `select ${list} from ${sql.tableName(meta, schema)} where ${sql.name(key.prop.fieldNames[0])} in (?)`;
-  const toData = em.getComparator().getResultMapper((IS_VERSION_6 ? meta.className : meta) as never);
   for (const some of queryChunksOf(entities, 'simple')) {
-    const keys = some.map((entity) => (key.prop.customType ? String(entity[key.name]) : entity[key.name]));
-    const rows = (await sql.select(query, [keys])).map((row) => toData(row) as Snapshot);
-    const byKey = new Map(rows.map((row) => [String(row[key.name]), row]));
-    for (const entity of some) {
-      const row = byKey.get(String(entity[key.name]));
-      if (!row || !columns.every((field) => isSame(field, entity, row))) return false;
-    }
+    const rows = await readPlainRows(
+      sql,
+      shape,
+      schema,
+      some.map((entity) => entity[key.name]),
+    );
+    if (!rows.every((row, index) => row && columns.every((field) => isSame(field, some[index], row)))) return false;
   }
   return true;
 }

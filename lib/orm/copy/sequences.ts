@@ -1,6 +1,6 @@
 import type { EntityProperty } from '@mikro-orm/core';
+import type { EntityTables } from './entity-tables';
 import { isIdentity } from './key-sources';
-import type { Sql } from './sql';
 
 /** The sequence that a column's default draws from. `pg_get_serial_sequence` knows only one that the column owns. */
 const OF_DEFAULT = [
@@ -11,17 +11,74 @@ const OF_DEFAULT = [
   'where col.attrelid = ?::regclass and col.attname = ? limit 1',
 ].join(' ');
 
-export function hasSequence(prop: EntityProperty): boolean {
-  const counts = /^nextval\(/i.test(prop.defaultRaw ?? '') && /int|serial|numeric/i.test(prop.columnTypes?.[0] ?? '');
-  return Boolean(prop.autoincrement) || isIdentity(prop) || counts;
+/** Takes a table and a column, twice. */
+const SEQUENCE = `coalesce(pg_get_serial_sequence(?, ?)::regclass, (${OF_DEFAULT}))`;
+
+function hasSequence(tables: EntityTables, prop: EntityProperty): boolean {
+  const column = tables.column(prop.fieldNames[0]);
+  return column ? column.counts && /int|numeric/.test(column.type) : Boolean(prop.autoincrement) || isIdentity(prop);
 }
 
-/** Moves a PostgreSQL sequence past the column's highest value. No rollback undoes this, and it never moves one back. */
-export async function moveSequence(sql: Sql, table: string, column: string): Promise<void> {
-  const counter = `coalesce(pg_get_serial_sequence(?, ?)::regclass, (${OF_DEFAULT}))`;
-  const found = `select ${counter} as counter, max(${sql.name(column)})::bigint as top from ${table}`;
-  await sql.select(
-    `select setval(counter, top) from (${found}) as found where top >= coalesce(pg_sequence_last_value(counter), nextval(counter))`,
-    [table, column, table, column],
-  );
+/**
+ * Moves PostgreSQL's sequences past the highest values of the `given` properties. The other databases move their
+ * counters by themselves. No rollback undoes this, so a dry run calls `setval` only where it is sure to be refused.
+ */
+export async function moveSequences(tables: EntityTables, given: ReadonlySet<string>, isDry: boolean): Promise<void> {
+  const { sql } = tables;
+  const isDue = isDry
+    ? `top >= coalesce(pg_sequence_last_value(counter), 0) and not has_sequence_privilege(counter, 'update')`
+    : 'top >= coalesce(pg_sequence_last_value(counter), nextval(counter))';
+  for (const level of sql.isPostgres ? tables.levels : []) {
+    for (const prop of level.props) {
+      if (!given.has(prop.name) || !hasSequence(tables, prop) || !tables.isIn(level, prop.name)) continue;
+      const [table, column] = [sql.tableName(level, tables.schema), prop.fieldNames[0]];
+      const found = `select ${SEQUENCE} as counter, max(${sql.name(column)})::bigint as top from ${table}`;
+      await sql.select(`select setval(counter, top) from (${found}) as found where ${isDue}`, [
+        table,
+        column,
+        table,
+        column,
+      ]);
+    }
+  }
+}
+
+export async function highestOf(tables: EntityTables, { fieldNames: [column] }: EntityProperty): Promise<bigint> {
+  const { sql } = tables;
+  const table = sql.tableName(tables.levels[0], tables.schema);
+  const [{ top }] = await sql.select(`select max(${sql.name(column)}) as top from ${table}`);
+  return BigInt((top as string | null) ?? 0);
+}
+
+/** The values that the database would give this part of the key in the next inserts, for rows that need them earlier. */
+export async function drawKeys(tables: EntityTables, prop: EntityProperty, count: number): Promise<unknown[]> {
+  const { sql, levels, schema } = tables;
+  const keys: unknown[] = [];
+  if (sql.isPostgres) {
+    const [table, column] = [sql.tableName(levels[0], schema), prop.fieldNames[0]];
+    const [next, params] = hasSequence(tables, prop)
+      ? [`nextval(${SEQUENCE})`, [table, column, table, column]]
+      : [prop.defaultRaw, []];
+    for (const { made } of await sql.select(`select ${next} as made from generate_series(1, ${count})`, params)) {
+      keys.push(hasSequence(tables, prop) && !prop.customType ? Number(made) : made);
+    }
+  } else if (prop.autoincrement) {
+    const [highest, used] = [await highestOf(tables, prop), await lastCountOf(tables)];
+    for (let top = highest > used ? highest : used; keys.length < count;) {
+      keys.push(prop.customType ? String(++top) : Number(++top));
+    }
+  } else while (keys.length < count) keys.push((await sql.select(`select ${prop.defaultRaw} as made`))[0].made);
+  return keys;
+}
+
+/** The last value of a table's counter, which is past its highest key if the last rows have been deleted. */
+async function lastCountOf({ sql, levels: [{ tableName }] }: EntityTables): Promise<bigint> {
+  const query =
+    sql.dialect === 'mysql'
+      ? 'select auto_increment - 1 as seq from information_schema.tables where table_schema = database() and table_name = ?'
+      : 'select seq from sqlite_sequence where name = ?';
+  const isKept =
+    sql.dialect === 'mysql' ||
+    (await sql.select(`select 1 from sqlite_master where name = 'sqlite_sequence'`)).length > 0;
+  return BigInt((isKept ? ((await sql.select(query, [tableName]))[0]?.seq as string | null) : 0) ?? 0);
 }

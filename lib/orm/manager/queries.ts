@@ -41,16 +41,17 @@ export function lazyColumnsOf(meta: EntityMetadata): string[] {
     .map(({ name, embeddedPath }) => embeddedPath?.join('.') ?? name);
 }
 
-/** Reads rows into the fork, with its filters and transaction and without a flush. */
+/** Reads rows into the fork, with its filters and transaction and without a flush. With `many`, a condition may match several. */
 export async function findRows(
   em: EntityManager,
   meta: EntityMetadata,
   wheres: Where[],
   query: RowQuery,
+  many = false,
 ): Promise<Entity[]> {
   const options = (): never =>
     ({ ...query, flushMode: FlushMode.COMMIT, cache: false, disableIdentityMap: false }) as never;
-  if (wheres.length === 1) {
+  if (wheres.length === 1 && !many) {
     const row = (await em.findOne(meta.class, wheres[0] as never, options())) as Entity | null;
     return row ? [row] : [];
   }

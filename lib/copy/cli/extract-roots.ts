@@ -1,0 +1,93 @@
+import type { EntityManager } from '@mikro-orm/core';
+import { invalidOptions, quote } from '../../errors';
+import { Catalog } from '../../model/catalog';
+import { classOf } from '../../model/keys';
+import { nameOf, type Plan } from '../../model/plan';
+import { whereKeyWithin } from '../../orm/copy/date-keys';
+import { isOwnPivot } from '../../orm/copy/pivots';
+import { metadataOf } from '../../orm/metadata/classes';
+import type { ExtractRoot, JobRoot } from '../call-options';
+import { UsageError } from './arguments';
+import { explain } from './failures';
+import { parseIfJson } from '../../orm/metadata/custom-types';
+
+/** The rows of a class that a condition chooses. `source` names the option or the part of a plan, for messages. */
+export function rootFor(
+  { entity, ...query }: ExtractRoot,
+  em: EntityManager,
+  source: string,
+  ifNone?: string,
+): JobRoot {
+  const onFound: JobRoot['onFound'] = async (finding) => {
+    const keys = await finding.catch((error: Error) => {
+      if (error.name.endsWith('Exception')) throw error;
+      const isFilter = /filter/i.test(error.message);
+      throw invalidOptions(
+        isFilter ? `${explain(error)}. Pass --filter-params or --no-filters.` : `${source}: ${explain(error)}`,
+      );
+    });
+    if (keys.length === 0 && ifNone) throw invalidOptions(ifNone);
+    return keys;
+  };
+  return { ...query, entityClass: planFor(entity, em).entityClass, onFound };
+}
+
+export function rootsByKey({ entity, ...query }: ExtractRoot, keys: readonly string[], em: EntityManager): JobRoot[] {
+  const plan = planFor(entity, em);
+  return keys.map((key) => {
+    const where = whereKeyWithin(plan.meta, keyPartsIn(key, plan));
+    const ifNone = `There is no ${plan.name} with the key ${quote(key)}, or a filter hides it.`;
+    return rootFor({ ...query, entity, where }, em, 'The key', ifNone);
+  });
+}
+
+/** Every class that has a table, with the links that it owns. They go by name, whatever order the ORM found them in. */
+export function allRoots(em: EntityManager): JobRoot[] {
+  const plans = tablesOf(em)
+    .filter(({ abstract, view }) => !abstract && !view)
+    .map((meta) => planFor(meta.class, em))
+    .sort((a, b) => (a.name < b.name ? -1 : 1));
+  return plans.map(({ entityClass, collections }) => {
+    const owned = collections.filter(
+      ({ relation, prop }) => relation === 'm:n' && prop.owner && prop.persist !== false,
+    );
+    return rootFor({ entity: entityClass, populate: owned.map(({ name }) => name), filters: false }, em, '--all');
+  });
+}
+
+function tablesOf(em: EntityManager): Plan['meta'][] {
+  return metadataOf(em.config).filter((meta) => !meta.embeddable && !meta.virtual && !isOwnPivot(meta));
+}
+
+function planFor(entity: string | object, em: EntityManager): Plan {
+  const [wanted, metas, catalog] = [classOf(entity), tablesOf(em), Catalog.of(em.config)];
+  const name = typeof wanted === 'string' ? wanted : String((wanted as { name?: string }).name);
+  // A plan may have imported another copy of the class than the configuration has, such as its source for its build.
+  const meta =
+    metas.find((known) => known.class === wanted) ??
+    metas.find((known) => nameOf(known) === name) ??
+    metas.find(({ className }) => className === name);
+  if (meta) return catalog.byClass(meta.class)!;
+  const known = metas.map(nameOf).sort();
+  throw invalidOptions(
+    `There is no entity ${quote(name)}. Pick from ${known.slice(0, 40).join(', ')}${known.length > 40 ? ' and more' : ''}.`,
+  );
+}
+
+function keyPartsIn(key: string, { idTypes, name, meta }: Plan): unknown[] {
+  const parts = idTypes.length === 1 ? [key] : parseIfJson(key);
+  if (!Array.isArray(parts) || parts.length !== idTypes.length || parts.some((part) => typeof part === 'object')) {
+    throw new UsageError(
+      `The key of ${name} is a JSON array of ${idTypes.length} values, for ${meta.primaryKeys.join(', ')}.`,
+    );
+  }
+  return parts.map((part: unknown, index) => {
+    const { kind } = idTypes[index];
+    // MySQL would read 5x as 5.
+    if ((kind === 'number' || kind === 'bigint') && !/^-?\d+(\.\d+)?$/.test(String(part))) {
+      throw new UsageError(`The key of ${name} is a number, but ${quote(key)} is not. For other columns, use --where.`);
+    }
+    if (kind === 'date') return new Date(part as string);
+    return kind === 'number' ? Number(part) : part;
+  });
+}

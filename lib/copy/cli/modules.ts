@@ -1,0 +1,60 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { invalidOptions, quote } from '../../errors';
+import { checkOptions, isObject, PACK_RULES, type Rule, type Rules, whole } from '../../options';
+import { importAsOrm } from '../../orm/cli-config';
+import { EXTRACT_RULES, type ExtractPlan } from '../call-options';
+import { explain } from './failures';
+
+const object: Rule = [(value) => typeof value === 'object' && value !== null, 'an object'];
+const PLAN_RULES: Rules = {
+  roots: [(value) => Array.isArray(value) && value.length > 0, 'an array of one or more { entity, where, … }'],
+  mask: EXTRACT_RULES.mask,
+};
+const ROOT_RULES: Rules = {
+  entity: [(value) => /^(string|function)$/.test(typeof value) || isObject(value), 'an entity class or its name'],
+  where: object,
+  orderBy: object,
+  limit: whole,
+  populate: PACK_RULES.populate,
+  filters: [(value) => typeof value === 'boolean' || object[0](value), 'false, or what em.find takes'],
+};
+
+export async function importMask(file: string): Promise<ExtractPlan['mask']> {
+  const mask = await defaultExportOf('mask', file);
+  if (EXTRACT_RULES.mask[0](mask)) return mask as ExtractPlan['mask'];
+  throw invalidOptions(`--mask: the default export of ${quote(file)} must be ${EXTRACT_RULES.mask[1]}.`);
+}
+
+export async function importPlan(file: string): Promise<ExtractPlan> {
+  const plan = await defaultExportOf('plan', file);
+  if (!isObject(plan) || plan.roots === undefined) {
+    throw invalidOptions(`--plan: the default export of ${quote(file)} must be { roots, mask }.`);
+  }
+  // An import of a name that its module lacks gives undefined, which must not pass for "no mask" or "all rows".
+  const check = (owner: string, options: object, rules: Rules, risky: readonly string[]): void => {
+    checkOptions(owner, options, rules);
+    const empty = Object.entries(options).find(([name, value]) => value === undefined && risky.includes(name));
+    if (empty) {
+      throw invalidOptions(`The option "${empty[0]}" of ${owner} is undefined. Give it a value, or leave it out.`);
+    }
+  };
+  check('the plan', plan, PLAN_RULES, ['mask']);
+  (plan.roots as object[]).forEach((root, index) => {
+    check(`the plan's roots[${index}]`, isObject(root) ? { entity: undefined, ...root } : root, ROOT_RULES, [
+      'entity',
+      'where',
+    ]);
+  });
+  return plan as unknown as ExtractPlan;
+}
+
+async function defaultExportOf(flag: string, file: string): Promise<unknown> {
+  if (!existsSync(file)) throw invalidOptions(`--${flag}: there is no file ${quote(file)}.`);
+  const module = await importAsOrm(resolve(file)).catch((error: unknown) => {
+    throw invalidOptions(`--${flag}: ${explain(error)}`);
+  });
+  const exported = (module as { default?: unknown }).default;
+  // A compiled CommonJS module has its default export one level further in.
+  return isObject(exported) && (exported.__esModule || 'default' in exported) ? exported.default : exported;
+}

@@ -1,0 +1,88 @@
+import { createHash } from 'node:crypto';
+import { invalidDump } from '../errors';
+import { type DataGraph, type DataNode, Embedded, type Node } from '../model/graph';
+import { Paths } from '../model/paths';
+import { isObject } from '../options';
+import { isStored, type Stored } from '../orm/copy/stored-values';
+import type { Dialect } from '../orm/dialect';
+import type { Field, Shape } from '../orm/metadata/fields';
+import type { Budget } from '../values/budget';
+import { AS_IS, tag, type Tagged, tagOf } from '../values/tags';
+import { decodeText, tagUnfitText, UTF16 } from '../values/text';
+
+/** For the columns of a row that its properties hold inexactly: what the database has, by flattened property name. */
+export type ExactValues = Map<string, Stored>;
+
+/** Rides on a value's tag, where `load` passes over it. `of` is a digest of that value, to notice an edit to the file. */
+interface ExactNote {
+  readonly in: Dialect;
+  readonly is: Stored;
+  readonly of: string;
+}
+
+/** For `extract`: puts the stored values beside those of the properties. */
+export function noteExactValues(node: DataNode, exact: ExactValues, dialect: Dialect, budget: Budget): void {
+  visitColumns(node.plan, node.values, [], (field, values) => {
+    const stored = exact.get(field.loadedKeys[0]);
+    if (stored === undefined) return;
+    const data = tagUnfitText(values[field.index], budget);
+    const tagged = tagOf(data) === undefined ? tag(AS_IS, data) : (data as Tagged);
+    budget.spend(JSON.stringify(stored).length);
+    values[field.index] = { ...tagged, exact: { in: dialect, is: stored, of: digestOf(tagged) } satisfies ExactNote };
+  });
+}
+
+/** For `restore`: the stored values that this database can take. Call it before the check, which drops the tags. */
+export function readExactValues(graph: DataGraph, dialect: Dialect | undefined): Map<Node, ExactValues> {
+  const found = new Map<Node, ExactValues>();
+  let node: DataNode;
+  const take = (field: Field, values: unknown[], trail: readonly string[]): void => {
+    const data = values[field.index] as Tagged & { exact?: unknown };
+    if (tagOf(data) === undefined || data.exact === undefined) return;
+    const { in: source, is, of } = (isObject(data.exact) ? data.exact : {}) as Partial<ExactNote>;
+    const stored = tagOf(is) === UTF16 ? decodeText((is as unknown as Tagged).__val) : is;
+    const isSound = isStored(stored) && (source !== 'postgresql' || stored === null || typeof stored === 'string');
+    if (!isSound || of !== digestOf(data)) {
+      const message = 'has an "exact" that is damaged, or is left from before an edit (delete it to write the value)';
+      throw invalidDump([{ path: new Paths(graph).to(node, [...trail, field.name]), message }]);
+    }
+    const usable = source === dialect ? stored : commonFormOf(stored, field);
+    if (usable === undefined) return;
+    found.set(node, (found.get(node) ?? new Map<string, Stored>()).set(field.loadedKeys[0], usable));
+  };
+  for (node of graph.nodes) visitColumns(node.plan, node.values, [], take);
+  return found;
+}
+
+/** All databases spell JSON and numbers alike. For anything else, another database gets the property's value. */
+function commonFormOf(stored: Stored, { prop, type }: Field): Stored | undefined {
+  const text = isObject(stored) && 'number' in stored ? stored.number : stored;
+  if (typeof text !== 'string') return undefined;
+  if (type.kind === 'any' && /^jsonb?$/.test(prop.columnTypes?.[0] ?? '')) return text;
+  return ['number', 'bigint', 'string'].includes(type.kind) && /^-?\d+(\.\d+)?$/.test(text) ? text : undefined;
+}
+
+function visitColumns(
+  { fields }: Shape,
+  values: unknown[],
+  trail: readonly string[],
+  visit: (field: Field, values: unknown[], trail: readonly string[]) => void,
+): void {
+  for (const field of fields) {
+    const data = values[field.index];
+    if (field.role === 'value' && data !== undefined) visit(field, values, trail);
+    else if (field.inline && data instanceof Embedded) {
+      visitColumns(data.shape, data.values, [...trail, field.name], visit);
+    }
+  }
+}
+
+/** It ignores the order of keys, which a `jsonb` column or a formatter may change. */
+function digestOf({ __val: data }: Tagged): string {
+  const sorted = (_: string, item: unknown): unknown =>
+    isObject(item) ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1))) : item;
+  return createHash('sha256')
+    .update(JSON.stringify(data ?? null, sorted))
+    .digest('hex')
+    .slice(0, 8);
+}

@@ -1,0 +1,90 @@
+import { graphOf, type GraphSettings } from '../../dump/to-graph';
+import type { DataNode } from '../../model/graph';
+import { encodePart } from '../../model/ids';
+import { embeddedIn, replaceLinks } from '../../model/links';
+import { isDerived } from '../../orm/copy/key-sources';
+import type { Entity, Snapshot } from '../../orm/entity/state';
+import { type Field, isOwnForm, type Shape } from '../../orm/metadata/fields';
+import type { Budget } from '../../values/budget';
+import { Encoder } from '../../values/encoder';
+import { fits } from '../../values/kinds';
+import { AS_IS, tag } from '../../values/tags';
+import { completeDates } from '../dates';
+import type { Picked } from './picked';
+
+/**
+ * Copies the columns of entities into their rows, and nothing else that the ORM has loaded. The document then depends
+ * neither on that, nor on the order of the queries. `rowOf` gives the row of a related entity.
+ */
+export function captureEntities(
+  rows: readonly Picked[],
+  entities: readonly Entity[],
+  rowOf: (related: Entity) => Picked,
+  settings: GraphSettings,
+  budget: Budget,
+): void {
+  const graph = graphOf(entities, settings);
+  budget.spend(graph.budget.spent - BYTES_OF_ROOT * rows.length);
+  const nodes = new Map(graph.roots.map((node) => [node.entity, node]));
+  rows.forEach((row, index) => {
+    const { plan, values, id, schema } = nodes.get(entities[index])!;
+    dropAllButColumns(plan, values);
+    for (const field of plan.singleValued) {
+      values[field.index] = replaceLinks(field, values[field.index], ({ entity }: DataNode) => rowOf(entity!));
+    }
+    completeDates(plan, values, entities[index], plan.name);
+    Object.assign(row, { values, id, schema });
+  });
+}
+
+/** What the walk counts for an entity in the dumped value, which these rows are not. */
+const BYTES_OF_ROOT = 28;
+
+/** The same for the values of plainly hydrated rows, whose `links` are set. */
+export function capturePlain(
+  rows: readonly Picked[],
+  holders: readonly Snapshot[],
+  { codecs }: GraphSettings,
+  budget: Budget,
+): void {
+  const [{ plan }] = rows;
+  const encoder = new Encoder(
+    codecs,
+    budget,
+    (trail) => [plan.name, ...trail].join('.'),
+    () => false,
+  );
+  const encode = (field: Field, value: unknown): unknown => {
+    if (isOwnForm(field, value)) return (budget.spend(typeof value === 'string' ? value.length + 2 : 1), value);
+    encoder.trail[0] = field.name;
+    const data = encoder.encode(value);
+    return (value === null ? field.nullable : fits(field.type, value)) ? data : tag(AS_IS, data);
+  };
+  const columns = plan.besideKey.filter(({ prop }) => !isDerived(prop));
+  rows.forEach((row, index) => {
+    const { values, links } = row;
+    const holder = holders[index];
+    const [key] = plan.primary;
+    row.id = [(values[key.index] = encodePart(holder[key.name], key.type))];
+    for (const field of columns) values[field.index] = field.role === 'one' ? null : encode(field, holder[field.name]);
+    for (const { field, target } of links) values[field.index] = target;
+    completeDates(plan, values, holder, plan.name);
+  });
+}
+
+/** Drops formulas and generated columns too: they could reveal a masked value, and the database recomputes them. */
+function dropAllButColumns({ fields }: Shape, values: unknown[], insideJson = false): void {
+  for (const field of fields) {
+    if (!isColumn(field, insideJson)) values[field.index] = undefined;
+    else if (field.role === 'embedded') {
+      for (const item of embeddedIn(values[field.index])) {
+        dropAllButColumns(item.shape, item.values, insideJson || !field.inline);
+      }
+    }
+  }
+}
+
+/** Whether an extract holds this field's value. */
+export function isColumn({ role, primary, inRow, prop }: Field, insideJson: boolean): boolean {
+  return role !== 'many' && (insideJson || primary || (inRow && !isDerived(prop)));
+}

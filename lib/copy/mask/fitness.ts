@@ -1,0 +1,164 @@
+import { invalidOptions } from '../../errors';
+import { groupsOf } from '../../model/groups';
+import type { EntityTables } from '../../orm/copy/entity-tables';
+import type { ColumnInfo } from '../../orm/copy/table-info';
+import { isEntity } from '../../orm/entity/state';
+import { portableOf } from '../../orm/hooks/copies';
+import { flatKeyOf } from '../../orm/manager/identity-map';
+import { isBytes, isDate } from '../../values/built-ins';
+import { describeType, fits } from '../../values/kinds';
+import type { Cell } from './columns';
+
+/** Refuses a masked value that its column can't take. `real` is the value that it replaces. */
+export function checkFit(cell: Cell, real: unknown, tables: EntityTables, name: string): void {
+  const problem = problemOf(cell, real, tables);
+  if (problem) throw invalidOptions(`The mask gave this ${problem}.`, `${name}.${cell.path}`);
+}
+
+function problemOf({ field, stored, value }: Cell, real: unknown, tables: EntityTables): string | undefined {
+  const { type, role } = field;
+  const prop = tables.meta.properties[stored.loadedKeys[0]] ?? field.prop;
+  const column = field === stored && prop.fieldNames ? tables.column(prop.fieldNames[0]) : undefined;
+  if (value == null) {
+    const mayLack = value === undefined && (prop.default !== undefined || prop.defaultRaw !== undefined);
+    const names = field.inline ? field.loadedKeys : field === stored ? [prop.name] : [];
+    const isOptional = (own: string): boolean =>
+      tables.columnOf(own)?.nullable ?? Boolean(tables.meta.properties[own]?.nullable);
+    return mayLack || names.every(isOptional) ? undefined : 'no value, but its column is required';
+  }
+  if (role === 'embedded') return `a value that is not ${field.array ? 'an array of embeddables' : 'an embeddable'}`;
+  if (role !== 'value') return undefined;
+
+  let written: unknown;
+  try {
+    const isDigits =
+      typeof value === 'number' &&
+      /^(\w*int|numeric|decimal)/.test(column?.type ?? '') &&
+      type.kind !== 'boolean' &&
+      type.kind !== 'date';
+    // A driver may give another type than the property declares, and then the mask may too.
+    const isLikeReal = !type.items && typeof value !== 'object' && typeof value === typeof real;
+    if (!fits(type, portableOf(field, value)) && !isLikeReal && !(isDigits && !type.items)) {
+      return `a value that is not ${describeType(type)}`;
+    }
+    written = field === stored ? tables.payloads.one(prop, value) : undefined;
+  } catch {
+    return "a value that the property's Type refuses";
+  }
+  // SQLite keeps no length for the ORM's own columns.
+  const length =
+    tables.sql.dialect === 'sqlite' && type.kind === 'string' && !prop.customType ? prop.length : undefined;
+  const isDirect = type.kind !== 'custom' || !('convertToDatabaseValueSQL' in prop.customType!);
+  return column && isDirect ? misfitOf(written, column, length, tables.sql.dialect === 'sqlite') : undefined;
+}
+
+const BITS: Partial<Record<string, number>> = {
+  tinyint: 8,
+  smallint: 16,
+  mediumint: 24,
+  int: 32,
+  integer: 32,
+  bigint: 64,
+};
+const TEXT_BYTES: Partial<Record<string, number>> = { tinytext: 255, tinyblob: 255, blob: 65_535 };
+
+function misfitOf(
+  value: unknown,
+  { type, folds }: ColumnInfo,
+  length: number | undefined,
+  isLoose: boolean,
+): string | undefined {
+  const [, kind, size = length, scale = 0] = /^([a-z ]*[a-z]) ?(?:\((\d+)(?:, ?(\d+))?\))?/.exec(type) ?? [];
+  if (type.endsWith(']') || kind === undefined) return undefined;
+  if (
+    typeof value === 'object' &&
+    value &&
+    !isDate(value) &&
+    !isBytes(value) &&
+    !('sql' in value) &&
+    !kind.startsWith('json')
+  ) {
+    return `an object, but its column is of type ${type}. Give the text that the database reads`;
+  }
+  if (typeof value === 'string' || isBytes(value)) {
+    // Only MySQL's text columns have a collation that folds case, and only they end at 64 KiB.
+    const bytes = isLoose
+      ? undefined
+      : kind === 'text' && folds
+        ? TEXT_BYTES.blob
+        : kind.endsWith('binary')
+          ? size
+          : TEXT_BYTES[kind];
+    if (bytes && Buffer.byteLength(value) > Number(bytes)) return `more than the ${bytes} bytes that its column takes`;
+    const isLong = /char|text/.test(kind) && size && value.length > Number(size) && [...value].length > Number(size);
+    if (isLong) return `more than the ${size} characters that its column takes`;
+  }
+  if (isLoose || typeof value === 'object' || typeof value === 'boolean' || value === undefined) return undefined;
+  const [text, bits] = [`${value as string}`, BITS[kind.split(' ')[0]]];
+  const misfit = `a value that its column of type ${type} can't take`;
+  if (bits) {
+    const wrap = type.includes('unsigned') ? 'asUintN' : 'asIntN';
+    return /^-?\d+$/.test(text) && BigInt[wrap](bits, BigInt(text)) === BigInt(text) ? undefined : misfit;
+  }
+  if (kind === 'uuid') return /^[\da-f]{32}$/i.test(text.replace(/[-{}]/g, '')) ? undefined : misfit;
+  if (kind === 'date') return /^\d{4}-\d\d?-\d\d?/.test(text) ? undefined : misfit;
+  const most = size ? 10 ** (Number(size) - Number(scale)) : Infinity;
+  return /^(numeric|decimal)$/.test(kind) && !(text.trim() && Math.abs(Number(text)) < most) ? misfit : undefined;
+}
+
+/** The cells of one masked entity. */
+export interface MaskedRow {
+  readonly name: string;
+  readonly tables: EntityTables;
+  readonly cells: readonly Cell[];
+  readonly changed: readonly Cell[];
+}
+
+/** Refuses rows that the mask has made equal in the columns of a unique index. */
+export function checkUnique(rows: readonly MaskedRow[]): void {
+  const byTable = groupsOf(rows, ({ tables }) => `${tables.meta.root.className}\0${tables.schema ?? ''}`);
+  for (const group of byTable) {
+    const seen = new Map<string, Cell | undefined>();
+    for (const { name, tables, cells, changed } of group.some((row) => row.changed.length > 0) ? group : []) {
+      const columnsOf = ({ stored }: Cell): string[] =>
+        (tables.meta.properties[stored.loadedKeys[0]]?.fieldNames ?? []).map((column) => column.toLowerCase());
+      for (const unique of uniquesOf(tables)) {
+        const parts = unique.map((column) =>
+          cells.find((cell) => cell.field === cell.stored && columnsOf(cell).includes(column)),
+        );
+        if (parts.some((cell) => cell?.value == null)) continue;
+        const key = JSON.stringify([
+          unique,
+          parts.map((cell, index) => comparable(cell!, tables.column(unique[index]))),
+        ]);
+        const culprit = parts.find((cell) => changed.includes(cell!)) ?? seen.get(key);
+        if (seen.has(key) && culprit) {
+          const message = `The mask gave two rows the same ${unique.join(', ')}, which must be unique. Make the value from the entity's key.`;
+          throw invalidOptions(message, `${name}.${culprit.path}`);
+        }
+        seen.set(key, culprit);
+      }
+    }
+  }
+}
+
+function uniquesOf({ described, meta }: EntityTables): string[][] {
+  if (described.length > 0) {
+    return [...new Map(described.flatMap(({ uniques }) => uniques.map((own) => [own.join(), own] as const))).values()];
+  }
+  const lists = [
+    ...meta.props.filter(({ unique }) => unique).map(({ name }) => [name]),
+    ...meta.uniques.map(({ properties = [] }) => [properties].flat()),
+  ];
+  return lists
+    .map((names) =>
+      names.flatMap((name) => meta.properties[name]?.fieldNames ?? []).map((column) => column.toLowerCase()),
+    )
+    .filter(({ length }) => length > 0);
+}
+
+function comparable({ field, value }: Cell, column: ColumnInfo | undefined): string {
+  const data = isEntity(value) ? flatKeyOf(value) : portableOf(field, value);
+  const text = JSON.stringify(data, (_, item: unknown) => (typeof item === 'bigint' ? String(item) : item));
+  return column?.folds || column?.type === 'citext' ? text.toLowerCase() : text;
+}

@@ -1,0 +1,150 @@
+import { optionsOf } from '../../../decorators/metadata';
+import { invalidOptions, quote } from '../../errors';
+import type { Catalog } from '../../model/catalog';
+import { nameOf, type Plan } from '../../model/plan';
+import { isObject } from '../../options';
+import { readField } from '../../orm/entity/properties';
+import type { Entity } from '../../orm/entity/state';
+import { lineageOf, metadataOf } from '../../orm/metadata/classes';
+import { type Field, type Shape, variantOf } from '../../orm/metadata/fields';
+import type { MaskRule, MaskRules } from '../call-options';
+import { columnsOf } from './columns';
+
+/** A value that a rule has made, and where it goes. */
+export type Replacement = readonly [holder: object, field: Field, value: unknown];
+
+/** The `mask` option in the form of rules. The constructor refuses what names no class or property. */
+export class RuleBook {
+  readonly #byPlan = new Map<Plan, Map<string, MaskRule>>();
+
+  constructor(
+    private readonly rules: MaskRules,
+    catalog: Catalog,
+  ) {
+    const metas = metadataOf(catalog.config).filter((meta) => meta.class && !meta.embeddable && !meta.virtual);
+    for (const [name, own] of Object.entries(rules)) {
+      if (own !== 'keep' && (name === '*' || !isObject(own))) {
+        throw invalidOptions(
+          `In the mask, ${quote(name)} must be 'keep'${name === '*' ? '' : ', or an object with rules by property'}.`,
+        );
+      }
+      if (name === '*') continue;
+      const kin = metas.filter((meta) => namesOf(meta, catalog).includes(name));
+      if (kin.length === 0) {
+        const known = metas
+          .filter(({ pivotTable }) => !pivotTable)
+          .map(nameOf)
+          .sort();
+        throw invalidOptions(
+          `The mask has rules for ${quote(name)}, which is no entity. Pick from ${known.join(', ')}.`,
+        );
+      }
+      const plans = kin.map((meta) => catalog.byClass(meta.class)!);
+      for (const [path, rule] of own === 'keep' ? [] : Object.entries(own)) checkRule(name, plans, path, rule);
+    }
+  }
+
+  /** Refuses the classes of an extract if any of their columns has no rule. */
+  checkComplete(plans: readonly Plan[]): void {
+    const lines = plans.flatMap((plan) => {
+      const bare = columnsOf(plan).filter(({ path, needsRule }) => needsRule && !this.#covers(plan, path));
+      const names = [...new Set(bare.map(({ path }) => `${asKey(path)}: 'keep'`))];
+      return names.length > 0 ? `  ${asKey(plan.name)}: { ${names.join(', ')} },` : [];
+    });
+    if (lines.length === 0) return;
+    const advice = "Add them to the mask, with a function or null in place of 'keep' for what must not be copied";
+    throw invalidOptions(`These columns have no mask rule. ${advice}:\n${lines.sort().join('\n')}`);
+  }
+
+  /** Runs the rules of one entity, and changes nothing yet, so that every rule sees the real values. */
+  async run(plan: Plan, entity: Entity, made: Replacement[]): Promise<void> {
+    const rules = this.#rulesOf(plan);
+    const visit = async ({ fields }: Shape, holder: object, prefix: string): Promise<void> => {
+      for (const field of fields) {
+        const [rule, value] = [rules.get(prefix + field.name), readField(holder, field)];
+        if (value == null || field.role === 'many') continue;
+        if (rule === null) made.push([holder, field, null]);
+        else if (typeof rule === 'function') {
+          const result: unknown = await rule(value, entity);
+          if (result === undefined) {
+            const message = 'Its mask rule returned undefined. Return the new value, or null.';
+            throw invalidOptions(message, `${plan.name}.${prefix}${field.name}`);
+          }
+          made.push([holder, field, result]);
+        } else if (field.role === 'embedded') {
+          for (const item of [value].flat() as (object | null)[]) {
+            if (item) await visit(variantOf(field, item)!, item, `${prefix}${field.name}.`);
+          }
+        }
+      }
+    };
+    if (rules.size > 0) await visit(plan, entity, '');
+  }
+
+  #covers(plan: Plan, path: string): boolean {
+    const rules = this.#rulesOf(plan);
+    const steps = path.split('.');
+    return rules.has('*') || steps.some((_, index) => rules.has(steps.slice(0, index + 1).join('.')));
+  }
+
+  /** A subclass's rule replaces its base's. The top `'*'` covers only a class that has no rules, nor any base with some. */
+  #rulesOf(plan: Plan): Map<string, MaskRule> {
+    if (this.#byPlan.has(plan)) return this.#byPlan.get(plan)!;
+    const named = namesOf(plan.meta, plan)
+      .filter((name) => Object.hasOwn(this.rules, name))
+      .reverse();
+    const all = (named.length > 0 ? named : ['*']).map((name) => this.rules[name] ?? {});
+    const rules = new Map(
+      all.flatMap((own): [string, MaskRule][] => (own === 'keep' ? [['*', 'keep']] : Object.entries(own))),
+    );
+    for (const path of rules.keys()) {
+      const outer = [...rules].find(([other, rule]) => path.startsWith(`${other}.`) && rule !== 'keep');
+      if (outer) {
+        throw invalidOptions(
+          `The mask has a rule for this, and one for all of ${outer[0]}. Keep one.`,
+          `${plan.name}.${path}`,
+        );
+      }
+    }
+    return this.#byPlan.set(plan, rules).get(plan)!;
+  }
+}
+
+/** The names by which rules may mean a class: its own first, then those of its bases. */
+function namesOf(meta: Plan['meta'], { config }: Pick<Plan, 'config'>): string[] {
+  const lineage = lineageOf(meta, config);
+  const names = lineage.flatMap((base) => [nameOf(base), base.className]);
+  // The ORM forgets an abstract base, so take its name from the classes and schemas that extend it.
+  for (const { extends: base } of lineage) {
+    names.push(typeof base === 'string' ? base : ((base as { name?: string } | undefined)?.name ?? ''));
+  }
+  for (let base: unknown = meta.class; typeof base === 'function'; base = Object.getPrototypeOf(base)) {
+    names.push(base.name);
+  }
+  return [...new Set(names)].filter(Boolean);
+}
+
+function checkRule(name: string, plans: readonly Plan[], path: string, rule: unknown): void {
+  const refuse = (message: string): Error => invalidOptions(message, `${name}.${path}`);
+  if (rule !== 'keep' && (path === '*' || (rule !== null && typeof rule !== 'function'))) {
+    throw refuse(
+      path === '*'
+        ? "This mask rule can only be 'keep'."
+        : "A mask rule is a function, null or 'keep'. For a fixed value, write () => value.",
+    );
+  }
+  const columns = plans.flatMap((plan) => columnsOf(plan));
+  const column = columns.find((known) => known.path === path);
+  if (column?.field.primary && rule !== 'keep') {
+    throw refuse("A mask can't change a primary key. Restore with keys: 'new' for others.");
+  }
+  // No extract holds an excluded property, so a rule for one does no harm.
+  const isExcluded = plans.some(({ meta, byName }) => optionsOf(meta).exclude?.includes(path) && !byName.has(path));
+  if (column || isExcluded || path === '*') return;
+  const known = [...new Set(columns.map((other) => other.path))].join(', ');
+  throw refuse(`The mask has a rule for this, but it is no column of an extract. Pick from ${known}.`);
+}
+
+function asKey(name: string): string {
+  return /^[a-z_$][\w$]*$/i.test(name) ? name : `'${name.replace(/['\\]/g, '\\$&')}'`;
+}
