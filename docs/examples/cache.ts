@@ -1,5 +1,5 @@
-// Reads a populated graph through the query cache in Redis. Only a write that concerns it sends a read to the database.
-import { DumpExtension, getDumpService, RedisStore } from 'mikro-orm-dump';
+// Turns on the automatic query cache, in Redis. A plain findOneOrFail then queries only after a write to what it reads.
+import { DumpExtension, RedisStore } from 'mikro-orm-dump';
 import { createClient } from 'redis';
 import { Classroom, Enrollment, openSchool } from './entities';
 
@@ -8,11 +8,10 @@ async function main(): Promise<void> {
   // Without a listener, node-redis ends the process when the connection drops.
   await redis.on('error', (error: Error) => console.error(error.message)).connect();
   const store = new RedisStore(redis, { prefix: `school-${process.pid}:` });
-  const { orm, step } = await openSchool({ extensions: [DumpExtension.configure({ cache: true, store })] });
+  const extension = DumpExtension.configure({ cache: { automatic: true }, store });
+  const { orm, step } = await openSchool({ extensions: [extension] });
   const request = () =>
-    getDumpService(orm)
-      .cached(orm.em.fork())
-      .findOneOrFail(Classroom, 3, { populate: ['enrollments.student'], strategy: 'joined' });
+    orm.em.fork().findOneOrFail(Classroom, 3, { populate: ['enrollments.student'], strategy: 'joined' });
 
   await step('First request', request);
   await step('Second request', request);
@@ -21,7 +20,9 @@ async function main(): Promise<void> {
 
   const classroom = await step('Request after a change', request);
   console.log(`The grade is ${classroom.enrollments[0].grade}`);
-  await Promise.all([orm.close(), redis.close()]);
+  // The ORM goes first, since it may still have invalidations to deliver.
+  await orm.close();
+  await redis.close();
 }
 
 void main();

@@ -1,4 +1,5 @@
-// The entities of all examples, and an in-memory database with a few rows.
+// The entities of the examples and the docs, and an in-memory database with a few rows: classroom 3, Geometry, has the
+// enrollments 7 and 8, of the students 1 (S-7) and 2 (S-8).
 import { Collection, type EntityManager, type Options, type Rel } from '@mikro-orm/core';
 import { Entity, ManyToOne, OneToMany, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import { MikroORM } from '@mikro-orm/sqlite';
@@ -58,8 +59,11 @@ export async function seed(orm: { em: EntityManager; schema: { create(): Promise
   await em.flush();
 }
 
-/** Opens the database. `step` runs some work, and prints how many queries that took. */
-export async function openSchool(options: Pick<Options, 'extensions'>) {
+/**
+ * Opens the database. `countQueries` runs some work, and gives the number of queries that it took. `step` prints that
+ * number under a title, and gives the work's result.
+ */
+export async function openSchool(options: Partial<Pick<Options, 'extensions'>> = {}) {
   let queries = 0;
   const logger = (line: string): void => {
     if (/select|insert|update|delete/.test(line)) queries++;
@@ -67,11 +71,17 @@ export async function openSchool(options: Pick<Options, 'extensions'>) {
   const orm = await MikroORM.init({ ...settings, ...options, debug: ['query'], logger });
   await seed(orm);
 
+  async function countQueries(work: () => Promise<unknown>): Promise<number> {
+    queries = 0;
+    await work();
+    return queries;
+  }
+
   async function step<T>(title: string, work: () => Promise<T>): Promise<T> {
     queries = 0;
     const result = await work();
     console.log(`${title}: ${queries} ${queries === 1 ? 'query' : 'queries'}`);
     return result;
   }
-  return { orm, step };
+  return { orm, countQueries, step };
 }

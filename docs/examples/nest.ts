@@ -6,13 +6,16 @@ import { MikroOrmModule } from '@mikro-orm/nestjs';
 import { MikroORM, SqliteDriver } from '@mikro-orm/sqlite';
 import { BadRequestException, Body, Controller, Injectable, Module, Param, Post } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { DumpError, DumpService } from 'mikro-orm-dump';
+import { DumpError, DumpExtension, DumpService } from 'mikro-orm-dump';
 import { DumpModule } from 'mikro-orm-dump/nestjs';
 import { Enrollment, seed, settings } from './entities';
 
 // A real application reads its secret from its configuration, and adds the user's id to the purpose.
 const secrets = [randomBytes(32)];
 const purpose = 'grading';
+
+// A real application has this in mikro-orm.config.ts, which its seeders and scripts use too.
+const config = { ...settings, driver: SqliteDriver, extensions: [DumpExtension.configure({ secrets })] };
 
 @Injectable()
 class GradingService {
@@ -54,7 +57,7 @@ class GradingController {
 }
 
 @Module({
-  imports: [MikroOrmModule.forRoot({ ...settings, driver: SqliteDriver }), DumpModule.forRoot({ secrets })],
+  imports: [MikroOrmModule.forRoot(config), DumpModule.forRoot()],
   controllers: [GradingController],
   providers: [GradingService],
 })

@@ -1,4 +1,4 @@
-// Dumps an enrollment with its classroom and classmates, loads it, edits it, and loads it again without the store.
+// Dumps an enrollment with its classroom and classmates, loads it, edits it, and loads it again from an emptied store.
 import { DumpExtension, getDumpService, MemoryStore } from 'mikro-orm-dump';
 import { Enrollment, openSchool } from './entities';
 

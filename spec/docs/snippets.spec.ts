@@ -11,12 +11,6 @@ import { PAGES, SHIPPED, UNFINISHED } from './pages';
 import { DECORATORS, programsOf, runnable } from './programs';
 
 const LEFT_OUT = ['docs/architecture.md', 'CONTRIBUTING.md', ...UNFINISHED];
-// These are next to be rewritten.
-LEFT_OUT.push(
-  ...'api stores what-survives drafts keys formats installing nestjs-and-queues dump-sqlmodel'
-    .split(' ')
-    .map((name) => `docs/${name}.md`),
-);
 
 async function expectToRun(program, env = {}) {
   const { comments, ...input } = runnable(program);
