@@ -11,7 +11,9 @@ import { type Before, TransactionState } from './transaction-state';
 /** Stands for the writes of a transaction whose beginning, or a part of which, was not seen. */
 const UNSEEN_WRITES: Write = { kind: 'write', changes: 'unknown', verb: 'commit', target: undefined, start: 0, end: 0 };
 const MYSQL_DEADLOCK = 1213;
+const MYSQL_NO_SAVEPOINT = 1305;
 
+const errnoOf = (error: unknown): unknown => (error as { errno?: unknown } | undefined)?.errno;
 const isRead = ({ kind }: Statement): boolean => kind === 'read';
 
 /** One SQL text on its way through a session. */
@@ -86,7 +88,9 @@ export class Session implements SessionState {
   runObserved<T>(query: Query, send: () => Promise<T>, rowsOf: (result: T) => Row[]): Promise<T> {
     const observer = this.client.currentObserver?.();
     if (!observer) return this.run(query, send);
-    return observer(query, this).then(async (showRows) => {
+    const isInDoubt = this.client.dialect === 'mysql' && this.transaction && !this.isOpen;
+    const observing = isInDoubt ? this.#findOut().then(() => observer(query, this)) : observer(query, this);
+    return observing.then(async (showRows) => {
       const result = await this.run(query, send);
       showRows?.(rowsOf(result));
       return result;
@@ -101,6 +105,17 @@ export class Session implements SessionState {
       for await (const chunk of open()) chunks.push(chunk);
       return chunks;
     });
+  }
+
+  /** A procedure of MySQL may have left a transaction open. Only inside one does a savepoint outlive its statement. */
+  async #findOut(): Promise<void> {
+    try {
+      await this.ask('savepoint mikro_orm_dump');
+      await this.ask('release savepoint mikro_orm_dump');
+    } catch (error) {
+      if (errnoOf(error) === MYSQL_NO_SAVEPOINT) return this.#state.forgetTransaction();
+    }
+    this.#state.isOpen = true;
   }
 
   /** Follows the statements from this one on, and readies their commits. Most leave nothing to wait for. */
@@ -181,7 +196,7 @@ export class Session implements SessionState {
       // They go to the open transaction alone, since the text's own commits are over.
       await this.#report(UNSEEN_WRITES, { ...text, commits: new Commits() });
     }
-    if ((error as { errno?: unknown } | undefined)?.errno === MYSQL_DEADLOCK) this.transaction?.rollBackTo();
+    if (errnoOf(error) === MYSQL_DEADLOCK) this.transaction?.rollBackTo();
     await commits.finish(false, hasAnswered || !commits.isFollowed ? undefined : untilIdle(this.ask, dialect));
     throw error;
   }

@@ -59,6 +59,12 @@ export class TransactionState {
     this.isUnsure = true;
   }
 
+  /** For when the server has shown that none is open. What it was unsure of has been reported as committed. */
+  forgetTransaction(): void {
+    this.transaction = undefined;
+    this.isUnsure = false;
+  }
+
   /**
    * Takes back what a text that has failed may not have done. `hasAnswered` tells the server's error from the client's.
    * Returns whether `transaction` may now hold writes that it has not been told of.
