@@ -119,7 +119,8 @@ export class Attachment {
       if (owner?.state === 'bare' && !isInitialized(stateOf(owner.entity!))) noteCompositeKey(stateOf(owner.entity!));
     }
     if (node.populated !== undefined) setPopulatedFlag(state, node.populated);
-    if (node.state === 'loaded' && isRow(node) && (!merge || merge.initializes || merge.tookColumns)) {
+    const tookRow = node.state === 'loaded' && isRow(node) && (!merge || merge.initializes || merge.tookColumns);
+    if (tookRow && !this.fork.getsCurrentRows) {
       markFromDump(state);
     }
     if (node.orphan && !merge?.isMovedByFork) scheduleOrphan(this.fork.em, entity);

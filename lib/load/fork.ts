@@ -15,7 +15,11 @@ export class Fork {
   readonly #slices = new Map<Plan, Map<string | undefined, IdentitySlice>>();
   #last: { plan: Plan; schema: string | undefined; slice: IdentitySlice } | undefined;
 
-  constructor(readonly em: EntityManager) {
+  /** With `getsCurrentRows`, what is loaded counts as fresh from a query, and so may go to the store. */
+  constructor(
+    readonly em: EntityManager,
+    readonly getsCurrentRows = false,
+  ) {
     this.catalog = Catalog.of(em.config);
   }
 

@@ -16,12 +16,14 @@ export interface LoadSettings extends ResolveSettings {
   readonly sync: boolean;
   /** For the result of a query, which may name another database schema than its fork's. */
   readonly anySchema?: boolean;
+  /** For a result that stands in for the ORM's own, and is known to be what the database holds now. */
+  readonly isCurrent?: boolean;
 }
 
 /** The load pipeline. A caller that had to look into its input first passes the checked graph. */
 export function* load(input: unknown, settings: LoadSettings): Steps<unknown> {
   const { em, maxDepth, refresh, sync } = settings;
-  const fork = new Fork(em);
+  const fork = new Fork(em, settings.isCurrent);
 
   const graph = input instanceof Graph ? (input as CheckedGraph) : check(read(input, settings), settings);
   if (maxDepth !== undefined && maxDepth !== Infinity) cut(graph, maxDepth);

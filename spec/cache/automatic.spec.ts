@@ -99,8 +99,15 @@ describe('An automatic cache', () => {
     });
   }
 
+  it('gives entities that dump as those of the ORM do', async () => {
+    const dumped = async (options) =>
+      dumps.dump(await lib.fork().findOne(Author, 1, { populate: ['books'], ...options }));
+    const expected = await dumped({ cache: false });
+    expect([await dumped({}), await dumped({}), '__stored' in expected]).to.eql([expected, expected, true]);
+  });
+
   it('leaves the fallback of a load, and an extract, to the database', async () => {
-    const author = await lib.fork().findOne(Author, 1, { populate: ['books'], cache: false });
+    const author = await lib.author();
     const dump = await dumps.dump(author);
     const before = dumps.cacheStats();
     lib.store.clear();

@@ -45,7 +45,7 @@ export class Reader {
     const isDetached = Boolean(options.disableIdentityMap ?? em.config.get('disableIdentityMap'));
     const target = isDetached ? sideForkOf(em, { transaction: 'same', keepFlushMode: true }) : em;
     const [kind, writer] = [this.report.kindOf(meta, method, read.where, options), new KeyWriter()];
-    const settings = { ...this.host.settingsFor(target), anySchema: true };
+    const settings = { ...this.host.settingsFor(target), anySchema: true, isCurrent: given.isAutomatic };
     const call = await this.#prepare(isDetached ? { ...read, em: target } : read, kind, writer);
     const [outcome, graph, work = 'none']: Found =
       typeof call === 'string' ? [call] : await this.#lookup.find(call, settings);

@@ -64,7 +64,7 @@ function wrapFinder(method: ReadMethod): void {
       const isSubclassed = em.find !== EntityManager.prototype.find || em.count !== EntityManager.prototype.count;
       if (method === 'findAndCount' && isSubclassed) return original.apply(this, args);
       const run: Read['run'] = (fork, condition, own) => original.call(fork, type, condition, own);
-      return reader.answer({ em, method, meta, where, options, run });
+      return reader.answer({ em, method, meta, where, options, run, isAutomatic: true });
     };
   });
 }

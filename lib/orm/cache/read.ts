@@ -14,6 +14,8 @@ export interface Read {
   readonly meta: EntityMetadata;
   readonly where: unknown;
   readonly options: ReadOptions;
+  /** The application has called the ORM, and doesn't know of the cache. */
+  readonly isAutomatic?: true;
   /** Calls the ORM's own method, on any fork. */
   readonly run: (em: EntityManager, where: unknown, options: ReadOptions) => Promise<unknown>;
 }
