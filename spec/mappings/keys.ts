@@ -89,6 +89,23 @@ export const KEYS: Mapping[] = [
     seed: (em, Subject, User) => em.create(Subject, { user: em.create(User, {}) }),
     find: { populate: ['user'] },
   },
+  ...[
+    ['a mapToPk key', (Team) => manyToOne(Team, { mapToPk: true, fieldName: 'team_id', nullable: true })],
+    ['a plain column', () => ({ type: 'integer', nullable: true })],
+  ].map(([name, key]) => ({
+    name: `${name} under a relation with persist: false`,
+    define() {
+      const Team = entity('Team');
+      const team = manyToOne(() => Team, { persist: false, fieldName: 'team_id', nullable: true });
+      return [entity('Subject', { team_id: key(() => Team), team }), Team];
+    },
+    async seed(em, Subject, Team) {
+      await em.insert(Team, { id: 4 });
+      em.create(Subject, { team_id: 4 });
+      em.create(Subject, {});
+    },
+    find: { populate: ['team'], orderBy: { id: 'asc' } },
+  })),
   {
     name: 'mapToPk',
     define() {

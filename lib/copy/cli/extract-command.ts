@@ -38,7 +38,7 @@ export function extractCommand(command: CommandLine): Promise<string> {
     const dump = await dumps.extract(undefined, { mask, ...{ [JOB]: job } });
     const text = textOf(dump, report.limits, out !== undefined);
     if (out !== undefined) await writeWhole(out, text);
-    summarize(report, out);
+    for (const line of summaryOf(report, out)) say(line);
     return out === undefined ? text : '';
   });
 }
@@ -71,16 +71,18 @@ function setFilterParams(em: EntityManager, params: Record<string, unknown>): vo
   }
 }
 
-function summarize({ classes, columns }: ExtractReport, out: string | undefined): void {
-  say(`Extracted ${entityCount(classes.length)}${out === undefined ? '' : ` to ${out}`}.`);
+/** The counts by class, and with a mask the columns that it has changed and kept. */
+export function summaryOf({ classes, columns }: ExtractReport, out: string | undefined): string[] {
+  const lines = [`Extracted ${entityCount(classes.length)}${out === undefined ? '' : ` to ${out}`}.`];
   for (const group of groupsOf(classes, (name) => name).sort(([a], [b]) => (a < b ? -1 : 1))) {
-    say(`${String(group.length).padStart(7)}  ${group[0]}`);
+    lines.push(`${String(group.length).padStart(7)}  ${group[0]}`);
     for (const [word, wanted] of [
       ['changed', true],
       ['kept', false],
     ] as const) {
       const names = [...(columns?.get(group[0]) ?? [])].flatMap(([name, changed]) => (changed === wanted ? name : []));
-      if (names.length > 0) say(`           ${word}: ${names.join(', ')}`);
+      if (names.length > 0) lines.push(`           ${word}: ${names.join(', ')}`);
     }
   }
+  return lines;
 }
