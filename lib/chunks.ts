@@ -7,7 +7,7 @@ const KEYS_PER_QUERY = {
 };
 
 /** SQLite takes 500 terms in a compound select, and MySQL's smallest usual packet is 4 MiB. */
-const PER_STATEMENT = { rows: 500, bytes: 1_000_000 };
+export const PER_STATEMENT = { rows: 500, bytes: 1_000_000 };
 
 /** Cuts a list into parts of at most `size` items: `chunksOf([1, 2, 3], 2)` is `[[1, 2], [3]]`. */
 export function chunksOf<T>(items: readonly T[], size: number): T[][] {

@@ -13,7 +13,7 @@ import { decodeText, tagUnfitText, UTF16 } from '../values/text';
 /** For the columns of a row that its properties hold inexactly: what the database has, by flattened property name. */
 export type ExactValues = Map<string, Stored>;
 
-/** Rides on a value's tag, where `load` passes over it. `of` is a digest of that value, to notice an edit to the file. */
+/** Rides on a value's tag, where `load` passes over it. `of` is a digest of both values, to notice an edit to the file. */
 interface ExactNote {
   readonly in: Dialect;
   readonly is: Stored;
@@ -28,7 +28,10 @@ export function noteExactValues(node: DataNode, exact: ExactValues, dialect: Dia
     const data = tagUnfitText(values[field.index], budget);
     const tagged = tagOf(data) === undefined ? tag(AS_IS, data) : (data as Tagged);
     budget.spend(JSON.stringify(stored).length);
-    values[field.index] = { ...tagged, exact: { in: dialect, is: stored, of: digestOf(tagged) } satisfies ExactNote };
+    values[field.index] = {
+      ...tagged,
+      exact: { in: dialect, is: stored, of: digestOf(tagged, stored) } satisfies ExactNote,
+    };
   });
 }
 
@@ -42,7 +45,7 @@ export function readExactValues(graph: DataGraph, dialect: Dialect | undefined):
     const { in: source, is, of } = (isObject(data.exact) ? data.exact : {}) as Partial<ExactNote>;
     const stored = tagOf(is) === UTF16 ? decodeText((is as unknown as Tagged).__val) : is;
     const isSound = isStored(stored) && (source !== 'postgresql' || stored === null || typeof stored === 'string');
-    if (!isSound || of !== digestOf(data)) {
+    if (!isSound || of !== digestOf(data, stored)) {
       const message = 'has an "exact" that is damaged, or is left from before an edit (delete it to write the value)';
       throw invalidDump([{ path: new Paths(graph).to(node, [...trail, field.name]), message }]);
     }
@@ -78,11 +81,11 @@ function visitColumns(
 }
 
 /** It ignores the order of keys, which a `jsonb` column or a formatter may change. */
-function digestOf({ __val: data }: Tagged): string {
+function digestOf({ __val: data }: Tagged, stored: unknown): string {
   const sorted = (_: string, item: unknown): unknown =>
     isObject(item) ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1))) : item;
   return createHash('sha256')
-    .update(JSON.stringify(data ?? null, sorted))
+    .update(JSON.stringify([data, stored], sorted))
     .digest('hex')
     .slice(0, 8);
 }

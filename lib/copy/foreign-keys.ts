@@ -15,21 +15,19 @@ export interface ForeignKey {
   readonly insideJson: boolean;
   /** The related entity, or only its key if the field is a plain column or has `mapToPk`. */
   readonly value: unknown;
-  /** Set if the field is a plain column with only this part of a composite key. */
-  readonly part?: number;
 }
 
 /** The relation that a field stores. For a plain `authorId` column, that is a `persist: false` relation over it. */
 export function relationIn({ fields }: Shape, { prop, inRow, role }: Field): EntityProperty | undefined {
   if (!inRow || prop.formula || role === 'many' || role === 'embedded') return undefined;
   if (role === 'one' || prop.targetMeta) return prop;
-  if (!fields.some((other) => other.prop.persist === false)) return undefined;
-  const over = fields
-    .map((other) => other.prop)
-    .filter(({ persist, targetMeta, owner, polymorphic }) => persist === false && targetMeta && owner && !polymorphic)
-    .filter(({ fieldNames }) => fieldNames?.includes(prop.fieldNames?.[0]));
-  // A column that composite keys share, such as a tenant id, belongs to the narrowest.
-  return over.sort((a, b) => a.fieldNames.length - b.fieldNames.length)[0];
+  const isOver = ({ persist, targetMeta, owner, fieldNames }: EntityProperty): boolean =>
+    persist === false &&
+    Boolean(targetMeta) &&
+    owner &&
+    fieldNames?.length === 1 &&
+    fieldNames[0] === prop.fieldNames?.[0];
+  return fields.find((other) => isOver(other.prop))?.prop;
 }
 
 /** Where an entity has the value of a column: in a field of its own or of an inline embeddable, or in a relation's key. */
@@ -66,11 +64,6 @@ export function foreignKeyOver(shape: Shape, entity: object, columns: readonly s
   return foreignKeysOf(shape, entity).find(({ relation }) => relation.fieldNames.join() === columns.join());
 }
 
-/** What a field that holds a mere key is to hold for this flat key of its target. */
-export function mereKeyOf({ part }: Pick<ForeignKey, 'part'>, key: readonly unknown[]): unknown {
-  return part !== undefined || key.length === 1 ? key[part ?? 0] : key;
-}
-
 const linking = new WeakMap<Shape, (readonly [Field, EntityProperty | undefined])[]>();
 
 /** The foreign keys of an entity that are not null, those in its embeddables included. */
@@ -86,13 +79,7 @@ export function foreignKeysOf(shape: Shape, holder: object, outer?: Field, insid
   for (const [field, relation] of linking.get(shape)!) {
     const [value, top] = [readField(holder, field), outer ?? field];
     if (value == null) continue;
-    if (relation && relation !== field.prop && relation.fieldNames.length > 1) {
-      const whole = relation.fieldNames.map((column) => columnIn(shape, holder, column)?.value);
-      const part = relation.fieldNames.indexOf(field.prop.fieldNames[0]);
-      if (whole.every((item) => item != null)) {
-        keys.push({ holder, field, top, relation, insideJson, value: whole, part });
-      }
-    } else if (relation) keys.push({ holder, field, top, relation, insideJson, value });
+    if (relation) keys.push({ holder, field, top, relation, insideJson, value });
     for (const item of relation ? [] : ([value].flat() as (object | null)[])) {
       const variant = item && variantOf(field, item);
       for (const key of variant ? foreignKeysOf(variant, item, top, insideJson || !field.inline) : []) keys.push(key);

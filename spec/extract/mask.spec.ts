@@ -1,8 +1,14 @@
+import { Type } from '@mikro-orm/core';
 import { expect } from 'chai';
 import { useTables } from '../restore/tables';
 import { refusal } from '../support/failure';
 import { onAllDatabases, speaksMySql } from '../support/orm';
 import { embeddable, embedded, entity, manyToOne, oneToMany, text } from '../support/schemas';
+
+class FirstPart extends Type {
+  override convertToJSValue = (text) => text.split('/')[0];
+  override getColumnType = () => 'text';
+}
 
 onAllDatabases('A mask', (database) => {
   const db = useTables(database, () => {
@@ -26,14 +32,18 @@ onAllDatabases('A mask', (database) => {
       },
       { extends: Base },
     );
-    const Agent = entity(class Agent extends Party {}, {}, { extends: Base });
+    const Agent = entity(
+      class Agent extends Party {},
+      { code: { type: new FirstPart(), nullable: true } },
+      { extends: Base },
+    );
     const Invoice = entity('Invoice', {
       customer: manyToOne(() => Customer),
       version: { type: 'integer', version: true },
     });
     return { Base, Place, Customer, Agent, Invoice };
   }, [
-    'create table agent (id serial, note text, mail text)',
+    'create table agent (id serial, note text, mail text, code text)',
     `create table customer (id serial, note text, mail varchar(20) not null unique, phone text, age int, data json, vip boolean,
         tier text, home_city text, home_street text, trips json, agent_id int, payer_id int)`,
     'create table invoice (id serial, note text, version int, customer_id int)',
@@ -63,6 +73,7 @@ onAllDatabases('A mask', (database) => {
         'trips.street': () => 'Main',
         '*': 'keep',
       },
+      Agent: { code: null },
       Invoice: 'keep',
     });
     expect(JSON.stringify(dump)).not.to.contain('secret');
@@ -86,7 +97,7 @@ onAllDatabases('A mask', (database) => {
     const missing = eval(`({${message.slice(message.indexOf('\n'))}})`);
     const names = Object.entries(missing).flatMap(([name, own]) => Object.keys(own).map((path) => `${name}.${path}`));
     expect(names).to.have.members([
-      ...['Agent.note', 'Agent.mail', 'Invoice.note', 'Customer.note', 'Customer.phone', 'Customer.age'],
+      ...['Agent.note', 'Agent.mail', 'Agent.code', 'Invoice.note', 'Customer.note', 'Customer.phone', 'Customer.age'],
       ...['Customer.data', 'Customer.home.city', 'Customer.home.street'],
     ]);
     // The top '*' covers the other classes only, and a class that a rule has cut off needs none.
@@ -127,6 +138,14 @@ onAllDatabases('A mask', (database) => {
   });
 
   if (database !== 'SQLite') return;
+  it('leaves out what a Type does not show of a column, unless a rule keeps it', async () => {
+    await db.execute(`update agent set note = null, mail = 'a', code = 'shown/hidden'`);
+    const leaks = async (mask) =>
+      JSON.stringify(await db.dumps.extract(await db.all(db.Agent), { mask })).includes('hidden');
+    const masks = [{ Agent: { code: () => 'shown', '*': 'keep' } }, () => {}, { Agent: 'keep' }, undefined];
+    expect(await Promise.all(masks.map(leaks))).to.eql([false, false, true, true]);
+  });
+
   for (const [what, mask, message] of [
     ['an unknown class', { Custmer: 'keep' }, /"Custmer".*Agent, Customer/],
     ['an unknown property', rules({ email: null }), /Customer\.email: .*mail/],
@@ -165,7 +184,7 @@ onAllDatabases('A mask', (database) => {
     await refusal(
       'INVALID_OPTIONS',
       () => extract(onCustomers((row) => (row.payer = null))),
-      /Customer\.payer: .*key column/,
+      /Customer\.payer: .*stores its column/,
     );
     expect((await extract(onCustomers((row) => (row.payerId = null)))).__val[0].payerId).to.equal(null);
   });

@@ -2,6 +2,8 @@ import { EntitySchema } from '@mikro-orm/core';
 import { MikroORM, ObjectId } from '@mikro-orm/mongodb';
 import { expect } from 'chai';
 import { DumpService } from '../../lib';
+import { JOB } from '../../lib/copy/call-options';
+import { allRoots } from '../../lib/copy/cli/extract-roots';
 import { refusal } from '../support/failure';
 import { useMongo } from '../support/mongo';
 import { embeddable, embedded, manyToMany, manyToOne, oneToMany, text } from '../support/schemas';
@@ -73,5 +75,24 @@ describe('Copying on MongoDB', () => {
     const saved = await orm.em.getConnection().getDb().collection('book').find({}).toArray();
     expect(copy.id).not.to.equal(`${oid(1)}`);
     expect(saved).to.have.deep.members([book(), { ...book(), _id: copy.books[0]._id, shelf: copy._id }]);
+  });
+
+  it('takes all documents for the command, and applies mask rules', async () => {
+    const em = orm.em.fork();
+    const extract = (mask) => dumps.extract(undefined, { mask, [JOB]: { em, roots: allRoots(em), onDone() {} } });
+    const [first, ...others] = await dumps.load(
+      await extract({ Book: { note: () => 'masked', '*': 'keep' }, '*': 'keep' }),
+      { em },
+    );
+    expect([first.note, first.tags.length, others.map(({ constructor }) => constructor.name)]).to.eql([
+      'masked',
+      2,
+      ['Shelf', 'Tag', 'Tag', 'Tag'],
+    ]);
+    await refusal(
+      'INVALID_OPTIONS',
+      () => extract({ Book: { shelf: null, '*': 'keep' }, '*': 'keep' }),
+      /Book\.shelf: .*required/,
+    );
   });
 });

@@ -163,7 +163,7 @@ export const columnTypesOf = (database) =>
     ['date', 'Date', dayIn(1000, 9999).map(quoted)],
     ['time(6)', 'time', oneof(time, pick('-838:00:00')).map(quoted)],
     ['datetime(6)', 'Date', momentIn(1000, 9999).map(quoted)],
-    ['timestamp(6)', 'Date', momentIn(1971, 2037).map(quoted)],
+    ['timestamp(6)', 'Date', tuple(between(1971, 2037), time).map(([year, at]) => `'${year}-01-15 ${at}'`)],
     ['year', 'unknown', pick('0', '1901', '2155')],
     ["enum('2','1','a')", 'string', pick("'1'", "'2'", "'a'")],
     ["set('a','b')", 'unknown', pick("''", "'a,b'")],

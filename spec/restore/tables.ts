@@ -51,6 +51,6 @@ export function useTables(database, define, tables, options = {}) {
     for (const sql of tables) await db.execute(sql.replace(/\bserial\b/, serial ?? 'int primary key auto_increment'));
   });
   beforeEach(() => db.empty());
-  after(() => db.orm.close(true));
+  after(() => db.orm?.close(true));
   return db;
 }

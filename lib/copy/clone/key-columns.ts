@@ -5,7 +5,7 @@ import type { Entity } from '../../orm/entity/state';
 import { flatKeyOf } from '../../orm/manager/identity-map';
 import { readField } from '../../orm/entity/properties';
 import type { Shape } from '../../orm/metadata/fields';
-import { type ForeignKey, mereKeyOf } from '../foreign-keys';
+import type { ForeignKey } from '../foreign-keys';
 
 /**
  * Makes a `mapToPk` or plain key column of a copy read the key of another copy, until something is assigned to it. The
@@ -16,7 +16,7 @@ export function followKey(key: ForeignKey, { name }: Shape, target: Entity, targ
   const by = targetShape.byName.get(relation.targetKey ?? '');
   const get = (): unknown => {
     const parts = by ? [readField(target, by)] : flatKeyOf(target);
-    if (parts.every((part) => part != null)) return mereKeyOf(key, parts);
+    if (parts.every((part) => part != null)) return parts.length === 1 ? parts[0] : parts;
     const message =
       'This holds a mere key, and the copy that it must point at has none yet. Give that one with newKey, or clone the two apart and set it after a flush.';
     throw new DumpError('UNSUPPORTED_VALUE', message, { path: `${name}.${top.name}` });

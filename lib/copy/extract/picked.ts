@@ -19,6 +19,8 @@ export class Picked extends Node {
   /** The rows of pivot entities behind those collections. */
   pivots: Picked[] | undefined = undefined;
   exact: ExactValues | undefined = undefined;
+  /** Whether it is among the rows to be read for their columns and references alone. */
+  isListed = false;
   /** Set if its address turns out to be another name of a row, as `'ADA'` or a target key can be. */
   alias: Picked | undefined = undefined;
 

@@ -1,7 +1,6 @@
 import type { EntityManager } from '@mikro-orm/core';
 import { chunksOf } from '../../chunks';
 import type { GraphSettings } from '../../dump/to-graph';
-import { DumpError } from '../../errors';
 import { groupsOf } from '../../model/groups';
 import type { Plan } from '../../model/plan';
 import { TablesByClass } from '../../orm/copy/entity-tables';
@@ -13,13 +12,13 @@ import { setField } from '../../orm/entity/set-field';
 import type { Entity } from '../../orm/entity/state';
 import { explicitSchema } from '../../orm/manager/identity-map';
 import { sideForkOf } from '../../orm/manager/side-fork';
-import { isDate } from '../../values/built-ins';
-import { addressesOf, describeAddress, kindOf, targetAddressOf } from '../addresses';
+import { addressesOf, kindOf, targetAddressOf } from '../addresses';
 import { foreignKeysOf } from '../foreign-keys';
 import { RowReader } from '../row-reader';
 import { captureEntities, capturePlain } from './capture';
 import { findInexact } from './inexact';
 import type { Picked, PickedLink, PickedRows } from './picked';
+import { refuseMissing, refuseRoundedKeys } from './refusals';
 
 /** Few enough that most of what it takes to read them is collected while it is young, which keeps the heap small. */
 const ROWS_AT_ONCE = 2500;
@@ -48,8 +47,9 @@ export class ExtractReader {
   /** Reads those of these rows that have not been read. */
   async read(rows: readonly Picked[]): Promise<void> {
     const isWanted = ({ state, alias }: Picked): boolean => state === 'wanted' && !alias;
-    for (const group of groupsOf(new Set(rows.filter(isWanted)), ({ address }) => kindOf(address))) {
+    for (const group of groupsOf(rows.filter(isWanted), ({ address }) => kindOf(address))) {
       for (const chunk of chunksOf(group, ROWS_AT_ONCE)) {
+        await refuseRoundedKeys(chunk, this.#sql);
         if (this.#isPlain(chunk[0])) await this.#readPlain(chunk.filter(isWanted));
         await this.#readEntities(chunk.filter(isWanted));
         this.call.onProgress?.((this.#done += chunk.length), this.rows.count);
@@ -132,14 +132,4 @@ export class ExtractReader {
       return address ? { field, top, relation, target: this.rows.at(address, `${plan.name}.${top.name}`) } : [];
     });
   }
-}
-
-function refuseMissing({ address, from }: Picked): never {
-  const isRounded = (part: unknown): boolean =>
-    /^(number|bigint)$/.test(typeof part) && Math.abs(Number(part)) >= 2 ** 53;
-  const advice = address.parts.some((part) => isDate(part) || isRounded(part))
-    ? ' If the row is there, its property holds the key inexactly: map that as a string.'
-    : '';
-  const message = `The database has no row ${describeAddress(address)}, and an extract holds saved rows only.${advice}`;
-  throw new DumpError('MISSING_REFERENCE', message, { path: from });
 }

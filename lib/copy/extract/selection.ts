@@ -30,28 +30,41 @@ export class Selection {
   ) {}
 
   async gather(): Promise<void> {
-    const walk = new PopulateWalk(this.branch.roots, this.branch.paths);
+    const walk = new PopulateWalk<Picked>([], []);
+    // The rows that no path goes on from are most. They wait for the end, in a list that is lighter than the walk.
+    const rest: Picked[] = [];
+    const add = (rows: readonly Picked[], paths: Paths): void => {
+      if (paths.length > 0) return walk.add(rows, paths);
+      for (const row of rows) {
+        if (!row.isListed) rest.push(row);
+        row.isListed = true;
+      }
+    };
+    add(this.branch.roots, this.branch.paths);
     for (const level of walk.levels()) {
-      await this.reader.read(level.map(([row]) => row.real));
+      await this.reader.read([...new Set(level.map(([row]) => row.real))]);
       const toBring: { row: Picked; field: Field; children: Paths }[] = [];
       for (const [{ real: row }, paths] of level) {
         for (const link of row.links) {
-          const behind = paths.length > 0 ? pathsBehind(row.plan, link, paths) : [];
-          for (const children of behind.length > 0 ? behind : [[]]) walk.add([link.target], children);
+          for (const children of [[], ...pathsBehind(row.plan, link, paths)]) add([link.target], children);
         }
         for (const { field, children } of stepsOf(row.plan, paths)) {
-          if (field.role === 'many' || (field.relation === '1:1' && !field.prop.owner)) {
-            toBring.push({ row, field, children });
-          }
+          const isInverse = field.relation === '1:1' && !field.prop.owner;
+          if (field.role === 'many' || isInverse) toBring.push({ row, field, children });
         }
       }
       for (const group of groupsOf(toBring, ({ field }) => field)) {
         await this.#bring(new Set(group.map(({ row }) => row)), group[0].field);
         for (const { row, field, children } of group) {
-          walk.add(row.members!.get(field)!, children);
-          walk.add(row.pivots ?? [], []);
+          add(row.members!.get(field)!, children);
+          add(row.pivots ?? [], []);
         }
       }
+    }
+    while (rest.length > 0) {
+      const level = rest.splice(0);
+      await this.reader.read(level);
+      for (const { real } of level) for (const { target } of real.links) add([target], []);
     }
   }
 

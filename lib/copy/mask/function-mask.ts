@@ -5,7 +5,7 @@ import { type Entity, isEntity } from '../../orm/entity/state';
 import { type Shape, variantOf } from '../../orm/metadata/fields';
 import { isPlainObject } from '../../values/tags';
 import type { Mask } from '../call-options';
-import { foreignKeyOver } from '../foreign-keys';
+import { columnIn } from '../foreign-keys';
 
 type Row = readonly [plan: Plan, entity: Entity];
 
@@ -32,9 +32,9 @@ export async function runFunctionMask(mask: Mask, rows: readonly Row[]): Promise
     }
     viewsOf(plan, entity).forEach(({ name, target, key }, at) => {
       const was = before[index].views[at];
-      if (target === was.target || key !== was.key || key === undefined) return;
+      if (target === was.target || key !== was.key || key == null) return;
       throw invalidOptions(
-        'The mask changed this relation, which has persist: false. Change its key column.',
+        'The mask changed this, which has persist: false. Change the property that stores its column.',
         `${plan.name}.${name}`,
       );
     });
@@ -57,18 +57,15 @@ function straysOf({ meta, embeddables }: Shape, holder: object, prefix = ''): st
   return strays;
 }
 
-/** The relations that only read a key which another property stores. */
+/** The properties that only read a column which another one stores, each with that column's value. */
 function viewsOf(plan: Plan, entity: Entity): { name: string; target: unknown; key: unknown }[] {
   return plan.singleValued
-    .filter(({ role, prop }) => role === 'one' && prop.owner && prop.persist === false && prop.fieldNames)
-    .map((field) => {
-      const key = foreignKeyOver(plan, entity, field.prop.fieldNames);
-      return {
-        name: field.name,
-        target: readField(entity, field),
-        key: key && (key.part === undefined ? key.value : String(key.value)),
-      };
-    });
+    .filter(({ role, prop }) => role !== 'embedded' && prop.persist === false && prop.fieldNames)
+    .map((field) => ({
+      name: field.name,
+      target: readField(entity, field),
+      key: columnIn(plan, entity, field.prop.fieldNames[0])?.value,
+    }));
 }
 
 /** Whether an object is one of the entity's values or a part of one, as the result of `(e) => (e.data = {})` is. */

@@ -121,11 +121,16 @@ export class Masking {
     const changed = cells.filter((cell) => !real.has(cell.place) || !isUnchanged(real.get(cell.place)!, cell));
     const places = new Set(cells.map(({ place }) => place));
     for (const cell of changed) checkFit(cell, real.get(cell.place)?.value, tables, name);
-    for (const cell of [...changed, ...before.filter(({ place }) => !places.has(place))]) {
-      this.report.get(name)!.set(cell.path, true);
-      if (changed.includes(cell)) refuseRounding(cell, real.get(cell.place)?.copy, row);
-      row.exact?.delete(cell.stored.loadedKeys[0]);
+    // A stored form may hold more than the value that the mask saw, as when a Type reads only a part of it.
+    const isUnseen = ({ path, field }: Cell): boolean =>
+      this.#mask instanceof RuleBook ? this.#mask.replaces(row.plan, path) : field.type.kind === 'custom';
+    const gone = before.filter(({ place }) => !places.has(place));
+    for (const cell of row.exact ? cells.filter((own) => changed.includes(own) || isUnseen(own)) : []) {
+      refuseRounding(cell, real.get(cell.place)?.copy, row);
+      row.exact!.delete(cell.stored.loadedKeys[0]);
     }
+    for (const { stored } of gone) row.exact?.delete(stored.loadedKeys[0]);
+    for (const { path } of [...changed, ...gone]) this.report.get(name)!.set(path, true);
     return { name, tables, cells, changed };
   }
 }

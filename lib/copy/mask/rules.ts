@@ -81,10 +81,14 @@ export class RuleBook {
     if (rules.size > 0) await visit(plan, entity, '');
   }
 
+  /** Whether a rule other than `'keep'` holds for this column, or for an embeddable around it. */
+  replaces(plan: Plan, path: string): boolean {
+    return pathsTo(path).some((outer) => this.#rulesOf(plan).has(outer) && this.#rulesOf(plan).get(outer) !== 'keep');
+  }
+
   #covers(plan: Plan, path: string): boolean {
     const rules = this.#rulesOf(plan);
-    const steps = path.split('.');
-    return rules.has('*') || steps.some((_, index) => rules.has(steps.slice(0, index + 1).join('.')));
+    return rules.has('*') || pathsTo(path).some((outer) => rules.has(outer));
   }
 
   /** A subclass's rule replaces its base's. The top `'*'` covers only a class that has no rules, nor any base with some. */
@@ -143,6 +147,11 @@ function checkRule(name: string, plans: readonly Plan[], path: string, rule: unk
   if (column || isExcluded || path === '*') return;
   const known = [...new Set(columns.map((other) => other.path))].join(', ');
   throw refuse(`The mask has a rule for this, but it is no column of an extract. Pick from ${known}.`);
+}
+
+/** `a` and `a.b` for `a.b`. */
+function pathsTo(path: string): string[] {
+  return path.split('.').map((_, index, steps) => steps.slice(0, index + 1).join('.'));
 }
 
 function asKey(name: string): string {

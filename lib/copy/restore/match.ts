@@ -26,8 +26,15 @@ export class Matcher {
 
   /** Works in rounds: an order line whose key includes its order can be looked up only after that order. */
   async matchRows(): Promise<void> {
-    const open = new Set(this.rows.all.filter(({ isWritten }) => isWritten));
-    const keys = new Map(groupsOf(open, ({ plan }) => plan).map((group) => [group[0].plan, this.#keyOf(group)]));
+    const groups = groupsOf(
+      this.rows.all.filter(({ isWritten }) => isWritten),
+      ({ tables }) => tables,
+    );
+    const keys = new Map(groups.map((group) => [group[0].plan, this.#keyOf(group)]));
+    const open = new Set<Row>();
+    for (const group of groups.filter(([{ plan }]) => keys.get(plan)!.length > 0)) {
+      if (group.length <= MANY || !(await group[0].tables.isEmpty())) for (const row of group) open.add(row);
+    }
     const targetsOf = ({ links, plan }: Row): Row[] =>
       links.filter(({ field }) => keys.get(plan)!.includes(field)).map(({ target }) => target);
     const waiting = new Map<Row, Row[]>();
@@ -46,6 +53,7 @@ export class Matcher {
 
   /** Every row that is to be linked to, but is not in the dump, must be in the database. */
   async checkReferences(): Promise<void> {
+    if (!this.rows.all.some(({ fate }) => fate === 'reference')) return;
     const needed = new Set(this.rows.graph.roots.map((node) => this.rows.of(node)));
     for (const { links, plan, node, isWritten } of this.rows.all) {
       if (!isWritten) continue;
@@ -95,7 +103,6 @@ export class Matcher {
     const [{ tables, plan }] = group;
     const names = key.map(({ name }) => name);
     const rows = group.filter(({ entity }) => key.length > 0 && key.every((field) => readField(entity, field) != null));
-    if (rows.length > MANY && (await tables.isEmpty())) return new Map();
     const cells = rows.map((row) => tables.payloads.cells(row.payload(), names));
     const wanted = [...plan.primary, ...plan.targetKeys].map(({ prop }) => prop);
     const found = await tables.find(cells, names, wanted);

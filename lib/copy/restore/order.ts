@@ -10,7 +10,7 @@ interface Pending {
   /** How many of its foreign keys point at rows not yet passed, and how many of those are firm (see `isFirm`). */
   waits: number;
   firmWaits: number;
-  readonly dependents: { readonly from: Pending; readonly link: Link }[];
+  readonly dependents: { readonly from: Pending; readonly firm: boolean }[];
   state: 'waiting' | 'placed' | 'passed';
 }
 
@@ -26,9 +26,12 @@ export function insertOrderOf(rows: Rows): Row[] {
     row.links.filter((link) => (awaitedBy(row, link)?.state ?? 'passed') !== 'passed');
   for (const from of all.values()) {
     for (const link of from.row.links) {
-      if (!awaitedBy(from.row, link)?.dependents.push({ from, link })) continue;
+      const target = awaitedBy(from.row, link);
+      if (!target) continue;
+      const firm = isFirm(from.row, link);
+      target.dependents.push({ from, firm });
       from.waits++;
-      if (isFirm(from.row, link)) from.firmWaits++;
+      if (firm) from.firmWaits++;
     }
   }
 
@@ -48,10 +51,10 @@ export function insertOrderOf(rows: Rows): Row[] {
   for (let next = 0; next < all.size;) {
     if (next < order.length) {
       order[next].state = 'passed';
-      for (const { from, link } of order[next++].dependents) {
+      for (const { from, firm } of order[next++].dependents) {
         if (from.state !== 'waiting') continue;
         if (--from.waits === 0) place(from);
-        else if (isFirm(from.row, link) && --from.firmWaits === 0) loosen(from);
+        else if (firm && --from.firmWaits === 0) loosen(from);
       }
       continue;
     }

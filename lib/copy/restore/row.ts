@@ -9,7 +9,7 @@ import type { Entity } from '../../orm/entity/state';
 import { flatKeyOf } from '../../orm/manager/identity-map';
 import type { Field } from '../../orm/metadata/fields';
 import type { ExactValues } from '../exact-values';
-import { columnIn, comparableText, type ForeignKey, mereKeyOf } from '../foreign-keys';
+import { columnIn, comparableText, type ForeignKey } from '../foreign-keys';
 
 /** A foreign key with its target. It has a `relation`, or else the target's `column`, if only the database knows of it. */
 export interface Link extends Omit<ForeignKey, 'relation'> {
@@ -61,6 +61,9 @@ export class Row {
   /** The values to write, with the keys that the related rows have by now. The links in `without` are null. */
   payload(without: readonly Link[] = []): Payload {
     this.followKeys();
+    const { isNew, was } = this.node;
+    const isSaved = (name: string): boolean => !isNew && !(was && name in was);
+    if (without.length === 0 && !this.exact) return this.tables.payloads.of(this.entity, isSaved);
     // The ORM is not asked about a value that an exact one replaces, since its `Type` may refuse to write it.
     const exact = [...(this.exact?.keys() ?? [])].flatMap((name) => this.#columnOf(name) ?? []);
     const hidden = [...without, ...exact].map(({ holder, field }) => ({
@@ -69,8 +72,7 @@ export class Row {
       value: readField(holder, field),
     }));
     for (const { holder, field } of hidden) setField(holder, field, null);
-    const { isNew, was } = this.node;
-    const payload = this.tables.payloads.of(this.entity, (name) => !isNew && !(was && name in was));
+    const payload = this.tables.payloads.of(this.entity, isSaved);
     for (const { holder, field, value } of hidden) setField(holder, field, value);
     for (const [name, stored] of this.exact ?? []) {
       if (!without.some(({ field }) => field.loadedKeys[0] === name)) payload[name] = sqlOfStored(stored);
@@ -100,7 +102,7 @@ export class Row {
       const parts = key.map((part, index) =>
         field.type.conversion ? part : (types[index]?.conversion?.toPortable(part) ?? part),
       );
-      setField(holder, field, mereKeyOf(link, parts));
+      setField(holder, field, parts.length === 1 ? parts[0] : parts);
     }
   }
 }

@@ -1,4 +1,4 @@
-import { statementChunksOf } from '../../chunks';
+import { PER_STATEMENT, statementChunksOf } from '../../chunks';
 import { DumpError, invalidDump } from '../../errors';
 import { addTo, groupsOf } from '../../model/groups';
 import { insertTogether } from '../../orm/copy/constraints';
@@ -25,6 +25,7 @@ interface RowWrite {
 export class Writer {
   readonly #batches = new Map<Kind, RowWrite[]>();
   readonly #unsent = new Map<Row, Kind>();
+  #sending = Promise.resolve();
   readonly #kinds = new Map<EntityTables, Map<string, Kind>>();
   readonly #lastKinds = new Map<EntityTables, Kind>();
   /** For each table, the properties that inserts gave explicit values. Their sequences may have to be moved. */
@@ -36,19 +37,30 @@ export class Writer {
   ) {}
 
   async insert(order: readonly Row[]): Promise<void> {
+    try {
+      await this.#insertAll(order);
+    } finally {
+      // No statement may be left running when the transaction is rolled back.
+      await this.#sending.catch(() => undefined);
+    }
+  }
+
+  async #insertAll(order: readonly Row[]): Promise<void> {
+    const awaitsKeys = order.some(({ awaited }) => awaited.length > 0);
     for (const row of order) {
       if (row.knot) {
         if (row === row.knot[0]) await this.#insertKnot(row.knot);
         continue;
       }
-      const targets = row.links.filter((link) => !row.postponed.includes(link)).map(({ target }) => target);
-      if (targets.some((target) => this.#unsent.has(target) && target.awaitsKey)) await this.#send();
+      const unsent = row.links.filter((link) => this.#unsent.has(link.target) && !row.postponed.includes(link));
+      if (unsent.some(({ target }) => target.awaitsKey)) await this.#send();
       const write = this.#writeOf(row, row.payload(row.postponed));
       if (!this.#batches.has(write.kind)) this.#checkComplete(write);
       // A row may refer to an earlier row of the same statement. A target in another statement must be sent first.
-      if (targets.some((target) => (this.#unsent.get(target) ?? write.kind) !== write.kind)) await this.#send();
+      if (unsent.some(({ target }) => (this.#unsent.get(target) ?? write.kind) !== write.kind)) await this.#send();
       addTo(this.#batches, write.kind, write);
       this.#unsent.set(row, write.kind);
+      if (!awaitsKeys && this.#batches.get(write.kind)!.length === PER_STATEMENT.rows) await this.#send(write.kind);
     }
     await this.#send();
   }
@@ -116,27 +128,37 @@ export class Writer {
     for (const [tables, given] of this.#given) await moveSequences(tables, given, isDry);
   }
 
-  async #send(): Promise<void> {
-    for (const writes of this.#batches.values()) {
-      const { tables } = writes[0].row;
+  /** Sends the open batches and waits for them. Given `only` a full one, it returns while the database still works. */
+  async #send(only?: Kind): Promise<void> {
+    const batches = only ? [this.#batches.get(only)!] : [...this.#batches.values()];
+    for (const writes of batches) {
+      this.#batches.delete(writes[0].kind);
+      for (const { row } of writes) this.#unsent.delete(row);
+    }
+    await this.#sending;
+    this.#sending = this.#insertBatches(batches);
+    // A failure is thrown at the next wait. The tick lets the first statement leave.
+    this.#sending.catch(() => undefined);
+    await (only ? new Promise((resolve) => process.nextTick(resolve)) : this.#sending);
+  }
+
+  async #insertBatches(batches: readonly RowWrite[][]): Promise<void> {
+    for (const writes of batches) {
       this.#noteGiven(writes[0]);
       for (const batch of statementChunksOf(writes, ({ payload }) => payload)) {
         await insertRows(
-          tables,
+          writes[0].row.tables,
           batch.map(({ payload }) => payload),
         );
         for (const { row, payload } of batch) {
-          for (const field of row.awaited) {
+          for (const field of row.awaited)
             setField(row.entity, field, field.type.fromSaved(payload[field.name], undefined));
-          }
           row.awaited = [];
           row.written = payload;
         }
         await this.report(batch.length);
       }
     }
-    this.#batches.clear();
-    this.#unsent.clear();
   }
 
   async #update(writes: readonly RowWrite[], report: (count: number) => Promise<void>): Promise<void> {

@@ -1,6 +1,6 @@
 import { Naming } from '../../dump/naming';
 import { Catalog } from '../../model/catalog';
-import type { KeyRules } from '../../model/keys';
+import { keptKey, type KeyRules } from '../../model/keys';
 import { sideForkOf } from '../../orm/manager/side-fork';
 import { runAsync } from '../../steps';
 import type { GuardedStore } from '../../stores/guarded-store';
@@ -31,8 +31,12 @@ export async function storeKeysOf(some: readonly Row[], rows: Rows, rules: KeyRu
   const read = await new RowReader(sideForkOf(em, { transaction: context, listeners: 'configured' })).read(
     custom.map((row) => rows.addressOf(row)),
   );
-  const plain = some.filter(({ plan }) => !rules.isCustom(plan)).map(({ entity }) => entity);
-  return [...plain, ...read].flatMap((entity) => (entity ? naming.storeKeysOf(entity) : []));
+  const keys = read.flatMap((entity) => (entity ? naming.storeKeysOf(entity) : []));
+  for (const { plan, entity } of some) {
+    const key = rules.isCustom(plan) ? undefined : naming.primaryKeyOf(entity);
+    if (key !== undefined) keys.push(key, keptKey(key));
+  }
+  return keys;
 }
 
 export async function evict(

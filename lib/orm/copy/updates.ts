@@ -1,4 +1,5 @@
 import type { EntityMetadata } from '@mikro-orm/core';
+import { isRawSql } from '../metadata/custom-types';
 import type { EntityTables } from './entity-tables';
 import { isWritable } from './inserts';
 import { isIdentity } from './key-sources';
@@ -46,7 +47,8 @@ export async function changingOf(
   if (!tables.sql.dialect || rows[0].length === 0) return payloads;
   const keys = payloads.map((payload) => tables.keyCells(payload));
   const columns = rows[0].map(({ column }) => column);
-  const stored = await tables.readStored(keys, columns, { lock: true });
+  const asBytes = rows.some((cells) => cells.some(({ value }) => isRawSql(value) && value.sql.endsWith(' as text)')));
+  const stored = await tables.readStored(keys, columns, { lock: true, asBytes });
   // A cast changes no value, where a function of the user's may.
   const isDirect = (sql: string): boolean => /^\?(::[\w ]+)?$/.test(sql);
   return payloads.filter((_, index) =>

@@ -1,0 +1,28 @@
+import { DumpError } from '../../errors';
+import type { Sql } from '../../orm/copy/sql';
+import { isDate } from '../../values/built-ins';
+import { describeAddress } from '../addresses';
+import type { Picked } from './picked';
+
+/** A rounded key would lead to another row, or to none. */
+export async function refuseRoundedKeys(rows: readonly Picked[], sql: Sql): Promise<void> {
+  const isLarge = (part: unknown): boolean =>
+    (typeof part === 'number' || typeof part === 'bigint') && Math.abs(Number(part)) >= 2 ** 53;
+  const row = rows.find(({ address }) => address.parts.some(isLarge));
+  if (!row || !sql.dialect) return;
+  // Unless it is told otherwise, SQLite's driver rounds an integer before any Type gets it.
+  const odd = '9007199254740993';
+  const driverRounds = sql.dialect === 'sqlite' && String((await sql.select(`select ${odd} as odd`))[0].odd) !== odd;
+  if (!driverRounds && typeof row.address.parts.find(isLarge) === 'bigint') return;
+  const cure = driverRounds ? 'Store such keys as text.' : "Map it with type: 'bigint'.";
+  const message = `The key ${describeAddress(row.address)} has more digits than a JavaScript number keeps. ${cure}`;
+  throw new DumpError('UNSUPPORTED_VALUE', message, { path: row.from });
+}
+
+export function refuseMissing({ address, from }: Picked): never {
+  const advice = address.parts.some(isDate)
+    ? ' If it is there, its date is stored in another form: map that as a string.'
+    : '';
+  const message = `The database has no row ${describeAddress(address)}, and an extract holds saved rows only.${advice}`;
+  throw new DumpError('MISSING_REFERENCE', message, { path: from });
+}
