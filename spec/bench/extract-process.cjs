@@ -1,5 +1,6 @@
 // A process for measuring a large extract. Run by itself, it finds the rows and extracts them. As the configuration of
 // the command, it only reports the peak memory.
+const { performance } = require('node:perf_hooks');
 const { EntitySchema } = require('@mikro-orm/core');
 const { defineConfig, MikroORM } = require('@mikro-orm/sqlite');
 const { DumpExtension, getDumpService } = require('mikro-orm-dump');

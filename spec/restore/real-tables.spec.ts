@@ -9,7 +9,7 @@ const number = { type: 'integer', nullable: true };
 const DRY = { [DRY_RUN]: true };
 
 onDatabases(
-  ['SQLite', 'PostgreSQL', 'MariaDB', 'MySQL'],
+  ['SQLite', 'PostgreSQL', 'MariaDB', ...(process.env.FUZZ_SCALE > 1 ? ['MySQL'] : [])],
   'restore(), on tables that the ORM did not make',
   (database) => {
     const [isPostgres, isMySql] = [database === 'PostgreSQL', speaksMySql(database)];

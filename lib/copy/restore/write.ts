@@ -151,8 +151,9 @@ export class Writer {
           batch.map(({ payload }) => payload),
         );
         for (const { row, payload } of batch) {
-          for (const field of row.awaited)
+          for (const field of row.awaited) {
             setField(row.entity, field, field.type.fromSaved(payload[field.name], undefined));
+          }
           row.awaited = [];
           row.written = payload;
         }
