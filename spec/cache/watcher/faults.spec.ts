@@ -178,7 +178,8 @@ describe('The query cache', () => {
       const runner = runnerOf(db);
       const prototype = Object.getPrototypeOf(runner);
       const watching = prototype[METHOD];
-      const native = IS_V6 ? undefined : await connectionOf(db).getNativeClient();
+      // Version 7.0 has no getNativeClient(), and keeps it in a property.
+      const native = IS_V6 ? undefined : (connectionOf(db).database ?? (await connectionOf(db).getNativeClient()));
       const executeQuery = async ({ sql }) => {
         const statement = native.prepare(sql);
         return statement.reader ? { rows: statement.all() } : { rows: [], ...statement.run() };
