@@ -2,9 +2,10 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { DumpService, MemoryStore, RedisStore } from '../../lib';
 import { runs } from '../support/fuzz';
-import { onAllDatabases, onDatabases } from '../support/orm';
+import { IS_HIGHEST, onAllDatabases, onDatabases } from '../support/orm';
 import { jsonOf, portrait } from '../support/portrait';
 import { CLIENTS, CLUSTER_CLIENTS, useCluster, useConnection, useRedis } from '../support/redis';
+import { takesLong } from '../support/services';
 import { openShop } from './shop';
 import { ignoreRefusal, step, WRITES } from './shop-writes';
 
@@ -92,7 +93,7 @@ function eachWrite(database) {
 }
 
 onAllDatabases('The query cache', eachWrite);
-onDatabases(['MariaDB driver', 'MySQL'], 'The query cache', eachWrite);
+if (IS_HIGHEST) onDatabases(['MariaDB driver', 'MySQL'], 'The query cache', eachWrite);
 
 function model(database, createStore, count, disturb?) {
   it(`never differs from the database${disturb ? ', while Redis loses keys' : ''}`, async () => {
@@ -119,30 +120,36 @@ function model(database, createStore, count, disturb?) {
   }).timeout(600_000);
 }
 
-onAllDatabases('The query cache under random writes', (database) =>
-  model(database, () => new MemoryStore(), database === 'SQLite' ? 12 : 4),
-);
+onAllDatabases('The query cache under random writes', (database) => {
+  takesLong();
+  model(database, () => new MemoryStore(), database === 'SQLite' && IS_HIGHEST ? 12 : 4);
+});
 
-for (const [name, connect] of Object.entries(CLIENTS)) {
-  describe(`The query cache under random writes, through ${name}`, () => {
-    const server = useRedis();
-    const connection = useConnection(() => connect(server));
-    const loseKeys = `for i = 1, 8 do local key = redis.call('RANDOMKEY') if key then redis.call('DEL', key) end end`;
-    model(
-      'SQLite',
-      () => new RedisStore(connection.client, { timeout: 20_000 }),
-      3,
-      () => server.cli('eval', loseKeys, 0),
-    );
-  });
-}
-
-describe('The query cache under random writes, on a cluster', () => {
-  const servers = useCluster();
-  for (const [name, connect] of Object.entries(CLUSTER_CLIENTS)) {
-    describe(`through ${name}`, () => {
-      const connection = useConnection(() => connect(servers));
-      model('SQLite', () => new RedisStore(connection.client, { timeout: 20_000, prefix: name }), 1);
+// The stores know nothing of the ORM's version.
+if (IS_HIGHEST) {
+  for (const [name, connect] of Object.entries(CLIENTS)) {
+    describe(`The query cache under random writes, through ${name}`, () => {
+      takesLong();
+      const server = useRedis();
+      const connection = useConnection(() => connect(server));
+      const loseKeys = `for i = 1, 8 do local key = redis.call('RANDOMKEY') if key then redis.call('DEL', key) end end`;
+      model(
+        'SQLite',
+        () => new RedisStore(connection.client, { timeout: 20_000 }),
+        3,
+        () => server.cli('eval', loseKeys, 0),
+      );
     });
   }
-});
+
+  describe('The query cache under random writes, on a cluster', () => {
+    takesLong();
+    const servers = useCluster();
+    for (const [name, connect] of Object.entries(CLUSTER_CLIENTS)) {
+      describe(`through ${name}`, () => {
+        const connection = useConnection(() => connect(servers));
+        model('SQLite', () => new RedisStore(connection.client, { timeout: 20_000, prefix: name }), 1);
+      });
+    }
+  });
+}

@@ -7,8 +7,11 @@ import { FORMS } from '../support/forms';
 import { runs } from '../support/fuzz';
 import { useLibrary } from '../support/library';
 import { NODE_ARGS } from '../support/node';
+import { takesLong } from '../support/services';
 
 describe('Small input that asks for huge work', () => {
+  takesLong();
+
   it('ends in a result or a DumpError, within a heap of 512 MiB', async () => {
     const args = ['--max-old-space-size=512', ...NODE_ARGS, require.resolve('./huge-work')];
     const { stdout } = await promisify(execFile)(process.execPath, args);

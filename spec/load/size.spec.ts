@@ -3,12 +3,14 @@ import { DumpService, MemoryStore } from '../../lib';
 import { inEachForm } from '../support/forms';
 import { openOrm } from '../support/orm';
 import { entity, manyToOne } from '../support/schemas';
+import { takesLong } from '../support/services';
 
 const LENGTH = 100_000;
 
 describe('A chain of 100,000 entities', () => {
   const Link = entity('Link', { next: manyToOne(() => Link, { nullable: true }) });
   let db, head;
+  takesLong();
 
   before(async () => {
     db = await openOrm('SQLite', { entities: [Link] });

@@ -1,5 +1,6 @@
 import { expect } from 'chai';
-import { IS_LOWEST, onAllDatabases } from '../support/orm';
+import { IS_HIGHEST, IS_LOWEST, onAllDatabases } from '../support/orm';
+import { takesLong } from '../support/services';
 import { CLASSES } from './classes';
 import { CUSTOM_TYPES } from './custom-types';
 import { EMBEDDABLES } from './embeddables';
@@ -16,6 +17,7 @@ onAllDatabases('The mapping', (database) => {
 });
 
 describe('The mapping where generated code is forbidden', () => {
+  takesLong();
   // The ORM makes its own functions the same way, so only ours, which alone are strict, are refused.
   const { Function } = globalThis;
   let refused = 0;
@@ -25,13 +27,14 @@ describe('The mapping where generated code is forbidden', () => {
   };
   before(() => (globalThis.Function = new Proxy(Function, { construct: (_target, args) => refuse(args) })));
   after(() => (globalThis.Function = Function));
-  for (const mapping of IS_LOWEST ? KEYS : MAPPINGS) describeMapping(mapping, 'SQLite', {});
+  for (const mapping of IS_HIGHEST ? MAPPINGS : KEYS) describeMapping(mapping, 'SQLite', {});
   describe('afterwards', () => it('has been refused', () => expect(refused).to.be.above(0)));
 });
 
 // A load makes instances in two ways, and these settings send every mapping down the other one.
 for (const setting of ['forceEntityConstructor', ...(IS_LOWEST ? [] : ['forceUndefined'])]) {
   describe(`The mapping with ${setting}`, () => {
+    if (setting === 'forceUndefined') takesLong();
     for (const mapping of MAPPINGS) describeMapping(mapping, 'SQLite', { [setting]: true });
   });
 }

@@ -8,7 +8,7 @@ import { version } from '../../package.json';
 import { complaintsAbout } from '../support/compile';
 import { failureOf } from '../support/failure';
 import { NODE_ARGS, ROOT } from '../support/node';
-import { IS_LOWEST, IS_V6, openOrm } from '../support/orm';
+import { IS_HIGHEST, IS_V6, openOrm } from '../support/orm';
 import { entity } from '../support/schemas';
 
 describe('The built package', () => {
@@ -68,7 +68,7 @@ describe('The built package', () => {
   });
 
   // The compiler sees the checkout's own MikroORM, whichever version runs the specs.
-  if (IS_LOWEST) return;
+  if (!IS_HIGHEST) return;
   it('lets types flow, and refuses misspelt names', () => {
     expect(complaintsAbout([join(__dirname, 'app/types.ts')])).to.equal('');
   });

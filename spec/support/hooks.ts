@@ -3,7 +3,7 @@ import { mySql } from './mysql';
 import { dropDatabase } from './postgres';
 import { keepSpecs, printSkips } from './services';
 
-/** `SERVERS=none` runs the specs that need no database server, and `SERVERS=only` the others. */
+/** `SERVERS=none` runs the specs that need no database server and are not marked as long, and `SERVERS=only` the others. */
 function chooseSpecs() {
   const { SERVERS } = process.env;
   if (!SERVERS) return;

@@ -9,6 +9,9 @@ import { databaseUrl, needsPostgres, secondDatabaseUrl } from './postgres';
 
 export const IS_V6 = Utils.getORMVersion().startsWith('6.');
 
+/** Whether this run is on the checkout's own MikroORM, the highest 7. Only that run has every spec at full length. */
+export const IS_HIGHEST = !process.env.ORM_REGISTER;
+
 export const IS_LOWEST = process.env.LOWEST_ORM === 'true';
 
 /** Whether this run's MikroORM is that version or a later one. */

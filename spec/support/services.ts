@@ -23,6 +23,9 @@ export function beforeServerSuite(prepare) {
   suitesWithServer.add(before(prepare).parent);
 }
 
+/** Marks the enclosing suite as too long for `npm test`. It runs with the suites that need a database server. */
+export const takesLong = () => beforeServerSuite(() => {});
+
 /** Takes out the specs that need a database server or, with `needed`, all the others. */
 export function keepSpecs(suite, needed: boolean) {
   const isMarked = suitesWithServer.has(suite);

@@ -1,0 +1,13 @@
+module.exports = {
+  require: ['./spec/support/cached-ts-node.js', 'spec/support/hooks.ts'],
+  spec: 'spec/**/*.spec.ts',
+  ignore: ['spec/compat/**'],
+  timeout: 60000,
+  slow: 60000,
+  reporter: 'dot',
+  'forbid-only': true,
+  // For the scripts that pass --parallel.
+  jobs: 2,
+  // The specs make many short-lived objects, which a larger young generation collects more cheaply.
+  'node-option': 'max-semi-space-size=64',
+};
