@@ -67,8 +67,11 @@ export async function findRows(
   return rows.flat();
 }
 
-/** Keeps a lazy load away from the automatic cache. The ORM's types lack this option there. */
-const UNCACHED = { cache: false } as never;
+/**
+ * Keeps a lazy load away from the automatic cache. The ORM's types lack this option there. Each call needs options of
+ * its own, since version 6 writes into them, among other things the schema of its fork.
+ */
+const uncached = (): never => ({ cache: false }) as never;
 
 /** Loads one property of entities of one class and fork, leaving their hints and pending edits as they are. */
 export async function populateField(
@@ -94,9 +97,9 @@ export async function populateField(
     await em.populate(
       entities.filter((entity) => !edited.has(entity)),
       [path] as never,
-      UNCACHED,
+      uncached(),
     );
-    for (const entity of edited) await (entity[field!.name] as Collection<object>).init(UNCACHED);
+    for (const entity of edited) await (entity[field!.name] as Collection<object>).init(uncached());
   });
   contexts.forEach((context, index) => Object.assign(context, before[index]));
 }
