@@ -42,6 +42,14 @@ describe('Tenants in wildcard schemas', () => {
     ]);
   });
 
+  it('each have their own rows populated by a dump', async () => {
+    for (const schema of ['north', 'south']) {
+      const team = await db.fork({ schema }).findOne(Team, 1);
+      await dumps.dump(team, { populate: ['members'] });
+      expect(team.members.map(({ note }) => note)).to.eql([schema]);
+    }
+  });
+
   inEachForm('load apart, and write to their own schema', async (write) => {
     const [first, em] = [db.fork(), db.fork()];
     const teams = [await teamOf('north', first), await teamOf('south', first)];
