@@ -49,6 +49,9 @@ export class Client {
   instanceId = '';
   /** How many SQL texts the sessions have seen. It stands still if a wrapper is lost. */
   seen = 0;
+  /** How many `begin` statements the sessions have seen, and the transaction of the last. */
+  begins = 0;
+  lastBegun: Transaction | undefined;
   /** The connection that was used last, which is the one that a pool tends to hand out next. */
   lastSession: SessionState | undefined;
   /** Whether a statement has changed a setting while a connection was being reserved, as a tenant's hook does. */

@@ -5,13 +5,13 @@ import { wrapMethod } from '../wrap-method';
 import { watchClient, watchedTransactionOf } from './watch-client';
 import { Transaction } from './transaction';
 
-const byContext = processWide('transactions', () => new WeakMap<object, Transaction>());
+/** A context keeps its transaction under this key. A WeakMap would slow the garbage collector at each flush. */
+const TRANSACTION: unique symbol = processWide('transactionKey', () => Symbol('mikro-orm-dump.transaction')) as never;
+type Context = object & { [TRANSACTION]?: Transaction };
 
 /** The outermost transaction of a context of the ORM, which may be a savepoint's. */
-export function transactionBehind(context: object): Transaction {
-  let transaction = byContext.get(context);
-  if (!transaction) byContext.set(context, (transaction = firstSeen(context)));
-  return transaction;
+export function transactionBehind(context: Context): Transaction {
+  return (context[TRANSACTION] ??= firstSeen(context));
 }
 
 function firstSeen(context: object): Transaction {
@@ -31,15 +31,19 @@ export function isUnfinished(em: EntityManager | undefined): boolean {
 
 /** Follows an ORM's transactions: by their statements where it can, and else by the ORM's own calls. */
 export function watchTransactions(config: Configuration): void {
-  watchClient(config);
+  const client = watchClient(config);
   const connection = config.getDriver().getConnection('write');
   wrapMethod<(...args: [options?: { ctx?: object }]) => Promise<object>>(
     connection,
     'begin',
     'watch',
     (original) =>
-      (...args) =>
-        original.apply(connection, args).then((context) => began(context, args[0]?.ctx)),
+      (...args) => {
+        const next = client && client.begins + 1;
+        // If no other transaction has begun meanwhile, the last one is this one, and its connection need not be asked.
+        const known = (): Transaction | undefined => (client?.begins === next ? client?.lastBegun : undefined);
+        return original.apply(connection, args).then((context) => began(context, args[0]?.ctx, known()));
+      },
   );
   for (const step of ['commit', 'rollback'] as const) {
     wrapMethod<(...args: [context: object, ...rest: unknown[]]) => Promise<void>>(
@@ -59,21 +63,20 @@ export function watchTransactions(config: Configuration): void {
   );
 }
 
-function began(context: object, outer: object | undefined): object {
+function began(context: Context, outer: object | undefined, known: Transaction | undefined): object {
+  if (outer && context !== outer) context[TRANSACTION] = transactionBehind(outer);
   // MongoDB uses a session again for a new transaction.
-  const known = byContext.get(context);
-  if (outer && context !== outer) byContext.set(context, transactionBehind(outer));
-  else if (known?.outcome !== 'open') byContext.set(context, firstSeen(context));
+  else if (context[TRANSACTION]?.outcome !== 'open') context[TRANSACTION] = known ?? firstSeen(context);
   return context;
 }
 
 /** Whether only the ORM's calls can tell that this context's transaction has ended. */
-function isUnwatched(context: object): boolean {
-  return byContext.get(context)?.seesStatements !== true;
+function isUnwatched(context: Context | undefined): boolean {
+  return context?.[TRANSACTION]?.seesStatements !== true;
 }
 
-async function endUnwatched(context: object, step: 'commit' | 'rollback'): Promise<void> {
-  const transaction = byContext.get(context);
+async function endUnwatched(context: Context | undefined, step: 'commit' | 'rollback'): Promise<void> {
+  const transaction = context?.[TRANSACTION];
   if (!transaction || transaction.seesStatements || transaction.outcome !== 'open') return;
   if ('savepointName' in context) {
     if (step === 'rollback') transaction.rollBackTo();

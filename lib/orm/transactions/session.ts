@@ -147,6 +147,10 @@ export class Session implements SessionState {
         const waiting = isUnseen ? this.#report(UNSEEN_WRITES, text) : undefined;
         state.steer(statement, text.commits);
         if (!state.isOpen) this.isLeftOpen = false;
+        if (statement.kind === 'begin') {
+          this.client.begins++;
+          this.client.lastBegun = state.transaction;
+        }
         return waiting;
       }
     }
