@@ -9,8 +9,8 @@ const escape = (name: string): string => (/[ %]/.test(name) ? encodeURIComponent
  * A fact is a key in the store that holds a random token. An entry is good while the tokens of its facts are those
  * that it was made under, and a write takes away the tokens of the facts that it breaks.
  *
- * A writer goes by its statement and the database's catalog, never by the mapping, and leaves cascades to the reader.
- * So a process with an older mapping still breaks all that a newer one has cached.
+ * A writer goes by its statement and the database's catalog, and leaves cascades to the reader. It asks the mapping only
+ * whether a table is cached at all. So a process that knows nothing of a new column still breaks the entries that use it.
  */
 export const Fact = {
   /** Broken by a statement whose tables are unknown. */
