@@ -177,14 +177,19 @@ onDatabases(
     });
 
     if (isMySql) {
-      it('refuses a table that cannot roll back, unless it only reads it', async () => {
+      it('refuses a dry run on a table that cannot roll back, and says what a failed run leaves there', async () => {
         await db.insert('memo (id) values (1)');
         const dump = await extract([db.Memo]);
-        expect(await db.restore(dump, { existing: 'skip' })).to.include({ skipped: 1 });
+        expect(await db.restore(dump, { ...DRY, existing: 'skip' })).to.include({ skipped: 1 });
         await db.empty();
-        for (const options of [DRY, {}])
-          await refusal('UNSUPPORTED_VALUE', () => db.restore(dump, options), /`memo`.*MyISAM/);
+        await refusal('UNSUPPORTED_VALUE', () => db.restore(dump, DRY), /`memo`.*MyISAM/);
         expect((await db.contents()).memo).to.eql([]);
+        expect(await db.restore(dump)).to.include({ inserted: 1 });
+        await db.empty();
+        const onProgress = ({ done }) => (done > 0 ? Promise.reject(new Error('Stop.')) : undefined);
+        const error = await db.restore(dump, { onProgress }).catch((error) => error);
+        expect(error.message).to.match(/^Stop\. The table .*`memo`.*MyISAM.*rows written to it stay/);
+        expect((await db.contents()).memo).to.have.length(1);
       });
     }
 

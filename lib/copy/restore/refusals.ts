@@ -23,14 +23,12 @@ export function checkRestorable(graph: CheckedGraph): void {
   }
 }
 
-/** Refuses to write to a table that can't roll back, such as one of MyISAM. A failure would leave a part of the rows. */
-export function refuseFixedTables(rows: Rows): void {
+/** Names a table among those to be written that can't roll back, such as one of MyISAM. */
+export function describeFixedTable(rows: Rows): string | undefined {
   const written = new Set(rows.all.flatMap(({ isWritten, tables }) => (isWritten ? tables : [])));
   const pivots = rows.sql.dialect === 'mysql' ? pivotPlacesOf(rows).map((place) => rows.tables.infos.get(place)) : [];
   const table = [...[...written].flatMap(({ described }) => described), ...pivots].find((own) => own?.fixedEngine);
-  if (!table) return;
-  const message = `The table ${table.name} has the engine ${table.fixedEngine}, which can't roll back, and a restore writes all or none. Run: alter table ${table.name} engine = InnoDB`;
-  throw new DumpError('UNSUPPORTED_VALUE', message);
+  return table && `The table ${table.name} has the engine ${table.fixedEngine}, which can't roll back`;
 }
 
 /**

@@ -21,7 +21,7 @@ import { Matcher } from './match';
 import { giveNewValues } from './new-values';
 import { insertOrderOf } from './order';
 import { type Found, readBack, stage } from './read-back';
-import { checkRestorable, refuseFixedTables, refuseJsonText } from './refusals';
+import { checkRestorable, describeFixedTable, refuseJsonText } from './refusals';
 import type { Row } from './row';
 import { Rows } from './rows';
 import { Writer } from './write';
@@ -52,6 +52,7 @@ export async function restore(
 
   const isDry = DRY_RUN in options;
   const written: WrittenKeys = { overwritten: [], others: [] };
+  let fixedTable: string | undefined;
   let done: { rows: Rows; staging: Staging; found: Found };
   try {
     done = await Sql.transact(em, async (sql) => {
@@ -59,6 +60,11 @@ export async function restore(
       for (const [node, values] of exact) rows.of(node).exact = values;
       // The deferred constraints of a running transaction are its owner's to settle.
       const checkCommit = runningContextOf(em) ? undefined : await prepareCommitCheck(sql);
+      await prepare(rows, options, rules);
+      fixedTable = describeFixedTable(rows);
+      if (fixedTable && isDry) {
+        throw new DumpError('UNSUPPORTED_VALUE', `${fixedTable}, so a dry run can't write to it.`);
+      }
       const writer = await write(rows, options, rules, written);
       const staging = new Staging(sql);
       const found = await stage(rows, staging);
@@ -69,6 +75,9 @@ export async function restore(
     });
   } catch (error) {
     if (error instanceof DryRunEnd) return resultOf(error.rows, undefined);
+    if (fixedTable && !isDry && error instanceof Error) {
+      error.message += ` ${fixedTable}, so the rows written to it stay.`;
+    }
     // The commit may have gone through although it threw, as when the connection drops, so evict anyway.
     await evict(written, store);
     throw error;
@@ -89,13 +98,12 @@ function readAgain(rows: Rows, em: EntityManager): Promise<Found> {
   });
 }
 
-async function write(rows: Rows, options: RestoreOptions, rules: KeyRules, written: WrittenKeys): Promise<Writer> {
-  const withFate = (wanted: Row['fate']): Row[] => rows.all.filter(({ fate }) => fate === wanted);
+/** Decides what becomes of each row, and writes nothing. */
+async function prepare(rows: Rows, options: RestoreOptions, rules: KeyRules): Promise<void> {
   const renew = options.keys === 'new';
   const matcher = new Matcher(rows, rules, options);
   await rows.describe(rows.sql.dialect === 'mysql' ? pivotPlacesOf(rows) : []);
   await matcher.matchRows();
-  refuseFixedTables(rows);
   await matcher.checkReferences();
   const kept = await giveNewValues(
     rows,
@@ -103,7 +111,10 @@ async function write(rows: Rows, options: RestoreOptions, rules: KeyRules, writt
     sideForkOf(rows.sql.em, { transaction: rows.sql.context, listeners: 'configured' }),
   );
   if (renew) await matcher.checkKeptKeys(kept);
+}
 
+async function write(rows: Rows, options: RestoreOptions, rules: KeyRules, written: WrittenKeys): Promise<Writer> {
+  const withFate = (wanted: Row['fate']): Row[] => rows.all.filter(({ fate }) => fate === wanted);
   const [order, updates] = [insertOrderOf(rows), withFate('update')];
   let done = withFate('skip').length;
   const total = done + order.length + updates.length;
