@@ -12,7 +12,6 @@ import { summaryOf } from '../../lib/copy/cli/extract-command';
 import { rootFor } from '../../lib/copy/cli/extract-roots';
 import { NODE_ARGS, ROOT } from '../support/node';
 import { isAtLeast } from '../support/orm';
-import { skipOptional } from '../support/services';
 import { command } from './command';
 
 const page = readFileSync(join(ROOT, 'docs/copying.md'), 'utf8');
@@ -70,11 +69,8 @@ describe('The page on copying', () => {
 
   for (const code of SNIPPETS) {
     const heading = [...page.slice(0, page.indexOf(code)).matchAll(/^#+ (.*)/gm)].at(-1)[1];
-    it(`prints what its comments say, under "${heading}"`, async function () {
-      const { printed } = await run(code, modules).catch((error) => {
-        if (!error.message.startsWith("Cannot find module '@faker-js/faker'")) throw error;
-        skipOptional(this, 'A snippet in docs/copying.md needs @faker-js/faker.');
-      });
+    it(`prints what its comments say, under "${heading}"`, async () => {
+      const { printed } = await run(code, modules);
       expect(printed).to.eql([...code.matchAll(/^console\.log.*; \/\/ (.*)/gm)].map(([, text]) => text)).and.not.to.be
         .empty;
     });

@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
 import { expect } from 'chai';
-import { PAGES, read, SHIPPED, UNFINISHED } from './pages';
+import { PAGES, read, SHIPPED } from './pages';
 
 const proseOf = (page) => read(page).replace(/^ *```[^]*?^ *```$/gm, '');
 
@@ -22,7 +22,7 @@ function leadsSomewhere(page, link) {
   const [path, anchor] = link.split('#');
   const target = path ? posix.join(posix.dirname(page), path).replace(/\/$/, '') : page;
   if (!SHIPPED.includes(target)) return false;
-  return !anchor || UNFINISHED.includes(page) || UNFINISHED.includes(target) || anchorsOf(target).includes(anchor);
+  return !anchor || anchorsOf(target).includes(anchor);
 }
 
 describe('Each relative link', () => {

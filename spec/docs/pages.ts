@@ -2,9 +2,6 @@ import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import { ROOT } from '../support/node';
 
-/** Pages that are being rewritten. Their snippets are not run, and anchors in links from or to them are not checked. */
-export const UNFINISHED: string[] = ['docs/caching.md', 'docs/copying.md'];
-
 export const read = (file) => readFileSync(join(ROOT, file), 'utf8');
 
 function withContents(name) {

@@ -7,10 +7,11 @@ import { complaintsAbout } from '../support/compile';
 import { NODE_ARGS, ROOT } from '../support/node';
 import { IS_LOWEST, IS_V6 } from '../support/orm';
 import { useRedis } from '../support/redis';
-import { PAGES, SHIPPED, UNFINISHED } from './pages';
+import { PAGES, SHIPPED } from './pages';
 import { DECORATORS, programsOf, runnable } from './programs';
 
-const LEFT_OUT = ['docs/architecture.md', 'CONTRIBUTING.md', ...UNFINISHED];
+/** The snippets on copying are run by `spec/cli/docs.spec.ts`. */
+const LEFT_OUT = ['docs/architecture.md', 'CONTRIBUTING.md', 'docs/copying.md'];
 
 async function expectToRun(program, env = {}) {
   const { comments, ...input } = runnable(program);

@@ -4,6 +4,7 @@ import { queryChunksOf } from '../../chunks';
 import { isCollection, isEdited } from '../entity/collections';
 import { type Entity, stateOf } from '../entity/state';
 import type { Field } from '../metadata/fields';
+import { wrapMethod } from '../wrap-method';
 
 export type Where = Record<string, unknown>;
 
@@ -111,10 +112,8 @@ const quiet = new AsyncLocalStorage<true>();
  * own mode can't be read, so it can't be changed and put back.
  */
 function withoutFlush(em: EntityManager, work: () => Promise<void>): Promise<void> {
-  if (!Object.hasOwn(em, 'tryFlush')) {
-    const tryFlush = em.tryFlush.bind(em);
-    const value: typeof tryFlush = async (...args) => (quiet.getStore() ? undefined : tryFlush(...args));
-    Object.defineProperty(em, 'tryFlush', { value, configurable: true, writable: true });
-  }
+  wrapMethod(em, 'tryFlush', 'quiet', (original) => async (...args: unknown[]) => {
+    if (!quiet.getStore()) await original.apply(em, args);
+  });
   return quiet.run(true, work);
 }
