@@ -1,6 +1,6 @@
 // Slow, and needs the npm registry, so it has a command of its own: npm run test:package.
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -15,12 +15,15 @@ const APPS = [
   {
     orm: '6.6.16',
     node: 20,
+    // This install builds the package, which is hardest on a Node that is too old for the build.
+    source: 'git URL',
     loader: { 'ts-node': '^10' },
     jest: [['cjs'], ['mjs', '--experimental-vm-modules']],
   },
   {
     orm: devDependencies['@mikro-orm/core'],
     node: 22,
+    source: 'tarball',
     loader: { tsx: '^4' },
     jest: [['mjs', '--experimental-vm-modules']],
   },
@@ -87,73 +90,53 @@ describe('The package', () => {
     expect(run(ROOT, 'attw', sources.tarball)).to.contain('No problems found');
   });
 
-  for (const { orm, node, jest, loader } of APPS) {
-    for (const source of ['tarball', 'git URL']) {
-      describe(`from a ${source}, with MikroORM ${orm} on Node ${node}`, () => {
-        const app = join(folder, `app-${node}-${source.split(' ')[0]}`);
-        let path;
-        const runNode = (...args) => runWith(path, app, 'node', ...args);
-        needsPostgres();
+  for (const { orm, node, source, jest, loader } of APPS) {
+    describe(`with MikroORM ${orm} on Node ${node}`, () => {
+      const app = join(folder, `app-${node}`);
+      const dependencies = {
+        '@mikro-orm/core': orm,
+        '@mikro-orm/postgresql': orm,
+        '@types/node': '^22',
+        typescript: devDependencies.typescript,
+      };
+      let path;
+      const runNode = (...args) => runWith(path, app, 'node', ...args);
+      needsPostgres();
 
-        before(() => {
-          // An install from a git URL builds the package, and must find a Node for that by itself.
-          const others = env.PATH.split(delimiter).filter((folder) => !folder.startsWith(ROOT));
-          path = [findNode(node), ...others].join(delimiter);
-          mkdirSync(app);
-          cpSync(join(__dirname, 'app'), app, { recursive: true });
-          const dependencies = {
-            '@mikro-orm/core': orm,
-            '@mikro-orm/postgresql': orm,
-            '@types/node': '^22',
-            typescript: devDependencies.typescript,
-            ...(source === 'tarball' && { esbuild: '^0.28', jest: '^30', '@mikro-orm/cli': orm, ...loader }),
-          };
-          writeFileSync(
-            join(app, 'package.json'),
-            JSON.stringify({ private: true, dependencies, allowScripts: { esbuild: true } }),
-          );
-          runWith(path, app, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', sources[source]);
-        });
+      function install(from, tools = {}) {
+        const manifest = {
+          private: true,
+          dependencies: { ...dependencies, ...tools },
+          allowScripts: { esbuild: true },
+        };
+        writeFileSync(join(app, 'package.json'), JSON.stringify(manifest));
+        for (const name of ['package-lock.json', 'node_modules/mikro-orm-dump'])
+          rmSync(join(app, name), { recursive: true, force: true });
+        runWith(path, app, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', sources[from]);
+      }
 
+      function roundTrips() {
         for (const entry of ['main.cjs', 'main.mjs']) {
           it(`runs a round trip from ${entry}`, () => expect(runNode(entry)).to.equal(`Stop:b ${node}\n`.repeat(2)));
         }
+      }
 
-        if (source === 'tarball') {
-          for (const [kind, ...flags] of jest) {
-            it(`runs under Jest, from a .${kind} test`, () => {
-              const args = ['node_modules/jest/bin/jest.js', '--json', '--testMatch', `**/jest.${kind}`];
-              const report = runNode(...flags, ...args, '--silent', '--transform', '{}');
-              expect(JSON.parse(report)).to.include({ numPassedTests: 1, numFailedTests: 0 });
-            });
-          }
+      before(() => {
+        // An install from a git URL builds the package, and must find a Node for that by itself.
+        const others = env.PATH.split(delimiter).filter((folder) => !folder.startsWith(ROOT));
+        path = [findNode(node), ...others].join(delimiter);
+        cpSync(join(__dirname, 'app'), app, { recursive: true });
+      });
 
-          it('copies rows with its command, given a TypeScript configuration and mask', () => {
-            const command = (...args) => runNode('node_modules/.bin/mikro-orm-dump', ...args);
-            writeFileSync(join(app, 'tsconfig.json'), JSON.stringify({ compilerOptions: { module: 'nodenext' } }));
-            const sql = (query) => JSON.parse(runNode('sql.cjs', query));
-            sql('drop table if exists visitor; create table visitor (id serial primary key, name text not null)');
-            sql(`insert into visitor (name) values ('secret')`);
-            writeFileSync(join(app, 'dump.json'), command('extract', 'Visitor', '1', '--mask', 'mask.ts'));
-            expect(command('show', 'dump.json')).to.contain('Visitor:1');
-            command('restore', 'dump.json', '--keys', 'new');
-            expect(sql('select name from visitor order by id')).to.eql([{ name: 'secret' }, { name: 'masked' }]);
-          });
+      describe(`from a ${source}, in a bare app`, () => {
+        before(() => install(source));
+        roundTrips();
 
-          it('runs from an ES bundle', () => {
-            const options = ['--bundle', '--format=esm', '--platform=node', '--external:@mikro-orm/*'];
-            run(app, 'node_modules/.bin/esbuild', 'main.mjs', ...options, '--outfile=bundle.mjs');
-            expect(runNode('bundle.mjs')).to.equal(runNode('main.mjs'));
-          });
-        }
-
-        if (source !== 'tarball') {
-          it('says that its command needs @mikro-orm/cli', () => {
-            expect(() => runNode('node_modules/.bin/mikro-orm-dump', 'extract', 'Visitor', '1')).to.throw(
-              /needs @mikro-orm\/cli/,
-            );
-          });
-        }
+        it('says that its command needs @mikro-orm/cli', () => {
+          expect(() => runNode('node_modules/.bin/mikro-orm-dump', 'extract', 'Visitor', '1')).to.throw(
+            /needs @mikro-orm\/cli/,
+          );
+        });
 
         it('compiles in a strict app that has neither Redis nor Nest', () => {
           expect(['redis', 'ioredis', '@nestjs'].filter((name) => existsSync(join(app, 'node_modules', name)))).to.eql(
@@ -163,6 +146,7 @@ describe('The package', () => {
           const flags = [
             '--strict',
             '--noEmit',
+            '--skipDefaultLibCheck',
             '--module',
             'nodenext',
             '--target',
@@ -172,11 +156,43 @@ describe('The package', () => {
             'types.ts',
             'types.mts',
           ];
-          for (const decorators of [[], ['--experimentalDecorators']]) {
+          // The first run has checked the declaration files.
+          for (const decorators of [[], ['--experimentalDecorators', '--skipLibCheck']]) {
             expect(runNode('node_modules/typescript/bin/tsc', ...flags, ...decorators)).to.equal('');
           }
         });
       });
-    }
+
+      describe('from a tarball, beside other tools', () => {
+        before(() => install('tarball', { esbuild: '^0.28', jest: '^30', '@mikro-orm/cli': orm, ...loader }));
+        roundTrips();
+
+        for (const [kind, ...flags] of jest) {
+          it(`runs under Jest, from a .${kind} test`, () => {
+            const args = ['node_modules/jest/bin/jest.js', '--json', '--testMatch', `**/jest.${kind}`];
+            const report = runNode(...flags, ...args, '--silent', '--transform', '{}');
+            expect(JSON.parse(report)).to.include({ numPassedTests: 1, numFailedTests: 0 });
+          });
+        }
+
+        it('copies rows with its command, given a TypeScript configuration and mask', () => {
+          const command = (...args) => runNode('node_modules/.bin/mikro-orm-dump', ...args);
+          writeFileSync(join(app, 'tsconfig.json'), JSON.stringify({ compilerOptions: { module: 'nodenext' } }));
+          const sql = (query) => JSON.parse(runNode('sql.cjs', query));
+          sql('drop table if exists visitor; create table visitor (id serial primary key, name text not null)');
+          sql(`insert into visitor (name) values ('secret')`);
+          writeFileSync(join(app, 'dump.json'), command('extract', 'Visitor', '1', '--mask', 'mask.ts'));
+          expect(command('show', 'dump.json')).to.contain('Visitor:1');
+          command('restore', 'dump.json', '--keys', 'new');
+          expect(sql('select name from visitor order by id')).to.eql([{ name: 'secret' }, { name: 'masked' }]);
+        });
+
+        it('runs from an ES bundle', () => {
+          const options = ['--bundle', '--format=esm', '--platform=node', '--external:@mikro-orm/*'];
+          run(app, 'node_modules/.bin/esbuild', 'main.mjs', ...options, '--outfile=bundle.mjs');
+          expect(runNode('bundle.mjs')).to.equal(runNode('main.mjs'));
+        });
+      });
+    });
   }
 });
