@@ -38,8 +38,10 @@ function define() {
 }
 
 describe("MongoDB's own values", () => {
-  const server = useMongo();
   let orm, schemas, dumps;
+  // This must come before the server stops, or the client waits for it and keeps the process alive.
+  after(() => orm?.close(true));
+  const server = useMongo();
   before(async () => {
     orm = await MikroORM.init({ entities: Object.values((schemas = define())), clientUrl: server.url });
     dumps = new DumpService(orm);
@@ -53,7 +55,6 @@ describe("MongoDB's own values", () => {
     await em.getCollection(schemas.Price).insertOne({ _id: price, extra: Decimal128.fromString('2') });
     await em.getCollection(schemas.Offer).insertOne({ _id: new ObjectId(), price });
   });
-  after(() => orm?.close(true));
 
   const changesOf = (em) => (
     em.getUnitOfWork().computeChangeSets(),
