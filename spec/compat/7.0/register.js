@@ -9,4 +9,6 @@ EntitySchema.is ??= (value) => value instanceof EntitySchema;
 globalThis.ormDifferences = [
   // After a plain em.find, its own flush inserts the row behind such a relation a second time.
   /^A copy on .* keeps a relation by targetKey/,
+  // It rolls back after a listener to the commit has thrown, and so replaces that error with one of its own.
+  /evicts before a subscriber to the commit loads, or throws/,
 ];
