@@ -39,6 +39,12 @@ for (const [name, connect] of Object.entries(CLIENTS)) {
       author = await lib.author();
       dump = await dumps.dump(author);
     });
+
+    it('is not blamed for a process that is busy before the command goes out', async () => {
+      const reading = store.readCache(['absent']);
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 400);
+      expect(await reading).to.have.length(1);
+    });
     afterEach(async () => {
       connection.close();
       await server.stop();

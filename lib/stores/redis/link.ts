@@ -35,17 +35,21 @@ export class RedisLink {
   #inTime<T>(work: (isLate: () => boolean) => Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       let late = false;
-      // After a busy stretch, timers run before the replies that have arrived meanwhile are read.
-      const timer = setTimeout(() => {
-        setImmediate(() => {
-          late = true;
-          const message = `Redis did not answer within ${this.timeout} ms. Check that it is running and reachable, or raise the store's timeout.`;
-          reject(new DumpError('STORE_FAILED', message));
-        });
-      }, this.timeout);
+      let timer: NodeJS.Timeout | undefined;
+      const giveUp = (): void => {
+        late = true;
+        const message = `Redis did not answer within ${this.timeout} ms. Check that it is running and reachable, or raise the store's timeout.`;
+        reject(new DumpError('STORE_FAILED', message));
+      };
+      // A busy process is no fault of Redis. The client writes only at the end of this turn of the event loop, so the
+      // time counts from then. And timers run before the replies that have arrived meanwhile are read.
+      const start = setImmediate(() => (timer = setTimeout(() => setImmediate(giveUp), this.timeout)));
       void work(() => late)
         .then(resolve, reject)
-        .finally(() => clearTimeout(timer));
+        .finally(() => {
+          clearImmediate(start);
+          clearTimeout(timer);
+        });
     });
   }
 }
