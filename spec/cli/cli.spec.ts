@@ -147,6 +147,7 @@ describe('The command', () => {
       const planWith = (rules) =>
         file('plan.mjs', `export default { roots: ${roots}, mask: { Item: 'keep', ${rules} } };`);
       const out = join(folder, 'shop.json.gz');
+      expect((await run(`extract --all --mask ${planWith('')}`)).said).to.match(/is a plan\. Give it to --plan/);
       const done = await run(`extract --plan ${planWith(`Shop: { name: () => 'é' }`)} --out ${out}`);
       expect(done).to.include({ status: 0, out: '' });
       const bytes = readFileSync(out);

@@ -22,6 +22,9 @@ const ROOT_RULES: Rules = {
 
 export async function importMask(file: string): Promise<ExtractPlan['mask']> {
   const mask = await defaultExportOf('mask', file);
+  if (isObject(mask) && Array.isArray(mask.roots)) {
+    throw invalidOptions(`--mask: ${quote(file)} is a plan. Give it to --plan, or export its mask alone.`);
+  }
   if (EXTRACT_RULES.mask[0](mask)) return mask as ExtractPlan['mask'];
   throw invalidOptions(`--mask: the default export of ${quote(file)} must be ${EXTRACT_RULES.mask[1]}.`);
 }

@@ -7,6 +7,8 @@ import { openConfiguredOrm } from '../../orm/cli-config';
 import type { CommandLine } from './arguments';
 import { explain } from './failures';
 
+const NOT_FOUND = 'Check --config and --contextName. A .ts configuration needs a loader: npm install -D tsx';
+
 /** Runs the work with a fork of the project's ORM, and with the service that its configuration sets up, if any. */
 export async function inProject<T>(
   { flags }: CommandLine,
@@ -17,9 +19,9 @@ export async function inProject<T>(
   if (config !== undefined && !existsSync(config)) throw invalidOptions(`--config: there is no file ${quote(config)}.`);
   const orm = await openConfiguredOrm(contextName, config).catch((error: unknown) => {
     if (error instanceof DumpError) throw error;
-    throw invalidOptions(
-      `Could not start the ORM: ${explain(error).replace(/\.$/, '')}. Check --config and --contextName.`,
-    );
+    const reason = explain(error).replace(/\.$/, '');
+    const advice = /not found|context/i.test(reason) ? ` ${NOT_FOUND}` : '';
+    throw invalidOptions(`Could not start the ORM: ${reason}.${advice}`);
   });
   try {
     return await work(orm.em.fork(), registeredService(orm, 'mikro-orm-dump') ?? new DumpService(orm));
