@@ -56,7 +56,9 @@ export function targetAddressOf(
 /** A flat primary key with a `Date` for each part that is mapped as one. */
 export function withDates(parts: unknown[], { idTypes, config }: Plan): unknown[] {
   if (!idTypes.some(({ kind }) => kind === 'date')) return parts;
-  return parts.map((part, index) => (idTypes[index]?.kind === 'date' ? dateInKey(part, config.getPlatform()) : part));
+  return parts.map((part, index) =>
+    idTypes[index]?.kind === 'date' ? dateInKey(part, config.getDriver().getPlatform()) : part,
+  );
 }
 
 /** A text to use as the key of a Map: two equal addresses give the same text. */

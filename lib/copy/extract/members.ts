@@ -152,7 +152,7 @@ function endOf(row: Entity, columns: readonly string[], catalog: Catalog): strin
 }
 
 function keyIn({ parts, plan }: Address): unknown {
-  return fineKeyOf(parts, plan.config.getPlatform());
+  return fineKeyOf(parts, plan.config.getDriver().getPlatform());
 }
 
 /** Whether the mapping fixes the order of the items. MongoDB's owning side does, as it stores them as a list. */
