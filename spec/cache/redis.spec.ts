@@ -89,6 +89,19 @@ for (const [name, connect] of Object.entries(CLIENTS)) {
       expect(await callsOf(() => setPrice(2))).to.eql([{ method: 'holdFacts' }, { method: 'releaseFacts' }]);
     });
 
+    it('spares the check of an entry that its own write has broken, and of no other', async () => {
+      const methodsOf = async (price) =>
+        (await callsOf(async () => expect(await priceIn(shop)).to.equal(price))).map(({ method }) => method);
+      await priceIn(shop);
+      await shop.fork().nativeUpdate(shop.Label, 1, { note: 'other' });
+      expect(await methodsOf(1)).to.eql(['readCache']);
+      await setPrice(2);
+      // One read asks for another process's entry, and goes out together with the claim.
+      expect((await methodsOf(2)).slice(0, 2)).to.eql(['readCache', 'claimFacts']);
+      expect(shop.dumps.cacheReport()).to.have.nested.property('0.brokenBy', 'product');
+      expect(await shop.watch(() => priceIn(shop))).to.eql({ result: 2, queries: [] });
+    });
+
     it("gives a process that has not met an entry another's, and lets every key expire", async () => {
       await priceIn(shop);
       const other = new DumpService(shop.orm, { cache: true, store: noting() });

@@ -6,6 +6,7 @@ import { type GuardedStore, storeFailure } from '../../stores/guarded-store';
 import { RetryQueue } from '../../stores/retry-queue';
 import type { CacheMethods, StoreReply } from '../../types';
 import { Fact } from './fact-names';
+import { OwnBreaks } from './own-breaks';
 
 /** How long a writer that has died leaves misses behind. One that lives renews its hold. */
 const HOLD = 30_000;
@@ -46,6 +47,7 @@ export class FactStore {
   #renewal: NodeJS.Timeout | undefined;
   readonly #prefix = randomBytes(9).toString('base64url');
   #count = 0;
+  readonly ownBreaks = new OwnBreaks();
 
   constructor(
     private readonly store: CacheMethods,
@@ -85,7 +87,7 @@ export class FactStore {
     // One timeout is enough for an outage, so later writes only add to the debt.
     if (this.#isFailing) return () => this.#releaseLater(keys, NOBODY);
     const writer = this.#newId();
-    return attempt(
+    const holding = attempt(
       () => this.store.holdFacts(keys, writer, HOLD),
       (): Release => {
         this.#holds.set(writer, keys);
@@ -98,6 +100,9 @@ export class FactStore {
         return () => void this.#owe(keys, writer);
       },
     );
+    // A store that answers at once has no trip to save.
+    if (isPromise(holding)) this.ownBreaks.note(keys);
+    return holding;
   }
 
   /** Throws a `STORE_FAILED`, and still delivers later. */

@@ -9,7 +9,7 @@ import { factsOfResult } from '../facts/read-facts';
 import { conditionsText } from '../keys/filter-state';
 import { classIdOf, KeyWriter } from '../keys/key-writer';
 import { copied } from '../reads/arguments';
-import type { Entry, Memory, StatementResult } from '../reads/entries';
+import type { Entry, Memory, NewMemory, StatementResult } from '../reads/entries';
 import type { ReadHost } from '../reads/host';
 import type { BypassReason } from '../types';
 import { type ChangedRow, changedRowsOf, mended } from './mend';
@@ -138,7 +138,7 @@ export class Fill implements ReadObserver {
   }
 
   /** What to remember of the call. It has an entry if all tokens could be had, and no write came in between. */
-  async finish(): Promise<Omit<Memory, 'keys'>> {
+  async finish(): Promise<NewMemory> {
     const statements = this.refusal ? [] : this.#statements;
     const facts = statements.length > 0 ? factsOfResult(statements.map(({ facts }) => facts)) : [];
     const all = statements.flatMap(({ facts }) => facts.all);

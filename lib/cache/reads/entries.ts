@@ -43,9 +43,14 @@ export interface Memory {
   /** The facts of its last result, even if that was not kept, and their keys in the store. */
   readonly facts: readonly string[];
   readonly keys: readonly string[];
+  /** How many of this process's writes the entry has been compared with. */
+  time: number;
   /** Why its last result could not be cached, which the next call would only find out by a second query. */
   readonly refusal?: BypassReason;
 }
+
+/** A memory as a miss leaves it. */
+export type NewMemory = Omit<Memory, 'keys' | 'time'>;
 
 const MEMORY_BYTES = 32 * 2 ** 20;
 
@@ -71,14 +76,25 @@ export class Entries {
     return this.#memory.get(key);
   }
 
-  remember(key: string, memory: Omit<Memory, 'keys'>): Memory {
-    const whole = { ...memory, keys: memory.facts.map(storeKeyOf) };
+  remember(key: string, memory: NewMemory): Memory {
+    const whole = { ...memory, keys: memory.facts.map(storeKeyOf), time: this.store.ownBreaks.now };
     this.#memory.set(key, whole);
     return whole;
   }
 
+  /** A fact of the entry that this process has broken since, if it knows of one. */
+  ownBreakOf(memory: Memory): string | undefined {
+    const { ownBreaks } = this.store;
+    const at = ownBreaks.findSince(memory.time, memory.keys);
+    memory.time = ownBreaks.now;
+    return at < 0 ? undefined : memory.facts[at];
+  }
+
   /** Whether the entry is good, and what the store has for each of its facts. `undefined` if that has failed. */
-  async check({ entry, keys }: Memory): Promise<{ isGood: boolean; tokens: StoreReply } | undefined> {
+  async check({
+    entry,
+    keys,
+  }: Pick<Memory, 'entry' | 'keys'>): Promise<{ isGood: boolean; tokens: StoreReply } | undefined> {
     if (entry!.expires <= Date.now()) return { isGood: false, tokens: [] };
     const tokens = await this.store.read(keys);
     return tokens && { isGood: tokens.every((token, index) => token === entry!.tokens[index]), tokens };

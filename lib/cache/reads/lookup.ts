@@ -31,6 +31,8 @@ export class Lookup {
     const known = entries.recall(key);
     if (known?.refusal) return [known.refusal];
 
+    const ownBreak = known?.entry && !known.isStale && entries.ownBreakOf(known);
+    if (ownBreak) noteStale(known, ownBreak, kind);
     const checked = known?.entry && !known.isStale ? await entries.check(known) : null;
     if (checked === undefined) return ['store failed'];
     const hit = checked?.isGood && (await this.#take(call, key, known!.entry!, settings));
@@ -39,7 +41,7 @@ export class Lookup {
     // An entry that is damaged, or was made under other filter values, is nothing to start from.
     const isOwn = !checked?.isGood && call.key() === key && !call.filters?.isUnkeyable;
     const fill = new Fill(this.host, call.em, isOwn ? known : undefined);
-    if (checked && !checked.isGood) noteStale(known!, checked.tokens, kind, fill);
+    if (checked && !checked.isGood) noteTokens(known!, checked.tokens, kind, fill);
     if (!kind.triesMiss()) return ['stepped aside'];
 
     // Another process may have made the entry. Asking for it costs no time beside the tokens that a query needs.
@@ -81,11 +83,15 @@ export class Lookup {
   }
 }
 
-/** Notes the table that has broken an entry, and gives the next miss the tokens that are still there. */
-function noteStale(memory: Memory, tokens: StoreReply, kind: QueryKind, fill: Fill): void {
-  const { facts, tokens: own } = memory.entry!;
+function noteStale(memory: Memory, broken: string | undefined, kind: QueryKind): void {
   memory.isStale = true;
-  const broken = facts.find((_, index) => index < tokens.length && tokens[index] !== own[index]);
   if (broken) kind.noteBreak(broken === Fact.everything ? 'all tables' : tableNameIn(broken));
+}
+
+/** Notes the table that has broken an entry, and gives the next miss the tokens that are still there. */
+function noteTokens(memory: Memory, tokens: StoreReply, kind: QueryKind, fill: Fill): void {
+  const { facts, tokens: own } = memory.entry!;
+  const broken = facts.find((_, index) => index < tokens.length && tokens[index] !== own[index]);
+  noteStale(memory, broken, kind);
   tokens.forEach((token, index) => token === own[index] && fill.tokens.note(facts[index], token));
 }
