@@ -40,7 +40,8 @@ async function main() {
     const { user, system } = process.cpuUsage(start);
     return (user + system) / calls;
   };
-  for (let round = 0; round < 60; round++) for (const name in tasks) await run(name);
+  // V8 goes on compiling for about 15,000 flushes, and the time of its threads would count as the work's.
+  for (let round = 0; round < 150; round++) for (const name in tasks) await run(name);
   process.on('message', async (name) => process.send(await run(name)));
   process.on('disconnect', () => process.exit());
   process.send('ready');
