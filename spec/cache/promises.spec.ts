@@ -235,6 +235,21 @@ describe('A cached call', () => {
     });
   });
 
+  const others = (from) => Array.from({ length: 900 }, (_, index) => from + index);
+  const LARGE_WRITES = {
+    'a statement with more keys than are followed': [[...others(100), ...others(1000), 1]],
+    'a transaction with more keys than are followed': [others(100), others(1000), others(2000), [1]],
+  };
+  for (const [name, lists] of Object.entries(LARGE_WRITES)) {
+    it(`sees the last row of ${name}`, async () => {
+      expect((await cached().findOne(shop.Product, 1)).price).to.equal(1);
+      await shop.fork().transactional(async (em) => {
+        for (const id of lists) await em.nativeUpdate(shop.Product, { id }, { price: 77 });
+      });
+      expect((await cached().findOne(shop.Product, 1)).price).to.equal(77);
+    });
+  }
+
   it('logs its outcome under debug', async () => {
     const lines: string[] = [];
     shop.orm.config.getLogger().log = (_namespace, message) => lines.push(message);

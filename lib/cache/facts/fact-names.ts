@@ -38,7 +38,17 @@ export const Fact = {
   value: (table: string, column: string, value: string): string => `${escape(table)} =${escape(column)} ${value}`,
   /** Broken in place of that when the value is unknown. */
   anyValue: (table: string, column: string): string => `${escape(table)} ?${escape(column)}`,
+  /** Broken with `rows`, and with `anyValue` of a primary key. One key of the store then does for those two. */
+  anyKey: (table: string): string => `${escape(table)} ?`,
 };
+
+/** The facts that a write breaks whose rows are unknown. */
+export const unknownRowsFacts = (table: string): string[] => [Fact.rows(table), Fact.anyKey(table)];
+
+/** The fact that this one makes needless in an entry, as `book ?` does `book r`. */
+export function factCoveredBy(fact: string): string | undefined {
+  return fact.endsWith(' ?') ? `${fact.slice(0, -1)}r` : undefined;
+}
 
 /** The fact that every write breaks which breaks this one. */
 export function tableFactOf(fact: string): string {

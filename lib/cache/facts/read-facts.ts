@@ -1,6 +1,6 @@
 import type { Table } from '../tables/table';
 import type { Cascade } from './cascades';
-import { Fact, valueFacts } from './fact-names';
+import { Fact, factCoveredBy, valueFacts } from './fact-names';
 import type { TableUse, TableUses } from './table-uses';
 import { type KnownRows, knownRowsOf, MOST_VALUES } from './lookups';
 import { factsOfUse, pointsAt } from './use-facts';
@@ -48,6 +48,7 @@ export function factsOfResult(statements: readonly StatementFacts[]): string[] {
   for (const { facts: ofDeletes, parents } of statements.flatMap(({ cascades }) => cascades)) {
     if (!parents.some((rows) => rows?.every((row) => held.has(row)))) for (const fact of ofDeletes) facts.add(fact);
   }
+  for (const fact of facts) facts.delete(factCoveredBy(fact) ?? '');
   return [...facts];
 }
 

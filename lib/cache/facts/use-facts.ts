@@ -16,7 +16,7 @@ export function factsOfUse(uses: TableUses, use: TableUse, { held, lookups }: Kn
   // Every write to a row tells its primary key, so a lookup by a part of that needs no other fact.
   const byKey = lookups.find(({ column, facts }) => facts && primaryKey.includes(column));
   if (byKey) return [...facts, ...factsOfLookup(uses, use, byKey)];
-  if (held) facts.push(Fact.anyValue(name, rowKeyOf(table)!.name), ...held);
+  if (held) facts.push(unknownValueFact(use, rowKeyOf(table)!.name), ...held);
   else if (shown.size > 0) return undefined;
   // While a row has a unique value, no other row can take its place.
   if (held && lookups.some((lookup) => isFoundWhole(uses, use, lookup))) return facts;
@@ -31,9 +31,14 @@ export function factsOfUse(uses: TableUses, use: TableUse, { held, lookups }: Kn
   return facts;
 }
 
+/** With a primary key of several columns, a write that names its rows by one of them would break `anyKey` needlessly. */
+function unknownValueFact({ table: { name, primaryKey } }: TableUse, column: string): string {
+  return primaryKey.length === 1 && primaryKey[0] === column ? Fact.anyKey(name) : Fact.anyValue(name, column);
+}
+
 function factsOfLookup(uses: TableUses, use: TableUse, lookup: Lookup): string[] {
   const { name, columns } = use.table;
-  const facts = [Fact.anyValue(name, lookup.column), ...lookup.facts!];
+  const facts = [unknownValueFact(use, lookup.column), ...lookup.facts!];
   // A default or a generated key may be the value that was looked for.
   const mayArriveUnseen = columns.get(lookup.column)!.isFilled && !isFoundWhole(uses, use, lookup);
   if (!mayArriveUnseen || arrivesWithReferrer(use)) return facts;

@@ -1,4 +1,4 @@
-import { Fact, valueFacts } from '../facts/fact-names';
+import { Fact, unknownRowsFacts, valueFacts } from '../facts/fact-names';
 import type { RowChange } from '../sql/row-changes';
 import { follows, type Table } from '../tables/table';
 
@@ -16,7 +16,12 @@ function isUnknown({ inserts, updates, deletes }: RowChange, { isOpaque, columns
 
 /** The facts that a write breaks which may do anything to a table. */
 export function factsOfUnknownWrite(name: string, primaryKey: readonly string[] = []): string[] {
-  return [Fact.table(name), Fact.rows(name), Fact.deletes(name), ...primaryKey.map((key) => Fact.column(name, key))];
+  return [
+    Fact.table(name),
+    ...unknownRowsFacts(name),
+    Fact.deletes(name),
+    ...primaryKey.map((key) => Fact.column(name, key)),
+  ];
 }
 
 /** The facts that one statement breaks in its table. */
@@ -28,8 +33,9 @@ export function factsOfWrite(change: RowChange, table: Table): string[] {
   const addValues = (columnName: string, values: readonly unknown[] | undefined): void => {
     const column = table.columns.get(columnName);
     if (column?.equality === 'unknown') return;
-    const most = primaryKey.includes(columnName) ? MOST_VALUES.key : MOST_VALUES.other;
-    facts.push(...((column && values && valueFacts(name, column, values, most)) ?? [Fact.anyValue(name, columnName)]));
+    const isKey = primaryKey.includes(columnName);
+    const known = column && values && valueFacts(name, column, values, isKey ? MOST_VALUES.key : MOST_VALUES.other);
+    facts.push(...(known ?? [Fact.anyValue(name, columnName), ...(isKey ? [Fact.anyKey(name)] : [])]));
   };
 
   if (inserts) facts.push(Fact.inserts(name), Fact.insertsKnowing(name, table.filledColumns.length));

@@ -1,7 +1,7 @@
 import type { Write } from '../../orm/sql/statement';
 import type { Ask, Client, Effect, Query } from '../../orm/transactions/client';
 import type { Participant, Release } from '../../orm/transactions/transaction';
-import { Fact, tableFactOf, tableNameIn } from '../facts/fact-names';
+import { Fact, tableFactOf, tableNameIn, unknownRowsFacts } from '../facts/fact-names';
 import type { FactStore } from '../facts/fact-store';
 import { type RowChange, rowChangesOf } from '../sql/row-changes';
 import { tokensOf } from '../sql/tokens';
@@ -27,8 +27,8 @@ class BrokenFacts implements Participant {
 
   add(facts: readonly string[]): void {
     for (const fact of facts) {
-      if (this.#facts.size < MOST_FACTS) this.#facts.add(fact);
-      else if (!this.#facts.has(fact)) this.#facts.add(this.#isOneTooMany(fact) ? Fact.rows(tableNameIn(fact)) : fact);
+      if (this.#facts.size < MOST_FACTS || this.#facts.has(fact) || !this.#isOneTooMany(fact)) this.#facts.add(fact);
+      else for (const wider of unknownRowsFacts(tableNameIn(fact))) this.#facts.add(wider);
     }
   }
 
