@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { setImmediate } from 'node:timers/promises';
+import { setTimeout } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { expect } from 'chai';
@@ -41,9 +41,14 @@ onEachDatabase('An application with a service', (database) => {
         const refs = await write(em).then((entities) => entities.map((entity) => new WeakRef(entity)));
         await em.flush();
         em.clear();
-        await setImmediate();
-        collectGarbage();
-        expect(refs.filter((ref) => ref.deref())).to.have.length(0);
+        // V8's optimizer may keep an object for as long as it works on a function in the background.
+        let kept = refs.length;
+        for (let attempt = 0; attempt < 20 && kept > 0; attempt++) {
+          await setTimeout(attempt * 10);
+          collectGarbage();
+          kept = refs.filter((ref) => ref.deref()).length;
+        }
+        expect(kept).to.equal(0);
       });
     });
   }

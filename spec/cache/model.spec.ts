@@ -110,7 +110,7 @@ function model(database, createStore, count, disturb?) {
     });
     try {
       const { seed, numRuns } = runs(count);
-      // Redis chooses the keys that it loses, and fewer runs than these may by chance have few hits.
+      // Where Redis loses keys, fewer runs than these may by chance have few hits.
       await fc.assert(property, { seed, numRuns: disturb ? Math.max(numRuns, count) : numRuns, endOnFailure: true });
       const { hits, misses, bypasses } = dumps.cacheStats();
       expect([hits > misses / (disturb ? 4 : 1), bypasses, shop.warnings]).to.eql([true, 0, []]);
@@ -125,6 +125,13 @@ onAllDatabases('The query cache under random writes', (database) => {
   model(database, () => new MemoryStore(), database === 'SQLite' && IS_HIGHEST ? 12 : 4);
 });
 
+/** Deletes the eight keys whose digests under a seed come first, so that a run can be repeated. */
+const LOSE_KEYS = `
+local keys, digests = redis.call('KEYS', '*'), {}
+for _, key in ipairs(keys) do digests[key] = redis.sha1hex(ARGV[1] .. key) end
+table.sort(keys, function(a, b) return digests[a] < digests[b] end)
+redis.call('DEL', unpack(keys, 1, 8))`;
+
 // The stores know nothing of the ORM's version.
 if (IS_HIGHEST) {
   for (const [name, connect] of Object.entries(CLIENTS)) {
@@ -132,12 +139,12 @@ if (IS_HIGHEST) {
       takesLong();
       const server = useRedis();
       const connection = useConnection(() => connect(server));
-      const loseKeys = `for i = 1, 8 do local key = redis.call('RANDOMKEY') if key then redis.call('DEL', key) end end`;
+      let { seed } = runs(1);
       model(
         'SQLite',
         () => new RedisStore(connection.client, { timeout: 20_000 }),
         3,
-        () => server.cli('eval', loseKeys, 0),
+        () => server.cli('eval', LOSE_KEYS, 0, seed++),
       );
     });
   }
