@@ -8,6 +8,11 @@ module.exports = {
   'forbid-only': true,
   // For the scripts that pass --parallel.
   jobs: 2,
-  // The specs make many short-lived objects, which a larger young generation collects more cheaply.
-  'node-option': 'max-semi-space-size=64',
+  'node-option': [
+    // The specs make many short-lived objects, which a larger young generation collects more cheaply.
+    'max-semi-space-size=64',
+    // Each mapping runs too briefly to repay V8's optimizer, and other specs need the second core.
+    'invocation-count-for-turbofan=30000',
+    'single-threaded-gc',
+  ],
 };

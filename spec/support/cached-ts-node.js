@@ -14,7 +14,7 @@ if (!process.env.NODE_V8_COVERAGE) Module.enableCompileCache(path.join(root, 'no
 Module.setSourceMapsSupport(true, { nodeModules: false, generatedCode: false });
 
 let compiler;
-require.extensions['.ts'] = (module, file) => {
+function compiled(file) {
   const code = fs.readFileSync(file, 'utf8');
   const kept = path.join(folder, createHash('sha256').update([settings, file, code].join('\0')).digest('hex'));
   if (!fs.existsSync(kept)) {
@@ -23,5 +23,9 @@ require.extensions['.ts'] = (module, file) => {
     fs.writeFileSync(`${kept}.${process.pid}`, compiler.compile(code, file));
     fs.renameSync(`${kept}.${process.pid}`, kept);
   }
-  module._compile(fs.readFileSync(kept, 'utf8'), file);
-};
+  return fs.readFileSync(kept, 'utf8');
+}
+require.extensions['.ts'] = (module, file) => module._compile(compiled(file), file);
+
+// As a program, it compiles the files that it is given, so that runs which start together don't each do that.
+if (require.main === module) for (const file of process.argv.slice(2)) compiled(path.resolve(file));
