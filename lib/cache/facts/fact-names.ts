@@ -45,7 +45,7 @@ export const Fact = {
 /** The facts that a write breaks whose rows are unknown. */
 export const unknownRowsFacts = (table: string): string[] => [Fact.rows(table), Fact.anyKey(table)];
 
-/** The fact that this one makes needless in an entry, as `book ?` does `book r`. */
+/** The fact that this one makes needless for a reader, as `book ?` does `book r`. */
 export function factCoveredBy(fact: string): string | undefined {
   return fact.endsWith(' ?') ? `${fact.slice(0, -1)}r` : undefined;
 }

@@ -37,6 +37,7 @@ export function statementFactsOf(uses: TableUses, cascadesOf: ReadonlyMap<Table,
       }
     }
   }
+  for (const fact of own) own.delete(factCoveredBy(fact) ?? '');
   const all = [...new Set([...own, ...cascades.flatMap(({ facts }) => facts)])];
   return { all, own, held: held.filter((row) => own.has(row)), cascades };
 }
@@ -48,7 +49,6 @@ export function factsOfResult(statements: readonly StatementFacts[]): string[] {
   for (const { facts: ofDeletes, parents } of statements.flatMap(({ cascades }) => cascades)) {
     if (!parents.some((rows) => rows?.every((row) => held.has(row)))) for (const fact of ofDeletes) facts.add(fact);
   }
-  for (const fact of facts) facts.delete(factCoveredBy(fact) ?? '');
   return [...facts];
 }
 
