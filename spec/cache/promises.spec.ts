@@ -250,6 +250,13 @@ describe('A cached call', () => {
     });
   }
 
+  it('sees a write to a pivot table of which only the table is known', async () => {
+    const labels = async () => (await product(cached())).labels.getIdentifiers();
+    expect([await labels(), await shop.queriesOf(labels)]).to.eql([[1, 2], []]);
+    await shop.fork().execute('insert into product_labels values (1, 3)');
+    expect(await labels()).to.eql([1, 2, 3]);
+  });
+
   it('logs its outcome under debug', async () => {
     const lines: string[] = [];
     shop.orm.config.getLogger().log = (_namespace, message) => lines.push(message);

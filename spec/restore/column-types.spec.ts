@@ -31,7 +31,7 @@ onDatabases(
         `create table thing (id integer primary key, note text, ${columns.map(({ name, sql }) => `${name} ${sql} null`)})`,
       );
     });
-    after(() => db.orm.close(true));
+    after(() => db?.orm.close(true));
 
     /** Each value in a form that no driver parses. */
     const contents = async () => {

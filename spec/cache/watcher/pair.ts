@@ -61,7 +61,7 @@ export const defineJob = () => entity('Job', { slug: { type: 'string', nullable:
 export function useFolder() {
   let folder;
   before(() => (folder = mkdtempSync(join(tmpdir(), 'mikro-orm-dump-'))));
-  after(() => rmSync(folder, { recursive: true, force: true }));
+  after(() => folder && rmSync(folder, { recursive: true, force: true }));
   return (name) => join(folder, name);
 }
 
