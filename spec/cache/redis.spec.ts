@@ -1,5 +1,6 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
+import { setTimeout } from 'node:timers/promises';
 import { expect } from 'chai';
 import { DumpService, RedisStore } from '../../lib';
 import { NODE_ARGS } from '../support/node';
@@ -100,6 +101,20 @@ for (const [name, connect] of Object.entries(CLIENTS)) {
       expect((await methodsOf(2)).slice(0, 2)).to.eql(['readCache', 'claimFacts']);
       expect(shop.dumps.cacheReport()).to.have.nested.property('0.brokenBy', 'product');
       expect(await shop.watch(() => priceIn(shop))).to.eql({ result: 2, queries: [] });
+    });
+
+    it('has its last entry in Redis when close() returns, so that the client may go', async () => {
+      const store = noting();
+      const dumps = new DumpService(shop.orm, { cache: true, store });
+      let written = 0;
+      store.writeCache = async (...args) => {
+        await setTimeout(20);
+        await RedisStore.prototype.writeCache.apply(store, args);
+        written++;
+      };
+      for (const id of [1, 2]) await dumps.cached(shop.fork()).findOne(shop.Label, id);
+      await dumps.close();
+      expect(written).to.equal(2);
     });
 
     it("gives a process that has not met an entry another's, and lets every key expire", async () => {

@@ -37,6 +37,8 @@ export class Flights {
   readonly #running = new Map<string, Flight>();
   /** The entries that are on their way into the memory, after their callers have had their answers. */
   readonly #keeping = new Map<string, Promise<BypassReason | undefined>>();
+  /** The entries that are on their way from there into the store. */
+  readonly #sharing = new Set<Promise<void>>();
   #clock = 0;
 
   constructor(private readonly entries: Entries) {}
@@ -53,6 +55,7 @@ export class Flights {
 
   async settled(): Promise<void> {
     await Promise.all(this.#keeping.values());
+    await Promise.all(this.#sharing);
   }
 
   /** Shares a query that began after the call or has met no write since, and otherwise runs `fill`. */
@@ -99,7 +102,9 @@ export class Flights {
   async #keep(key: string, fill: Fill, waitsForStore: boolean): Promise<BypassReason | undefined> {
     const [memory, { refusal }] = [await fill.finish(), fill];
     this.entries.remember(key, { ...memory, refusal: LASTING.includes(refusal) ? refusal : undefined });
-    const shared = memory.entry && this.entries.share(key, memory.entry);
+    if (!memory.entry) return refusal;
+    const shared: Promise<void> = this.entries.share(key, memory.entry).finally(() => this.#sharing.delete(shared));
+    this.#sharing.add(shared);
     if (waitsForStore) await shared;
     return refusal;
   }
