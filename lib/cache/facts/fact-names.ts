@@ -45,11 +45,6 @@ export const Fact = {
 /** The facts that a write breaks whose rows are unknown. */
 export const unknownRowsFacts = (table: string): string[] => [Fact.rows(table), Fact.anyKey(table)];
 
-/** The fact that this one makes needless for a reader, as `book ?` does `book r`. */
-export function factCoveredBy(fact: string): string | undefined {
-  return fact.endsWith(' ?') ? `${fact.slice(0, -1)}r` : undefined;
-}
-
 /** The fact that every write breaks which breaks this one. */
 export function tableFactOf(fact: string): string {
   const end = fact.indexOf(' ');

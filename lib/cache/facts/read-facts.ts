@@ -1,6 +1,6 @@
 import type { Table } from '../tables/table';
 import type { Cascade } from './cascades';
-import { Fact, factCoveredBy, valueFacts } from './fact-names';
+import { Fact, valueFacts } from './fact-names';
 import type { TableUse, TableUses } from './table-uses';
 import { type KnownRows, knownRowsOf, MOST_VALUES } from './lookups';
 import { factsOfUse, pointsAt } from './use-facts';
@@ -37,7 +37,6 @@ export function statementFactsOf(uses: TableUses, cascadesOf: ReadonlyMap<Table,
       }
     }
   }
-  for (const fact of own) own.delete(factCoveredBy(fact) ?? '');
   const all = [...new Set([...own, ...cascades.flatMap(({ facts }) => facts)])];
   return { all, own, held: held.filter((row) => own.has(row)), cascades };
 }

@@ -11,10 +11,12 @@ export function factsOfUse(uses: TableUses, use: TableUse, { held, lookups }: Kn
   const { table, shown, deciding } = use;
   const { name, columns, primaryKey } = table;
   if (use.isWhole) return undefined;
-  const facts = [Fact.rows(name), ...(uses.dialect === 'mysql' && table.hasOtherUniques ? [Fact.upserts(name)] : [])];
+  const byKey = lookups.find(({ column, facts }) => facts && primaryKey.includes(column));
+  // A use that knows its rows by their key rests on `anyKey` anyway, and whatever breaks `rows` breaks that too.
+  const facts = [primaryKey.length === 1 && (byKey ?? held) ? Fact.anyKey(name) : Fact.rows(name)];
+  if (uses.dialect === 'mysql' && table.hasOtherUniques) facts.push(Fact.upserts(name));
 
   // Every write to a row tells its primary key, so a lookup by a part of that needs no other fact.
-  const byKey = lookups.find(({ column, facts }) => facts && primaryKey.includes(column));
   if (byKey) return [...facts, ...factsOfLookup(uses, use, byKey)];
   if (held) facts.push(unknownValueFact(use, rowKeyOf(table)!.name), ...held);
   else if (shown.size > 0) return undefined;
