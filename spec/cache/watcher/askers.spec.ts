@@ -117,6 +117,7 @@ describe('The query cache keeps apart', () => {
       for (const sql of statements) await execute(sql);
       await orm.close(true);
     };
+    let hasRole = false;
     before(async () => {
       await open([defineJob()], {}, 'PostgreSQL');
       await asOwner([
@@ -128,8 +129,9 @@ describe('The query cache keeps apart', () => {
         "create policy own on job using (note = current_setting('app.tenant', true))",
         'create schema tenant_b create table job (like public.job)',
       ]);
+      hasRole = true;
     });
-    after(() => asOwner(['drop schema tenant_b cascade', `drop owned by ${role}`, `drop role ${role}`]));
+    after(() => hasRole && asOwner(['drop schema tenant_b cascade', `drop owned by ${role}`, `drop role ${role}`]));
 
     for (const [change, undo, options] of [
       ['set search_path = tenant_b', 'set search_path to default'],
