@@ -39,19 +39,22 @@ function installFromNpm(home, major) {
   execSync('npm install --no-audit --no-fund', { cwd: home, env, stdio });
 }
 
-/** The folder of a Node that `accepts` takes. If the machine has none, it installs `major` under node_modules. */
-module.exports = function findNode(major, accepts = ([found]) => found === major) {
+/**
+ * The folder of a Node that `accepts` takes. If the machine has none, it installs one under node_modules: `major` from
+ * conda-forge, or else `majorFromNpm` from npm.
+ */
+module.exports = function findNode(major, accepts = ([found]) => found === major, majorFromNpm = major) {
   const home = path.join(__dirname, '../node_modules/.cache', `node-${major}`);
   const installed = [path.join(home, 'bin'), path.join(home, 'node_modules/node/bin')];
   const known = [path.dirname(process.execPath), ...process.env.PATH.split(path.delimiter), ...installed];
   const found = known.find((folder) => holdsNode(folder, accepts));
   if (found) return found;
 
-  console.error(`This needs Node ${major}, so it is being installed into ${home}.`);
+  console.error(`This needs another Node, which is being installed into ${home}.`);
   fs.rmSync(home, { recursive: true, force: true });
   fs.mkdirSync(home, { recursive: true });
-  if (!installFromConda(home, major)) installFromNpm(home, major);
+  if (!installFromConda(home, major)) installFromNpm(home, majorFromNpm);
   const folder = installed.find((folder) => holdsNode(folder, accepts));
-  if (!folder) throw new Error(`The Node ${major} in ${home} is too old or does not run. Install a current Node.`);
+  if (!folder) throw new Error(`The Node in ${home} is too old or does not run. Install a current Node.`);
   return folder;
 };

@@ -6,7 +6,8 @@ const findNode = require('./find-node');
 const isNewEnough = ([major, minor]) => (major === 22 && minor >= 18) || (major === 24 && minor >= 11) || major > 24;
 
 const words = process.argv.slice(2);
-process.env.PATH = [findNode(22, isNewEnough), process.env.PATH].join(path.delimiter);
+// The specs take a fifth less CPU on Node 26. npm's build of it needs libatomic, which a bare machine may lack.
+process.env.PATH = [findNode(26, isNewEnough, 22), process.env.PATH].join(path.delimiter);
 while (/^\w+=/.test(words[0])) {
   const [name, value] = words.shift().split('=');
   process.env[name] = value;
