@@ -27,9 +27,7 @@ export class Invalidation {
     // The ORM dispatches an entity's events only if something listens.
     subscribe(host, { afterUpdate() {}, afterDelete() {} });
     const around = (events: Parameters<typeof intercept>[1], interceptor: Interceptor): void =>
-      intercept(host.config, events, (args, dispatch, event) =>
-        this.#isDetached ? dispatch() : interceptor(args, dispatch, event),
-      );
+      intercept(host.config, events, () => !this.#isDetached, interceptor);
     around(['onFlush'], async ({ em }, dispatch) => {
       await dispatch();
       await this.#tolerate(this.#prepare(em));

@@ -138,6 +138,13 @@ onAllDatabases('A row that a transaction wrote', (database) => {
       other.map(Author, await em.execute('select * from author where id = 1', [], 'get'));
       return other.map(Book, await em.execute('select * from book where id = 1', [], 'get'));
     },
+    ...(database !== 'MariaDB' && {
+      'em.map of the row that a write returns': async (em) => {
+        const other = lib.fork();
+        other.map(Author, (await em.execute('update author set born = null where id = 1 returning *', [], 'run')).row);
+        return other.map(Book, await em.execute('select * from book where id = 1', [], 'get'));
+      },
+    }),
     'refresh and clear': async (em, _ctx, held) => [await em.refresh(held.author), em.clear(), held][2],
     ...(!IS_V6 && {
       stream: async (em) => (await Array.fromAsync(em.stream(Book, { ...options, where: { id: 1 } })))[0],

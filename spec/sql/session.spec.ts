@@ -60,3 +60,19 @@ describe("A connection's session tells what may commit, on", () => {
     });
   }
 });
+
+describe('A transaction knows the tables that it has written', () => {
+  const long = `update b set note = '${'x'.repeat(20_000)}'`;
+  for (const [name, texts, expected] of [
+    ['after no write', ['select 1'], ''],
+    ['after short writes', ['update a set x = 1', 'insert into "C" (x) values (1)'], 'ac'],
+    ['after a long write', ['update a set x = 1', long, 'update c set x = 1'], 'abc'],
+    ['after a delete, which may cascade', ['delete from a'], 'abcd'],
+  ]) {
+    it(name, async () => {
+      const session = new Session(new Client('postgresql'), async () => []);
+      for (const sql of ['begin', ...texts]) await session.run({ sql, params: [] }, async () => undefined);
+      expect([...'abcd'].filter((table) => session.transaction.mayHaveWritten(table)).join('')).to.equal(expected);
+    });
+  }
+});

@@ -1,4 +1,4 @@
-import type { Write } from '../../orm/sql/statement';
+import type { Write } from '../../orm/sql/write';
 import type { Ask, Client, Effect, Query } from '../../orm/transactions/client';
 import type { Participant, Release } from '../../orm/transactions/transaction';
 import { Fact, tableFactOf, tableNameIn, unknownRowsFacts } from '../facts/fact-names';

@@ -15,22 +15,30 @@ export type EventData = EventArgs<Entity> & TransactionEventArgs;
 
 /** Runs around all of an event's hooks and subscribers, which `dispatch` calls. */
 export type Interceptor = (args: EventData, dispatch: () => unknown, event: string) => unknown;
+/** Whether an interceptor has anything to do. Most events of most flushes need none. */
+export type Condition = (args: EventData, event: string) => boolean;
+
+/** The interceptors of one event, from the latest to the first. */
+interface Chain {
+  readonly when: Condition;
+  readonly interceptor: Interceptor;
+  readonly inner: Chain | undefined;
+}
 
 type Dispatch = (this: EventManager, ...call: [event: string, args: EventData, meta?: unknown]) => unknown;
 
-const interceptors = processWide('interceptors', () => new WeakMap<Configuration, Map<string, Interceptor>>());
+const chains = processWide('interceptors', () => new WeakMap<Configuration, Map<string, Chain>>());
 
 /** A subscriber can't do this: it runs after the entity's own hooks, and not at all if one of those throws. */
-export function intercept(config: Configuration, events: readonly `${EventType}`[], interceptor: Interceptor): void {
-  const byEvent = interceptors.get(config) ?? new Map<string, Interceptor>();
-  interceptors.set(config, byEvent);
-  for (const event of events) {
-    const inner = byEvent.get(event);
-    byEvent.set(
-      event,
-      inner ? (args, dispatch) => interceptor(args, () => inner(args, dispatch, event), event) : interceptor,
-    );
-  }
+export function intercept(
+  config: Configuration,
+  events: readonly `${EventType}`[],
+  when: Condition,
+  interceptor: Interceptor,
+): void {
+  const byEvent = chains.get(config) ?? new Map<string, Chain>();
+  chains.set(config, byEvent);
+  for (const event of events) byEvent.set(event, { when, interceptor, inner: byEvent.get(event) });
   // On the prototype, since each transaction gets an event manager of its own.
   wrapMethod<Dispatch>(
     EventManager.prototype,
@@ -38,10 +46,20 @@ export function intercept(config: Configuration, events: readonly `${EventType}`
     'intercept',
     (original) =>
       function (...call) {
-        const around = interceptors.get(call[1]?.em?.config)?.get(call[0]);
-        return around ? around(call[1], () => original.apply(this, call), call[0]) : original.apply(this, call);
+        const chain = firstNeeded(chains.get(call[1]?.em?.config)?.get(call[0]), call[1], call[0]);
+        return chain ? run(chain, call[1], call[0], original.bind(this, ...call)) : original.apply(this, call);
       },
   );
+}
+
+function firstNeeded(chain: Chain | undefined, args: EventData, event: string): Chain | undefined {
+  while (chain && !chain.when(args, event)) chain = chain.inner;
+  return chain;
+}
+
+function run(chain: Chain | undefined, args: EventData, event: string, dispatch: () => unknown): unknown {
+  if (!chain) return dispatch();
+  return chain.interceptor(args, () => run(firstNeeded(chain.inner, args, event), args, event, dispatch), event);
 }
 
 /**

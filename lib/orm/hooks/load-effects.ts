@@ -38,10 +38,8 @@ type Traced = EntityState & { [TRACE]?: Trace };
 export function watchLoadEffects(config: Configuration): void {
   const shapes = new Map<EntityMetadata, Shape>();
   const setOnLoad = new Set<Field>();
-  intercept(config, ['onLoad', 'afterCreate', 'afterUpdate', 'afterUpsert'], (args, dispatch, event) => {
-    const state: Traced | undefined = stateOf(args.entity);
-    if (!state || state[TRACE]?.running || !hasListeners(args.em, 'onLoad', state.__meta)) return dispatch();
-    const meta = state.__meta;
+  intercept(config, ['onLoad', 'afterCreate', 'afterUpdate', 'afterUpsert'], needsTrace, (args, dispatch, event) => {
+    const meta = stateOf(args.entity).__meta;
     if (!shapes.has(meta)) shapes.set(meta, shapeOf(meta.className, meta, config, []));
     // What no column holds is lost unless it travels, or an `onLoad` listener sets it again.
     const isEffect = (field: Field): boolean => {
@@ -50,14 +48,19 @@ export function watchLoadEffects(config: Configuration): void {
     };
     return traced(args, shapes.get(meta)!, dispatch, isEffect);
   });
-  intercept(config, ['afterFlush'], ({ em }, dispatch) => {
-    if (shapes.size === 0) return dispatch();
+  const hasTraced = (): boolean => shapes.size > 0;
+  intercept(config, ['afterFlush'], hasTraced, ({ em }, dispatch) => {
     for (const changeSet of em.getUnitOfWork(false).getChangeSets()) {
       const trace = (stateOf(changeSet.entity) as Traced)[TRACE];
       if (trace) trace.effects = trace.effects.filter((effect) => !isOverwritten(effect, changeSet));
     }
     return dispatch();
   });
+}
+
+function needsTrace({ em, entity }: EventData): boolean {
+  const state: Traced | undefined = stateOf(entity);
+  return state !== undefined && !state[TRACE]?.running && hasListeners(em, 'onLoad', state.__meta);
 }
 
 function sharesHookWithOnLoad({ hooks }: EntityMetadata, event: string): boolean {

@@ -5,7 +5,7 @@ import { isCollection, itemsOf } from '../entity/collections';
 import { unwrapRef } from '../entity/properties';
 import { type Entity, isNew, type Snapshot, stateOf } from '../entity/state';
 import type { Field } from '../metadata/fields';
-import { hasSubscriber, intercept } from './events';
+import { type Condition, hasSubscriber, intercept } from './events';
 
 interface HookCall {
   readonly uow: UnitOfWork;
@@ -23,9 +23,9 @@ const ENTITY_HOOKS = ['Create', 'Update', 'Delete'] as const;
 
 export function watchFlushHooks(config: Configuration): void {
   const events = ENTITY_HOOKS.flatMap((name) => [`before${name}`, `after${name}`] as const);
-  intercept(config, ['beforeFlush', 'onFlush', 'afterFlush', ...events], ({ em, entity }, dispatch, event) => {
-    // From its first use on, an AsyncLocalStorage slows every promise in the process.
-    if (!entity && !hasSubscriber(em, event)) return dispatch();
+  // From its first use on, an AsyncLocalStorage slows every promise in the process.
+  const isHeard: Condition = ({ em, entity }, event) => Boolean(entity) || hasSubscriber(em, event);
+  intercept(config, ['beforeFlush', 'onFlush', 'afterFlush', ...events], isHeard, ({ em }, dispatch, event) => {
     const uow = em.getUnitOfWork(false);
     let outer = calls.getStore();
     // Work that a hook starts keeps its context for good, so calls that have ended must not pile up.

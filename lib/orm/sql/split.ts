@@ -17,9 +17,12 @@ const OTHER_OBJECTS = new Set(['table', 'view', 'index', 'sequence', 'type', 'po
 /** In MySQL, `end if` and its like close blocks whose start is not counted. */
 const OTHER_BLOCKS = new Set(['if', 'loop', 'while', 'repeat', 'for']);
 
+/** Whether a text has no semicolon, and no comment that MySQL might execute. */
+export const isOneStatement = (sql: string): boolean => !sql.includes(';') && !sql.includes('/*');
+
 /** Cuts a text at the semicolons that end a statement. */
 export function splitStatements(sql: string, dialect: Dialect): Span[] {
-  if (!sql.includes(';') && !sql.includes('/*')) return [{ start: 0, end: sql.length }];
+  if (isOneStatement(sql)) return [{ start: 0, end: sql.length }];
   const scanner = new Scanner(sql, dialect);
   const spans: Span[] = [];
   while (scanner.next()) if (sql[scanner.start] !== ';') spans.push(readSpan(sql, scanner));

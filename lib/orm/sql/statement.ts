@@ -1,19 +1,4 @@
-import type { Span } from './split';
-
-/** A statement that may change rows. */
-export interface Write extends Span {
-  readonly kind: 'write';
-  /**
-   * - `rows`: it changes rows and leaves the transaction as it is, as `insert`, `update` and `delete` do.
-   * - `schema`: it may change what a table is. MySQL commits before and after it.
-   * - `unknown`: it may do anything to rows, and on MySQL also to the transaction, as `call` may.
-   */
-  readonly changes: 'rows' | 'schema' | 'unknown';
-  /** Its first word, in lower case. */
-  readonly verb: string;
-  /** For a plain insert or update of one table, that table's name in lower case. */
-  readonly target?: string;
-}
+import type { Write } from './write';
 
 /** A statement that begins, ends or divides a transaction. */
 export type Control =

@@ -2,9 +2,10 @@ import type { Dialect } from '../dialect';
 import { controlOf } from './controls';
 import { Scanner } from './scanner';
 import { setConfigCallsIn, settingsOf } from './settings';
-import { type Span, splitStatements } from './split';
-import { READ, type Statement, type Write } from './statement';
+import { isOneStatement, type Span, splitStatements } from './split';
+import { READ, type Statement } from './statement';
 import { setOf, wordsLeftIn } from './words';
+import { Write } from './write';
 
 const READS: Record<Dialect, ReadonlySet<string>> = {
   postgresql: setOf(
@@ -17,6 +18,7 @@ const READS: Record<Dialect, ReadonlySet<string>> = {
 const PREFIXES = setOf('with explain describe desc');
 const ROW_VERBS = setOf('insert update delete replace merge');
 const SCHEMA_VERBS = setOf('create alter drop rename truncate attach detach');
+const SELECT: readonly Statement[] = [READ];
 const BEGIN: readonly Statement[] = [{ kind: 'begin' }];
 const COMMIT: readonly Statement[] = [{ kind: 'commit', chains: false }];
 
@@ -25,8 +27,19 @@ export function statementsIn(sql: string, dialect: Dialect): readonly Statement[
   // Every flush sends these two, as Kysely or Knex writes them.
   if (sql === 'begin' || sql === 'BEGIN;') return BEGIN;
   if (sql === 'commit' || sql === 'COMMIT;') return COMMIT;
-  const statements: Statement[] = [];
   const maySetConfig = dialect === 'postgresql' && /set_config/i.test(sql);
+  // Nearly all other texts of the ORM are known by their first word, without a scanner.
+  if (!maySetConfig && isOneStatement(sql)) {
+    if (sql.startsWith('select ')) return SELECT;
+    if (sql.startsWith('update ')) return [new Write('rows', 'update', sql, dialect)];
+    if (sql.startsWith('insert ')) return [new Write('rows', 'insert', sql, dialect)];
+    if (sql.startsWith('delete ')) return [new Write('rows', 'delete', sql, dialect)];
+  }
+  return scan(sql, dialect, maySetConfig);
+}
+
+function scan(sql: string, dialect: Dialect, maySetConfig: boolean): Statement[] {
+  const statements: Statement[] = [];
   let isGuessed = false;
   for (const span of splitStatements(sql, dialect)) {
     const found = statementOf(sql, span, dialect);
@@ -47,23 +60,20 @@ function statementOf(sql: string, span: Span, dialect: Dialect): Statement | Sta
   do if (!scanner.next()) return READ;
   while (sql[scanner.start] === '(');
   const verb = scanner.kind === 'word' ? scanner.text : '';
-  if (span.isUnreadable || SCHEMA_VERBS.has(verb)) return writeOf(span, verb, 'schema');
-  if (span.hasBody) return writeOf(span, verb, 'unknown');
+  const write = (changes: Write['changes']): Write => new Write(changes, verb, sql, dialect, span.start, span.end);
+  if (span.isUnreadable || SCHEMA_VERBS.has(verb)) return write('schema');
+  if (span.hasBody) return write('unknown');
   if (verb === 'select') return READ;
-  if (ROW_VERBS.has(verb)) return writeOf(span, verb, 'rows', targetOf(verb, scanner));
+  if (ROW_VERBS.has(verb)) return write('rows');
 
   const rest = wordsLeftIn(scanner);
   if (PREFIXES.has(verb)) {
     const runsOther = verb !== 'with' && (rest.includes('execute') || rest.includes('create'));
-    if (runsOther) return writeOf(span, verb, 'unknown');
-    return rest.some((_, at) => startsWrite(rest, at)) ? writeOf(span, verb, 'rows') : READ;
+    if (runsOther) return write('unknown');
+    return rest.some((_, at) => startsWrite(rest, at)) ? write('rows') : READ;
   }
   const known = controlOf(verb, rest, dialect) ?? settingsOf(verb, rest, dialect);
-  return known ?? (READS[dialect].has(verb) ? READ : writeOf(span, verb, 'unknown'));
-}
-
-function writeOf({ start, end }: Span, verb: string, changes: Write['changes'], target?: string): Write {
-  return { kind: 'write', changes, verb, target, start, end };
+  return known ?? (READS[dialect].has(verb) ? READ : write('unknown'));
 }
 
 /** Whether a write starts at this word. `for update` is a lock, and `replace(…)` is a function. */
@@ -71,14 +81,3 @@ export function startsWrite(words: readonly string[], at: number): boolean {
   if (!ROW_VERBS.has(words[at]) || ['for', 'key', 'do', '.'].includes(words[at - 1])) return false;
   return words[at + 1] !== '(' || words[at] === 'update';
 }
-
-function targetOf(verb: string, scanner: Scanner): string | undefined {
-  if (verb === 'insert' ? nextOf(scanner) !== 'into' : verb !== 'update') return undefined;
-  let name = nextOf(scanner);
-  let after = nextOf(scanner);
-  if (after === '.') [name, after] = [nextOf(scanner), nextOf(scanner)];
-  const isPlain = after === 'set' || after === '(' || after === 'default' || after === 'values';
-  return isPlain ? name.toLowerCase() : undefined;
-}
-
-const nextOf = (scanner: Scanner): string => (scanner.next() ? scanner.text : '');

@@ -1,5 +1,5 @@
 import type { Dialect } from '../dialect';
-import type { Write } from '../sql/statement';
+import type { Write } from '../sql/write';
 import type { Transaction } from './transaction';
 
 export type Row = Record<string, unknown>;

@@ -8,6 +8,7 @@ import { Transaction } from './transaction';
 /** A context keeps its transaction under this key. A WeakMap would slow the garbage collector at each flush. */
 const TRANSACTION: unique symbol = processWide('transactionKey', () => Symbol('mikro-orm-dump.transaction')) as never;
 type Context = object & { [TRANSACTION]?: Transaction };
+type Begin = (...args: [options?: { ctx?: object }]) => Promise<object>;
 
 /** The outermost transaction of a context of the ORM, which may be a savepoint's. */
 export function transactionBehind(context: Context): Transaction {
@@ -33,18 +34,14 @@ export function isUnfinished(em: EntityManager | undefined): boolean {
 export function watchTransactions(config: Configuration): void {
   const client = watchClient(config);
   const connection = config.getDriver().getConnection('write');
-  wrapMethod<(...args: [options?: { ctx?: object }]) => Promise<object>>(
-    connection,
-    'begin',
-    'watch',
-    (original) =>
-      (...args) => {
-        const next = client && client.begins + 1;
-        // If no other transaction has begun meanwhile, the last one is this one, and its connection need not be asked.
-        const known = (): Transaction | undefined => (client?.begins === next ? client?.lastBegun : undefined);
-        return original.apply(connection, args).then((context) => began(context, args[0]?.ctx, known()));
-      },
-  );
+  wrapMethod<Begin>(connection, 'begin', 'watch', (original) => (...args) => {
+    const outer = args[0]?.ctx;
+    const next = client && client.begins + 1;
+    // If no other transaction has begun meanwhile, the last one is this one, and its connection need not be asked.
+    return original
+      .apply(connection, args)
+      .then((context) => began(context, outer, client?.begins === next ? client?.lastBegun : undefined));
+  });
   for (const step of ['commit', 'rollback'] as const) {
     wrapMethod<(...args: [context: object, ...rest: unknown[]]) => Promise<void>>(
       connection,
@@ -53,13 +50,16 @@ export function watchTransactions(config: Configuration): void {
       (original) =>
         (...args) => {
           const done = original.apply(connection, args);
-          return isUnwatched(args[0]) ? done.then(() => endUnwatched(args[0], step)) : done;
+          return isUnwatched(args[0]) ? done.then(endUnwatched.bind(null, args[0], step)) : done;
         },
     );
   }
   // Before the user's subscribers, which may load, or throw.
-  intercept(config, ['afterTransactionCommit'], ({ transaction }, dispatch) =>
-    isUnwatched(transaction as object) ? endUnwatched(transaction as object, 'commit').then(dispatch) : dispatch(),
+  intercept(
+    config,
+    ['afterTransactionCommit'],
+    ({ transaction }) => isUnwatched(transaction as object),
+    ({ transaction }, dispatch) => endUnwatched(transaction as object, 'commit').then(dispatch),
   );
 }
 

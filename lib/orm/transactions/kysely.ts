@@ -38,7 +38,10 @@ export function watchKysely(executor: KyselyExecutor, clients: WeakMap<object, C
 function lend(connection: object, client: Client, consumer: (connection: object) => unknown): unknown {
   const session = sessions.get(connection) ?? watchKyselyConnection(connection as KyselyConnection, client);
   // Only the query cache asks who has a connection. A transaction has it throughout, and hands it to each statement.
-  if (!client.currentObserver || session.isLent) return consumer(connection);
+  return client.currentObserver && !session.isLent ? lendOnce(session, connection, consumer) : consumer(connection);
+}
+
+function lendOnce(session: KyselySession, connection: object, consumer: (connection: object) => unknown): unknown {
   session.isLent = true;
   const takeBack = (): void => {
     session.isLent = false;
@@ -61,9 +64,9 @@ function watchKyselyConnection(connection: KyselyConnection, client: Client): Ky
   sessions.set(connection, session);
   wrapMethod<KyselyConnection['executeQuery']>(connection, 'executeQuery', 'watch', (original) => {
     execute = original.bind(connection);
-    return (compiled, ...rest) => {
-      const query = { sql: compiled.sql, params: compiled.parameters };
-      const send = (): Promise<{ rows: Row[] }> => execute(compiled, ...rest);
+    return (...args) => {
+      const query = { sql: args[0].sql, params: args[0].parameters };
+      const send = (): Promise<{ rows: Row[] }> => execute(...args);
       if (session.isLent !== false) return session.runObserved(query, send, rowsOf);
       // Nobody has the connection yet, so this is the statement of a hook that reserves it.
       return session.run(query, send).finally(() => (client.setsOnReserve ||= session.settings.size > 0));

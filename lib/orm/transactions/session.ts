@@ -1,31 +1,32 @@
-import { isPromise } from 'node:util/types';
+import { isPromise } from '../../steps';
 import { ROLE_SETTINGS } from '../sql/settings';
-import type { Setting, Statement, Write } from '../sql/statement';
+import type { Setting, Statement } from '../sql/statement';
 import { statementsIn } from '../sql/statements';
+import { Write } from '../sql/write';
 import { hasServerAnswered, untilIdle } from './abandoned';
-import type { Ask, Client, Effect, Query, Row, SessionState } from './client';
+import type { Ask, Client, Effect, Query, QueryObserver, Row, SessionState } from './client';
 import { Commits } from './commits';
+import { NONE, plus } from './short-lists';
 import type { Transaction } from './transaction';
 import { type Before, TransactionState } from './transaction-state';
 
-/** Stands for the writes of a transaction whose beginning, or a part of which, was not seen. */
-const UNSEEN_WRITES: Write = { kind: 'write', changes: 'unknown', verb: 'commit', target: undefined, start: 0, end: 0 };
+/** Stands for the writes of a transaction whose beginning, or a part of which, was not seen. It has no SQL to read. */
+const UNSEEN_WRITES = new Write('unknown', 'commit', '', 'sqlite');
 const MYSQL_DEADLOCK = 1213;
 const MYSQL_NO_SAVEPOINT = 1305;
 
 const errnoOf = (error: unknown): unknown => (error as { errno?: unknown } | undefined)?.errno;
 const isRead = ({ kind }: Statement): boolean => kind === 'read';
 
-/** One SQL text on its way through a session. */
-interface Text {
+/** One SQL text on its way through a session, with what was known of the connection before it. */
+interface Text extends Before {
   readonly query: Query;
   readonly statements: readonly Statement[];
-  readonly before: Before;
   readonly commits: Commits;
   /** PostgreSQL's `begin` takes the earlier statements of its text into the transaction. */
   readonly joinsLater: boolean;
   /** The settings that it resets, which stay if it fails. */
-  readonly takenBack: string[];
+  takenBack: readonly string[];
 }
 
 /**
@@ -55,10 +56,7 @@ export class Session implements SessionState {
   }
 
   run<T>(query: Query, send: () => Promise<T>): Promise<T> {
-    if (this.#heldBack) {
-      const retry = (): Promise<T> => this.run(query, send);
-      return this.#heldBack.then(retry, retry);
-    }
+    if (this.#heldBack) return this.#runAfter(this.#heldBack, query, send);
     const { client, transaction, isOpen } = this;
     client.seen++;
     client.lastSession = this;
@@ -67,34 +65,15 @@ export class Session implements SessionState {
     if (!transaction && statements.every(isRead)) return send();
 
     const joinsLater = client.dialect === 'postgresql' && statements.some(({ kind }) => kind === 'begin');
-    const before = { transaction, isOpen };
-    const text = { query, statements, before, commits: new Commits(), joinsLater, takenBack: [] };
+    const text = { query, statements, transaction, isOpen, commits: new Commits(), joinsLater, takenBack: NONE };
     const ready = this.#prepare(text, 0);
-    if (!ready) return this.#send(text, send);
-    this.#heldBack = ready;
-    return ready.then(
-      () => {
-        this.#heldBack = undefined;
-        return this.#send(text, send);
-      },
-      (error: unknown) => {
-        this.#heldBack = undefined;
-        throw error;
-      },
-    );
+    return ready ? this.#sendAfter(ready, text, send) : this.#send(text, send);
   }
 
   /** The same, and shows the query and its rows to its observer, if it has one. */
   runObserved<T>(query: Query, send: () => Promise<T>, rowsOf: (result: T) => Row[]): Promise<T> {
     const observer = this.client.currentObserver?.();
-    if (!observer) return this.run(query, send);
-    const isInDoubt = this.client.dialect === 'mysql' && this.transaction && !this.isOpen;
-    const observing = isInDoubt ? this.#findOut().then(() => observer(query, this)) : observer(query, this);
-    return observing.then(async (showRows) => {
-      const result = await this.run(query, send);
-      showRows?.(rowsOf(result));
-      return result;
-    });
+    return observer ? this.#showTo(observer, query, send, rowsOf) : this.run(query, send);
   }
 
   async *stream<T>(query: Query, open: () => AsyncIterable<T>): AsyncIterable<T> {
@@ -105,6 +84,24 @@ export class Session implements SessionState {
       for await (const chunk of open()) chunks.push(chunk);
       return chunks;
     });
+  }
+
+  #runAfter<T>(earlier: Promise<unknown>, query: Query, send: () => Promise<T>): Promise<T> {
+    const retry = (): Promise<T> => this.run(query, send);
+    return earlier.then(retry, retry);
+  }
+
+  async #showTo<T>(
+    observer: QueryObserver,
+    query: Query,
+    send: () => Promise<T>,
+    rowsOf: (result: T) => Row[],
+  ): Promise<T> {
+    if (this.client.dialect === 'mysql' && this.transaction && !this.isOpen) await this.#findOut();
+    const showRows = await observer(query, this);
+    const result = await this.run(query, send);
+    showRows?.(rowsOf(result));
+    return result;
   }
 
   /** A procedure of MySQL may have left a transaction open. Only inside one does a savepoint outlive its statement. */
@@ -123,9 +120,9 @@ export class Session implements SessionState {
     const { statements, commits } = text;
     for (let at = from; at < statements.length; at++) {
       const waiting = this.#follow(statements[at], text);
-      if (waiting) return waiting.then(() => this.#prepare(text, at + 1));
+      if (waiting) return waiting.then(this.#prepare.bind(this, text, at + 1));
     }
-    return commits.isFollowed ? commits.prepare() : undefined;
+    return commits.prepare();
   }
 
   #follow(statement: Statement, text: Text): Promise<void> | void {
@@ -156,10 +153,14 @@ export class Session implements SessionState {
     }
   }
 
+  #report(write: Write, text: Text): Promise<void> | undefined {
+    this.transaction?.note(write);
+    return this.client.writeListeners.size > 0 ? this.#tellListeners(write, text) : undefined;
+  }
+
   /** Tells the listeners of a write, and adds what they make of it to each transaction that it may commit with. */
-  #report(write: Write, { query, commits }: Text): Promise<void> | undefined {
+  #tellListeners(write: Write, { query, commits }: Text): Promise<void> | undefined {
     const { transaction, isUnsure } = this.#state;
-    transaction?.note(write);
     const add = (effect: Effect): void => {
       if (transaction) effect.addTo(transaction);
       if (!transaction || isUnsure || effect.isImmediate) effect.addTo(commits.single);
@@ -173,18 +174,35 @@ export class Session implements SessionState {
     return waiting;
   }
 
-  #noteSetting({ kind, name }: Setting, { takenBack }: Text): void {
+  #noteSetting({ kind, name }: Setting, text: Text): void {
     if (kind === 'set') return void this.settings.add(name);
     // In PostgreSQL, a rollback brings the setting back.
     if (this.transaction && this.client.dialect === 'postgresql') return;
     for (const known of name === 'all' ? this.settings : [name]) {
-      if ((known === name || !ROLE_SETTINGS.includes(known)) && this.settings.delete(known)) takenBack.push(known);
+      if ((known === name || !ROLE_SETTINGS.includes(known)) && this.settings.delete(known)) {
+        text.takenBack = plus(text.takenBack, known);
+      }
     }
+  }
+
+  #sendAfter<T>(ready: Promise<unknown>, text: Text, send: () => Promise<T>): Promise<T> {
+    this.#heldBack = ready;
+    return ready.then(
+      () => {
+        this.#heldBack = undefined;
+        return this.#send(text, send);
+      },
+      (error: unknown) => {
+        this.#heldBack = undefined;
+        throw error;
+      },
+    );
   }
 
   #send<T>(text: Text, send: () => Promise<T>): Promise<T> {
     const failed = (error: unknown): Promise<never> => this.#fail(text, error);
     try {
+      if (text.commits.isEmpty) return send().then(undefined, failed);
       return send().then((result) => text.commits.finish(true)?.then(() => result) ?? result, failed);
     } catch (error) {
       return failed(error);
@@ -192,11 +210,11 @@ export class Session implements SessionState {
   }
 
   async #fail(text: Text, error: unknown): Promise<never> {
-    const { statements, before, commits } = text;
+    const { statements, commits } = text;
     const { dialect } = this.client;
     const hasAnswered = hasServerAnswered(error, dialect);
     for (const name of text.takenBack) this.settings.add(name);
-    if (this.#state.recover(statements, hasAnswered, before, commits)) {
+    if (this.#state.recover(statements, hasAnswered, text, commits)) {
       // They go to the open transaction alone, since the text's own commits are over.
       await this.#report(UNSEEN_WRITES, { ...text, commits: new Commits() });
     }

@@ -88,7 +88,7 @@ export class TransactionState {
     const mayBegin = setsAutocommit || statements.some(({ kind }) => kind === 'begin' || kind === 'savepoint');
     const hasSteered = before.transaction !== this.transaction || commits.ending.length > 0;
     if (setsAutocommit) this.#autocommits = undefined;
-    if (only === 'begin' && hasAnswered) Object.assign(this, before);
+    if (only === 'begin' && hasAnswered) [this.transaction, this.isOpen] = [before.transaction, before.isOpen];
     else if (hasSteered || setsAutocommit) {
       // Any of the statements may have been the last to run.
       this.transaction = before.transaction ?? new Transaction(true);
@@ -114,7 +114,7 @@ export class TransactionState {
     if (this.transaction) {
       // Also after an error, since a `rollback to` that was sent before the error came back has mended it.
       if (how === 'commit' || this.isUnsure) commits.mayCommit(this.transaction);
-      commits.ending.push([this.transaction, how === 'commit' && !this.#isAborted]);
+      commits.ends(this.transaction, how === 'commit' && !this.#isAborted);
     }
     this.transaction = undefined;
     this.isOpen = this.isUnsure = this.#isAborted = false;

@@ -1,4 +1,9 @@
-import type { Write } from '../sql/statement';
+import { both } from '../../steps';
+import type { Write } from '../sql/write';
+import { NONE, plus } from './short-lists';
+
+/** How many characters of SQL a transaction keeps at the most. */
+const MOST_UNREAD = 10_000;
 
 /** Called once the database has finished with a commit, whether or not that went through. */
 export type Release = () => Promise<void> | undefined;
@@ -39,49 +44,57 @@ export class Transaction {
   stretch: Stretch = new Stretch(this);
   /** In SQLite, one that a savepoint has begun commits when that savepoint is released. */
   endsWithSavepoint = false;
-  readonly participants = new Map<object, Participant>();
-  readonly #tables = new Set<string | undefined>();
+  hasWritten: boolean;
+  participants: readonly Participant[] = NONE;
+  /** The owner of each participant. */
+  #owners: readonly object[] = NONE;
+  /** The targets of its writes, where `undefined` stands for any table. A delete has none, since it may cascade. */
+  #tables: Set<string | undefined> | undefined;
+  /** Hardly anybody asks for the targets, so the latest writes wait here until then. */
+  #unread: readonly Write[] = NONE;
+  #unreadLength = 0;
 
   /** Without `seesStatements`, as on MongoDB, it has to be taken to have written everywhere. */
   constructor(readonly seesStatements: boolean) {
-    if (!seesStatements) this.#tables.add(undefined);
-  }
-
-  get hasWritten(): boolean {
-    return this.#tables.size > 0;
+    this.hasWritten = !seesStatements;
   }
 
   mayHaveWritten(table: string): boolean {
-    return this.#tables.has(undefined) || this.#tables.has(table.toLowerCase());
+    // One that has ended has let go of its writes.
+    if (!this.seesStatements || this.outcome !== 'open') return this.hasWritten;
+    const tables = this.#readTargets();
+    return tables.has(undefined) || tables.has(table.toLowerCase());
   }
 
   note(write: Write): void {
-    // A delete has no target, since it may cascade to any table.
-    this.#tables.add(write.target);
+    this.hasWritten = true;
+    this.#unread = plus(this.#unread, write);
+    this.#unreadLength += write.end + 1;
+    if (this.#unreadLength > MOST_UNREAD) this.#readTargets();
   }
 
   /** The participant that an owner has in this transaction, which is made on first use. */
   join<P extends Participant>(owner: object, make: () => P): P {
-    if (!this.participants.has(owner)) this.participants.set(owner, make());
-    return this.participants.get(owner) as P;
+    const at = this.#owners.indexOf(owner);
+    if (at >= 0) return this.participants[at] as P;
+    const participant = make();
+    this.#owners = plus(this.#owners, owner);
+    this.participants = plus(this.participants, participant);
+    return participant;
   }
 
   /** Returns nothing to wait for if no participant has. */
-  tellCommitted(): Promise<void> | undefined {
-    let all: Promise<void> | undefined;
-    for (const participant of this.participants.values()) {
-      const told = participant.afterCommit?.();
-      if (told) all = all ? all.then(() => told) : told;
-    }
-    return all;
+  tellCommitted(): Promise<unknown> | undefined {
+    let told: Promise<unknown> | undefined;
+    for (const participant of this.participants) told = both(told, participant.afterCommit?.());
+    return told;
   }
 
-  /** Entities keep their stretch, and through it this object, so it must not keep the participants alive. */
+  /** Entities keep their stretch, and through it this object, so it must keep no participant and no SQL alive. */
   end(outcome: 'committed' | 'rolled back'): void {
     this.outcome = outcome;
-    if (this.participants.size === 0) return;
-    if (outcome === 'rolled back') for (const participant of this.participants.values()) participant.afterRollback?.();
-    this.participants.clear();
+    if (outcome === 'rolled back') for (const participant of this.participants) participant.afterRollback?.();
+    this.participants = this.#owners = this.#unread = NONE;
   }
 
   savepoint(name: string): void {
@@ -102,6 +115,13 @@ export class Transaction {
     stretch.undone = true;
     this.stretch = new Stretch(this, stretch.parent, stretch.savepoint);
     for (const savepoint of kept.reverse()) this.savepoint(savepoint);
+  }
+
+  #readTargets(): Set<string | undefined> {
+    const tables = (this.#tables ??= new Set());
+    for (const { target } of this.#unread) tables.add(target);
+    [this.#unread, this.#unreadLength] = [NONE, 0];
+    return tables;
   }
 
   #stretchOf(name: string | undefined): Stretch | undefined {

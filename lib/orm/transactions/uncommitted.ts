@@ -4,7 +4,7 @@ import { isPromise } from '../../steps';
 import { isPlainObject } from '../../values/tags';
 import { configOf, type EntityState, stateOf } from '../entity/state';
 import { markUncommitted } from '../entity/trust-marks';
-import { hasSubscriber, intercept } from '../hooks/events';
+import { type Condition, hasSubscriber, intercept } from '../hooks/events';
 import { wrapMethod } from '../wrap-method';
 import { transactionBehind, transactionOf } from './contexts';
 import { Flushed } from './written-rows';
@@ -47,19 +47,22 @@ function watchFlushes(config: Configuration): void {
       Flushed.in(transaction).add(entity);
     }
   };
+  const isInTransaction: Condition = ({ em }) => transactionOf(em)?.outcome === 'open';
+  // A subscriber may begin a transaction.
+  const mayMark: Condition = (args, event) => isInTransaction(args, event) || hasSubscriber(args.em, event);
   // After the listeners, which can add change sets, and before the writes, since a flush that fails has no later event.
-  intercept(config, ['onFlush'], ({ em }, dispatch, event) => {
+  intercept(config, ['onFlush'], mayMark, ({ em }, dispatch, event) => {
     if (hasSubscriber(em, event)) return Promise.resolve(dispatch()).then(() => markWritten(em));
     markWritten(em);
     return dispatch();
   });
-  intercept(config, ['afterFlush'], ({ em }, dispatch) => {
-    const transaction = transactionOf(em);
-    if (transaction?.outcome === 'open') Flushed.in(transaction).takeKeys();
+  intercept(config, ['afterFlush'], isInTransaction, ({ em }, dispatch) => {
+    Flushed.in(transactionOf(em)!).takeKeys();
     return dispatch();
   });
   // A rollback restores no snapshot.
-  intercept(config, ['beforeTransactionRollback'], ({ em }, dispatch) => {
+  const always: Condition = () => true;
+  intercept(config, ['beforeTransactionRollback'], always, ({ em }, dispatch) => {
     markHeld(em, 'lost');
     return dispatch();
   });
@@ -86,7 +89,7 @@ function watchQueries(config: Configuration): void {
     [driver, 'findOne', inOptions],
     [driver, 'stream', inOptions],
     [driver, 'loadFromPivotTable', (args) => args[4]],
-    [driver.getConnection('write'), 'execute', (args) => (mayGiveRows(args[0]) ? args[3] : undefined)],
+    [driver.getConnection('write'), 'execute', (args) => args[3]],
     [driver.getConnection('write'), 'stream', (args) => args[2]],
   ];
   for (const [target, name, contextIn] of ways) {
@@ -94,7 +97,8 @@ function watchQueries(config: Configuration): void {
       const context = contextIn(args) as object | undefined;
       const result = original.apply(target, args);
       if (!context) return result;
-      const tagged = (data: unknown): unknown => tagRows(data, writingStretch(transactionBehind(context)));
+      const tagged = (data: unknown): unknown =>
+        args[2] === 'run' && isOnlyCounts(data) ? data : tagRows(data, writingStretch(transactionBehind(context)));
       return isPromise(result) ? result.then(tagged) : mapEach(result as AsyncIterable<unknown>, tagged);
     });
   }
@@ -104,9 +108,10 @@ function watchQueries(config: Configuration): void {
   });
 }
 
-/** Most statements of a flush give none. */
-function mayGiveRows(sql: unknown): boolean {
-  return typeof sql !== 'string' || !/^(?:insert|update|delete) /.test(sql) || /returning|output|;/i.test(sql);
+/** Whether the result of `execute(sql, params, 'run')` has no rows, as for most statements of a flush. */
+function isOnlyCounts(result: unknown): boolean {
+  const { affectedRows, row } = (result ?? {}) as { affectedRows?: unknown; row?: unknown };
+  return affectedRows !== undefined && row === undefined;
 }
 
 async function* mapEach(items: AsyncIterable<unknown>, map: (item: unknown) => unknown): AsyncIterable<unknown> {
