@@ -37,18 +37,21 @@ export interface ReadContext {
   hasEnded?: true;
 }
 
-const contexts = processWide('readContexts', () => new AsyncLocalStorage<ReadContext>());
+const contexts = processWide('readContexts', () => ({ storage: new AsyncLocalStorage<ReadContext>(), running: 0 }));
 
 export async function inReadContext<T>(context: ReadContext, work: () => Promise<T>): Promise<T> {
+  contexts.running++;
   try {
-    return await contexts.run(context, work);
+    return await contexts.storage.run(context, work);
   } finally {
     // A connection or a timer that was started meanwhile keeps the context for good.
     context.hasEnded = true;
+    // Before Node 24, a storage slows every promise of the process until it is disabled. `run` enables it again.
+    if (--contexts.running === 0) contexts.storage.disable();
   }
 }
 
 export function readContextOf(config: Configuration): ReadContext | undefined {
-  const context = contexts.getStore();
+  const context = contexts.running > 0 ? contexts.storage.getStore() : undefined;
   return context?.config === config && !context.hasEnded ? context : undefined;
 }
