@@ -97,6 +97,27 @@ describe('A MemoryStore', () => {
     expect(store.getMany(['key:0', 'key:999', 'held'])).to.eql([undefined, 'value 999', undefined]);
   });
 
+  it('gives a fact no token until each writer has released it, in whatever portions', () => {
+    const store = new MemoryStore();
+    const keys = ['a', 'b', 'c'];
+    store.claimFacts(keys, 'old', 60_000);
+    const held = ['a', 'b'];
+    for (const [writer, list] of [
+      ['one', held],
+      ['one', held],
+      ['two', ['b']],
+      ['two', ['c']],
+    ])
+      store.holdFacts(list, writer);
+    expect(store.claimFacts(keys, 'new', 60_000)).to.eql([undefined, undefined, undefined]);
+    store.releaseFacts(held, 'one');
+    expect(store.claimFacts(keys, 'new', 60_000)).to.eql(['new', undefined, undefined]);
+    store.releaseFacts(['a', 'b'], 'two');
+    expect(store.claimFacts(keys, 'newer', 60_000)).to.eql(['newer', 'newer', undefined]);
+    store.releaseFacts(['c'], 'two');
+    expect(store.claimFacts(keys, 'newest', 60_000)).to.eql(['newer', 'newer', 'newest']);
+  });
+
   it('refuses a batch that it could not hold', () =>
     refusal('STORE_FAILED', () => new MemoryStore({ maxBytes: 1000 }).setMany(numbered(100)), /maxBytes/));
 
