@@ -66,7 +66,7 @@ const digests = new LRUCache<string, string>({ max: 5000 });
  * Text that is the same for all values which the database may take as equal, whatever the collation. Different values
  * may share it, which only costs a miss. `undefined` where no such text can be given.
  */
-function fold({ equality, length = LONGEST_TEXT }: Column, value: unknown): string | undefined {
+export function fold({ equality, length = LONGEST_TEXT }: Column, value: unknown): string | undefined {
   if (equality === 'integer') {
     if (typeof value === 'number') return Number.isSafeInteger(value) ? String(value) : undefined;
     const text = typeof value === 'bigint' || typeof value === 'string' ? String(value) : '';
@@ -83,21 +83,24 @@ function fold({ equality, length = LONGEST_TEXT }: Column, value: unknown): stri
   return digest;
 }
 
-/** The facts of these values, or `undefined` if one has none or there are more than `most`. A null equals nothing. */
+/** The folded texts of these values, or `undefined` if one has none or there are more than `most`. A null equals nothing. */
+export function foldAll(column: Column, values: readonly unknown[], most: number): string[] | undefined {
+  if (column.equality === 'unknown') return undefined;
+  const texts: string[] = [];
+  for (const value of values.length > 1 ? [...new Set(values)] : values) {
+    if (value === null) continue;
+    const folded = fold(column, value);
+    if (folded === undefined || texts.push(folded) > most) return undefined;
+  }
+  return texts;
+}
+
+/** The facts of these values, within the same limits. */
 export function valueFacts(
   table: string,
   column: Column,
-  values: Iterable<unknown>,
+  values: readonly unknown[],
   most: number,
 ): string[] | undefined {
-  const distinct = new Set(values);
-  distinct.delete(null);
-  if (distinct.size > most || column.equality === 'unknown') return undefined;
-  const facts: string[] = [];
-  for (const value of distinct) {
-    const folded = fold(column, value);
-    if (folded === undefined) return undefined;
-    facts.push(Fact.value(table, column.name, folded));
-  }
-  return facts;
+  return foldAll(column, values, most)?.map((text) => Fact.value(table, column.name, text));
 }

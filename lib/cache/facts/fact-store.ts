@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Release } from '../../orm/transactions/transaction';
 import { isPromise } from '../../steps';
+import { FactHolds } from '../../stores/fact-holds';
 import { type GuardedStore, storeFailure } from '../../stores/guarded-store';
 import { RetryQueue } from '../../stores/retry-queue';
 import type { CacheMethods, StoreReply } from '../../types';
@@ -17,18 +18,9 @@ const NOBODY = '';
 const BYPASSED = 'A cached call went to the database.';
 const BEHIND = 'The query cache has not been told of a write, and is bypassed until it has.';
 
-export const storeKeyOf = (fact: string): string => `#f#${fact}`;
-
-/** Goes on at once after a call that returns no promise. */
-function attempt<T>(call: () => unknown, onDone: () => T, onFailure: (cause: unknown) => T): Promise<T> | T {
-  let result: unknown;
-  try {
-    result = call();
-  } catch (cause) {
-    return onFailure(cause);
-  }
-  return isPromise(result) ? Promise.resolve(result).then(onDone, onFailure) : onDone();
-}
+const KEY_PREFIX = '#f#';
+export const storeKeyOf = (fact: string): string => KEY_PREFIX + fact;
+export const factIn = (key: string): string => key.slice(KEY_PREFIX.length);
 
 /** The query cache's way to the store. A failure there is a warning and `undefined`, never an error. */
 export class FactStore {
@@ -42,8 +34,8 @@ export class FactStore {
   #isFailing = false;
   /** Stops the retries. */
   isClosed = false;
-  /** The keys of each commit that is under way, by its writer. One timer renews them all. */
-  readonly #holds = new Map<string, string[]>();
+  /** The commits that are under way. One timer renews their holds. */
+  readonly #holds = new FactHolds();
   #renewal: NodeJS.Timeout | undefined;
   readonly #prefix = randomBytes(9).toString('base64url');
   #count = 0;
@@ -79,30 +71,25 @@ export class FactStore {
   }
 
   /**
-   * Holds the facts from just before a commit, so that a writer that dies in it leaves only misses. With a store that
-   * answers at once, neither this nor the release makes a promise.
+   * Holds the keys of facts from just before a commit, so that a writer that dies in it leaves only misses. With a store
+   * that answers at once, neither this nor the release makes a promise.
    */
-  hold(facts: readonly string[]): Promise<Release> | Release {
-    const keys = facts.map(storeKeyOf);
+  hold(keys: readonly string[]): Promise<Release> | Release {
     // One timeout is enough for an outage, so later writes only add to the debt.
     if (this.#isFailing) return () => this.#releaseLater(keys, NOBODY);
     const writer = this.#newId();
-    const holding = attempt(
-      () => this.store.holdFacts(keys, writer, HOLD),
-      (): Release => {
-        this.#holds.set(writer, keys);
-        this.#renewal ??= setTimeout(() => this.#renew(), HOLD / 3).unref();
-        return () => this.#release(keys, writer);
-      },
-      (cause): Release => {
-        this.guard.warnOf(storeFailure('write to', cause), BEHIND);
-        this.#isFailing = true;
-        return () => void this.#owe(keys, writer);
-      },
-    );
-    // A store that answers at once has no trip to save.
-    if (isPromise(holding)) this.ownBreaks.note(keys);
-    return holding;
+    try {
+      const reply = this.store.holdFacts(keys, writer, HOLD);
+      if (!isPromise(reply)) return this.#held(keys, writer);
+      // A store that answers at once has no trip to save.
+      this.ownBreaks.note(keys);
+      return Promise.resolve(reply).then(
+        () => this.#held(keys, writer),
+        (cause: unknown) => this.#notHeld(keys, writer, cause),
+      );
+    } catch (cause) {
+      return this.#notHeld(keys, writer, cause);
+    }
   }
 
   /** Throws a `STORE_FAILED`, and still delivers later. */
@@ -123,28 +110,42 @@ export class FactStore {
     this.guard.warnOf(advice, 'The query cache was closed before the store was told of all writes.');
   }
 
+  #held(keys: readonly string[], writer: string): Release {
+    this.#holds.add(writer, keys);
+    this.#renewal ??= setTimeout(() => this.#renew(), HOLD / 3).unref();
+    return () => this.#release(keys, writer);
+  }
+
+  #notHeld(keys: readonly string[], writer: string, cause: unknown): Release {
+    this.guard.warnOf(storeFailure('write to', cause), BEHIND);
+    this.#isFailing = true;
+    return () => void this.#owe(keys, writer);
+  }
+
   #renew(): void {
-    this.#renewal = this.#holds.size > 0 ? this.#renewal!.refresh() : undefined;
-    for (const [writer, keys] of this.#holds) {
+    this.#renewal = this.#holds.all.length > 0 ? this.#renewal!.refresh() : undefined;
+    for (const { writer, keys } of this.#holds.all) {
       void this.#try('write to', () => this.store.holdFacts(keys, writer, HOLD), BEHIND);
     }
   }
 
-  #release(keys: string[], writer: string): Promise<void> | undefined {
-    this.#holds.delete(writer);
+  #release(keys: readonly string[], writer: string): Promise<void> | undefined {
+    this.#holds.take(writer);
     if (this.#isFailing) return this.#releaseLater(keys, writer);
-    return attempt(
-      () => this.store.releaseFacts(keys, writer),
-      () => undefined,
-      (cause) => {
-        this.guard.warnOf(storeFailure('evict from', cause), BEHIND);
-        return void this.#owe(keys, writer);
-      },
-    );
+    const failed = (cause: unknown): undefined => {
+      this.guard.warnOf(storeFailure('evict from', cause), BEHIND);
+      this.#owe(keys, writer);
+    };
+    try {
+      const reply = this.store.releaseFacts(keys, writer);
+      return isPromise(reply) ? Promise.resolve(reply).then(() => undefined, failed) : undefined;
+    } catch (cause) {
+      return failed(cause);
+    }
   }
 
   /** For a write that began or ends while the store is failing. */
-  async #releaseLater(keys: string[], writer: string): Promise<void> {
+  async #releaseLater(keys: readonly string[], writer: string): Promise<void> {
     if (!this.#isFailing) return this.#release(keys, writer);
     this.#owe(keys, writer);
     // The store may be back, and the queue's next attempt up to 100 ms away.
@@ -158,13 +159,13 @@ export class FactStore {
     this.#isFailing = false;
   }
 
-  #owe(keys: string[], writer: string): void {
+  #owe(keys: readonly string[], writer: string): void {
     this.#isFailing = true;
     if (!this.#owed.add(keys, writer)) this.#owed.add([storeKeyOf(Fact.everything)], NOBODY, true);
   }
 
   #newId(): string {
-    return this.#prefix + (this.#count++).toString(36);
+    return this.#prefix + this.#count++;
   }
 
   async #ask(keys: readonly string[], call: () => unknown): Promise<StoreReply | undefined> {

@@ -12,7 +12,7 @@ import type { Client, SessionState } from '../../orm/transactions/client';
 import type { Transaction } from '../../orm/transactions/transaction';
 import { attachTo } from '../../orm/transactions/watch-client';
 import { Fact } from '../facts/fact-names';
-import type { FactStore } from '../facts/fact-store';
+import { type FactStore, storeKeyOf } from '../facts/fact-store';
 import { type DatabaseIdentity, identityOf } from '../keys/database-identity';
 import type { BypassReason } from '../types';
 
@@ -130,7 +130,7 @@ export class Gate {
   }
 
   async #breakEverything(): Promise<void> {
-    const release = await this.store.hold([Fact.everything, Fact.schema]);
+    const release = await this.store.hold([Fact.everything, Fact.schema].map(storeKeyOf));
     await release();
   }
 

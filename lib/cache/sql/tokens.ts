@@ -12,6 +12,14 @@ export interface Token {
   readonly value?: unknown;
 }
 
+/** Stands for the value of a string or a number, by its place among those of its statement. */
+export class Slot {
+  constructor(
+    readonly place: number,
+    readonly isNegated = false,
+  ) {}
+}
+
 export interface TableName {
   readonly name: string;
   readonly schema?: string;
@@ -20,13 +28,19 @@ export interface TableName {
 /** The readers of groups recurse, so a statement that nests deeper counts as not understood. */
 const MOST_LEVELS = 64;
 
-/** The tokens of one statement, or `undefined` if it can't be read. */
-export function tokensOf({ sql, params }: Query, dialect: Dialect, span?: Span): Token[] | undefined {
+/** The tokens of one statement, or `undefined` if it can't be read. `withSlots` leaves its strings and numbers open. */
+export function tokensOf(
+  { sql, params }: Query,
+  dialect: Dialect,
+  span?: Span,
+  withSlots = false,
+): Token[] | undefined {
   const scanner = new Scanner(sql, dialect, span?.start, span?.end);
   // MySQL's driver also fills a `?` inside a string, and a text may have several statements.
   const isCounted = params.length > 0 && !span?.start && sql.split('?').length === params.length + 1;
   const marks: { value?: unknown }[] = [];
   const open: Token[][] = [[]];
+  let slots = 0;
   while (scanner.next()) {
     const { kind, text } = scanner;
     const items = open.at(-1)!;
@@ -37,8 +51,14 @@ export function tokensOf({ sql, params }: Query, dialect: Dialect, span?: Span):
     } else if (kind === 'symbol' && text === ')') {
       if (open.length === 1) return undefined;
       open.pop();
+    } else if (kind === 'string' || kind === 'number') {
+      items.push({ kind, text, value: withSlots ? new Slot(slots++) : literalValueOf(kind, text) });
     } else {
-      const token = { kind, text, value: valueOf(kind, text, params) };
+      const token = {
+        kind,
+        text,
+        value: kind === 'param' && text !== '?' ? params[Number(text.slice(1)) - 1] : undefined,
+      };
       if (kind === 'param' && text === '?') marks.push(token);
       items.push(token);
     }
@@ -47,10 +67,9 @@ export function tokensOf({ sql, params }: Query, dialect: Dialect, span?: Span):
   return open.length === 1 ? open[0] : undefined;
 }
 
-function valueOf(kind: TokenKind, text: string, params: readonly unknown[]): unknown {
+export function literalValueOf(kind: 'string' | 'number', text: string): unknown {
   if (kind === 'string') return text;
-  if (kind === 'number') return text.length < 16 ? Number(text) : BigInt(text);
-  return kind === 'param' && text !== '?' ? params[Number(text.slice(1)) - 1] : undefined;
+  return text.length < 16 ? Number(text) : BigInt(text);
 }
 
 /** A keyword in lower case or a symbol, or `''` for any other token. A quoted `"from"` is a name, and no keyword. */

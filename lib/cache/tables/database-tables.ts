@@ -18,7 +18,7 @@ const LIFETIME = 60_000;
 
 /** What the database says of the names in statements. Each is looked up when it is first met. */
 export class DatabaseTables {
-  readonly #known = new LRUCache<string, Table>({ max: 5000, ttl: LIFETIME });
+  readonly #known = new LRUCache<string, Table>({ max: 5000, ttl: LIFETIME, ttlResolution: 1000 });
   #generation = 0;
   #schemaToken: string | null | undefined;
 

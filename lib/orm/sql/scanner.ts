@@ -10,9 +10,9 @@ import type { Dialect } from '../dialect';
  */
 export type TokenKind = 'word' | 'name' | 'string' | 'number' | 'param' | 'symbol' | 'other' | 'unreadable';
 
-const isDigit = (code: number): boolean => code >= 48 && code <= 57;
+export const isDigit = (code: number): boolean => code >= 48 && code <= 57;
 /** Letters, digits, `_`, `$` and everything outside ASCII. */
-const isWordPart = (code: number): boolean =>
+export const isWordPart = (code: number): boolean =>
   (code >= 97 && code <= 122) ||
   (code >= 65 && code <= 90) ||
   isDigit(code) ||

@@ -140,6 +140,17 @@ const CHANGES = {
   ],
 };
 
+/** A write with `%` for a value, its first and second value, a read that the second changes, and one that it doesn't. */
+const REPEATS = [
+  ["update job set note = 'new' where id = %", [1, 2], one('Job', 2), one('Job', 1)],
+  ["update job set note = 'new' where slug = 'x' or id = %", [1, 2], one('Job', 2), one('Review')],
+  ['update job set slug = % where id = 1', ["'x'", "'it''s'"], one('Job', { slug: "it's" }), one('Job', 2)],
+  ['update job set slug = % where id = 1', ["'x'", "'größe'"], one('Job', { slug: 'größe' }), one('Job', 2)],
+  ['update review set job_id = -% where id = 1', [1, 2], all('Review', { jobId: -2 }), all('Review', { jobId: 2 })],
+  ['insert into job (id) values (1%), (2%)', [1, 2], one('Job', 22), one('Job', 21)],
+  ['delete from job where id in (9, %)', [1, 2], one('Job', 2), one('Job', 3)],
+];
+
 /** Each changes the row 1 of a class, and not the row 2. */
 const BY_KEY = {
   'a flush': async (em, type) => em.persist(Object.assign(await em.findOne(type, 1), { note: 'new' })).flush(),
@@ -185,6 +196,32 @@ onDatabases(EVERY_DATABASE, 'The query cache', (database) => {
       expect(await reader.outcomeOf(read)).to.equal('miss');
     });
   }
+
+  for (const [write, [first, second], changed, unchanged] of REPEATS) {
+    it(`goes by the present values of a write that comes again: ${write.replaceAll('%', second)}`, async () => {
+      const { writer, reader } = pair;
+      await send(writer, write.replaceAll('%', first));
+      for (const read of [changed, unchanged]) await reader.fill(read);
+      await send(writer, write.replaceAll('%', second));
+      expect([await reader.outcomeOf(changed), await reader.outcomeOf(unchanged)]).to.eql(['miss', 'hit']);
+    });
+  }
+
+  it('reads a write anew that comes again after its table has changed', async () => {
+    const { writer, reader } = pair;
+    const write = (id) => writer.execute(`insert into unrelated (id) values (${id})`);
+    const ownWords = { postgresql: 'execute function log()', mysql: LOG, sqlite: `begin ${LOG}; end` };
+    await write(101);
+    await send(writer, `create trigger late after insert on unrelated for each row ${ownWords[dialect]}`);
+    try {
+      await reader.fill(all('Audit'));
+      await write(102);
+      expect(await reader.outcomeOf(all('Audit'))).to.equal('miss');
+    } finally {
+      await writer.execute(`drop trigger late${dialect === 'postgresql' ? ' on unrelated' : ''}`);
+      await writer.execute('delete from unrelated');
+    }
+  });
 
   for (const [name, write] of Object.entries(BY_KEY)) {
     // MySQL's upsert updates whichever row has one of the new row's unique values, and a job has a unique slug.
