@@ -1,4 +1,5 @@
 // Does plain ORM work for overhead.ts. It is JavaScript, so that no compiler shares its process.
+const { setImmediate: nextTurn } = require('node:timers/promises');
 const { EntitySchema, MikroORM } = require('@mikro-orm/sqlite');
 
 const setup = process.argv[2];
@@ -16,15 +17,15 @@ const Jar = new EntitySchema({
 
 async function main() {
   const orm = await MikroORM.init({ dbName: ':memory:', entities: [Shelf, Jar] });
-  if (setup.startsWith('service')) {
-    const { DumpService } = require('mikro-orm-dump');
-    new DumpService(orm, setup.endsWith('cache') ? { cache: true } : {});
-  }
+  const options = setup.includes('cache') ? { cache: true } : {};
+  const dumps = setup.startsWith('service') && new (require('mikro-orm-dump').DumpService)(orm, options);
   await orm.schema.create();
   const em = orm.em.fork();
   const shelf = em.create(Shelf, { label: 'Top' });
   const jars = Array.from({ length: 10 }, (_, weight) => em.create(Jar, { label: `Jar ${weight}`, weight, shelf }));
   await em.flush();
+  // V8 gives the first instance that a query makes a faster layout than the others, so no setup may flush that one.
+  await (setup.includes('entry') ? dumps.cached(orm.em.fork()) : orm.em.fork()).findOne(Jar, jars[1].id);
   const writer = orm.em.fork();
   const jar = await writer.findOne(Jar, jars[0].id);
 
@@ -40,8 +41,12 @@ async function main() {
     const { user, system } = process.cpuUsage(start);
     return (user + system) / calls;
   };
-  // V8 goes on compiling for about 15,000 flushes, and the time of its threads would count as the work's.
-  for (let round = 0; round < 150; round++) for (const name in tasks) await run(name);
+  // V8 goes on compiling for about 25,000 flushes, and the time of its threads would count as the work's.
+  for (let round = 0; round < 350; round++) {
+    for (const name in tasks) await run(name);
+    // SQLite's driver frees its statements only between turns of the event loop.
+    await nextTurn();
+  }
   process.on('message', async (name) => process.send(await run(name)));
   process.on('disconnect', () => process.exit());
   process.send('ready');

@@ -4,7 +4,13 @@ import { join } from 'node:path';
 import { judged, median, printTable } from './report';
 
 /** Each setup, and the most CPU time that it may add. The second process without the package shows the noise. */
-const SETUPS = { 'no package': undefined, 'no package, again': undefined, service: 0.03, 'service with cache': 0.1 };
+const SETUPS = {
+  'no package': undefined,
+  'no package, again': undefined,
+  service: 0.03,
+  'service with cache': 0.1,
+  'service with cache, and an entry of the table': 0.1,
+};
 const TASKS = ['a small flush', 'a find'];
 const SECONDS = Number(process.env.BENCH_SECONDS ?? 10);
 /** The compiler decides a little differently in each process, so each setup gets several. */
