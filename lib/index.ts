@@ -21,7 +21,7 @@ export { DumpExtension, getDumpService } from './extension';
 export { AsyncDeserializer, Deserializer } from './load/deserializers';
 export { MemoryStore, type MemoryStoreOptions } from './stores/memory';
 export { RedisStore } from './stores/redis/redis-store';
-export type { RedisStoreOptions } from './stores/redis/settings';
+export type { RedisStoreOptions } from './stores/redis/redis-settings';
 export type {
   AsyncDeserializerOptions,
   CacheMethods,

@@ -8,17 +8,17 @@ import { Fact, tableFactOf } from '../facts/fact-names';
 import { factsOfResult } from '../facts/read-facts';
 import { conditionsText } from '../keys/filter-state';
 import { classIdOf, KeyWriter } from '../keys/key-writer';
-import { copied } from '../reads/arguments';
+import { copied } from '../reads/detached-arguments';
 import type { Entry, Memory, NewMemory, StatementResult } from '../reads/entries';
 import type { ReadHost } from '../reads/host';
 import type { BypassReason } from '../types';
 import { type ChangedRow, changedRowsOf, mended } from './mend';
 import { readsOf } from './statement-reads';
-import { Tokens } from './tokens';
+import { FillTokens } from './fill-tokens';
 import type { TableUses } from '../facts/table-uses';
 
 /** How a miss comes by its result. */
-export interface Source {
+export interface MissQuery {
   /** Has the ORM run the call. */
   query(observer: ReadObserver): Promise<unknown>;
   /** Sends one of the call's earlier statements again, if the result is one of entities. */
@@ -31,7 +31,7 @@ export class Fill implements ReadObserver {
   packed: string | undefined;
   /** Whether the result is the last one brought up to date, so that the ORM had no work. */
   isMended = false;
-  readonly tokens: Tokens;
+  readonly tokens: FillTokens;
   /** The conditions that filters gave, as text. */
   readonly filterTexts: [EntityMetadata, string | undefined][] = [];
   #refusal: BypassReason | undefined;
@@ -47,7 +47,7 @@ export class Fill implements ReadObserver {
     private readonly em: EntityManager,
     private readonly last: Memory | undefined,
   ) {
-    this.tokens = new Tokens(host.store);
+    this.tokens = new FillTokens(host.store);
     this.#expires = Date.now() + host.store.ttl;
   }
 
@@ -87,7 +87,7 @@ export class Fill implements ReadObserver {
     }
   }
 
-  async run(source: Source): Promise<void> {
+  async run(source: MissQuery): Promise<void> {
     this.isMended = await this.#mend(source);
     if (this.isMended) return;
     this.#statements = [];
@@ -169,7 +169,7 @@ export class Fill implements ReadObserver {
   }
 
   /** Repeats the statements that writes have outdated. If only values in their rows differ, it sets those in the result. */
-  async #mend(source: Source): Promise<boolean> {
+  async #mend(source: MissQuery): Promise<boolean> {
     const { entry, statements = [] } = this.last ?? {};
     const isSameSchema = entry?.tokens[0] === this.tokens.of(Fact.everything);
     if (!entry || !source.repeat || statements.length === 0 || !isSameSchema || entry.expires <= Date.now()) {

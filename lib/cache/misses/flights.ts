@@ -3,10 +3,10 @@ import type { FilterState } from '../keys/filter-state';
 import type { QueryKind } from '../report/query-kind';
 import type { BypassReason } from '../types';
 import type { Entries } from '../reads/entries';
-import type { Fill, Source } from './fill';
+import type { Fill, MissQuery } from './fill';
 
 /** A read that may be cached. */
-export interface Call extends Source {
+export interface Call extends MissQuery {
   readonly em: EntityManager;
   readonly kind: QueryKind;
   readonly filters: FilterState | undefined;

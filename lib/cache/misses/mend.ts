@@ -4,7 +4,7 @@ import { writePacked } from '../../formats/packed-writer';
 import { read } from '../../formats/read-graph';
 import type { DataNode } from '../../model/graph';
 import { idText } from '../../model/ids';
-import { entityOfRow, propertiesHolding } from '../../orm/cache/rows';
+import { entityOfRow, propertiesHolding } from '../../orm/cache/result-rows';
 import type { Row } from '../../orm/transactions/client';
 import type { TableUses } from '../facts/table-uses';
 import type { ReadHost } from '../reads/host';

@@ -14,23 +14,23 @@ import { classIdOf, KeyWriter } from '../keys/key-writer';
 import type { QueryKind } from '../report/query-kind';
 import type { Report } from '../report/report';
 import type { BypassReason } from '../types';
-import { detached } from './arguments';
+import { detached } from './detached-arguments';
 import { classRefusal, isAborted, optionNamesOf, reasonToBypass } from './bypass';
-import type { Source } from '../misses/fill';
+import type { MissQuery } from '../misses/fill';
 import type { ReadHost } from './host';
 import type { Call } from '../misses/flights';
 import { holdsOtherState } from './held-rows';
-import { type Found, Lookup } from './lookup';
+import { type Found, ResultFinder } from './result-finder';
 
 /** Answers reads from the cache, or leaves them to the ORM. */
 export class Reader {
-  readonly #lookup: Lookup;
+  readonly #finder: ResultFinder;
 
   constructor(
     private readonly host: ReadHost,
     private readonly report: Report,
   ) {
-    this.#lookup = new Lookup(host);
+    this.#finder = new ResultFinder(host);
   }
 
   /** Answers a finder or a count with live entities in the caller's fork. */
@@ -48,7 +48,7 @@ export class Reader {
     const settings = { ...this.host.settingsFor(target), anySchema: true, isCurrent: given.isAutomatic };
     const call = await this.#prepare(isDetached ? { ...read, em: target } : read, kind, writer);
     const [outcome, graph, work = 'none']: Found =
-      typeof call === 'string' ? [call] : await this.#lookup.find(call, settings);
+      typeof call === 'string' ? [call] : await this.#finder.find(call, settings);
 
     const isStopped = graph && isAborted(options.signal, em);
     const clashes =
@@ -74,19 +74,19 @@ export class Reader {
   async answerStatement({ em, meta, statement, signal, send }: LazyStatement): Promise<unknown> {
     const [{ config }, kind] = [em, this.report.kindOf(meta, 'populate', undefined, {})];
     const settings = this.host.settingsFor(em);
-    const source: Source = { query: (observer) => inReadContext({ config, observer }, send) };
+    const source: MissQuery = { query: (observer) => inReadContext({ config, observer }, send) };
     const isInTransaction = statement.isInTransaction || em.isInTransaction();
     const stop = isInTransaction ? 'transaction' : isAborted(signal) ? 'aborted' : undefined;
     const refusal = stop ?? classRefusal(meta, this.host.mapped());
     const call = refusal ?? (await this.#callOf(em, kind, [statement], new KeyWriter(), undefined, source));
     const [outcome, graph, work = 'none']: Found =
-      typeof call === 'string' ? [call] : await this.#lookup.find(call, settings);
+      typeof call === 'string' ? [call] : await this.#finder.find(call, settings);
     this.report.count(kind, outcome, work);
     return graph ? runAsync(load(graph, settings)) : inReadContext({ config }, send);
   }
 
   close(): Promise<void> {
-    return this.#lookup.close();
+    return this.#finder.close();
   }
 
   async #prepare(read: Read, kind: QueryKind, writer: KeyWriter): Promise<Call | BypassReason> {
@@ -120,7 +120,7 @@ export class Reader {
     parts: readonly unknown[],
     writer: KeyWriter,
     filters: FilterState | undefined,
-    source: Source,
+    source: MissQuery,
   ): Promise<Call | BypassReason> {
     const { gate } = this.host;
     const asking = gate.check();

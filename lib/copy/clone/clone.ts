@@ -15,7 +15,7 @@ import type { Limits } from '../../types';
 import { Budget } from '../../values/budget';
 import type { CloneCall } from '../call-options';
 import { askNewKey, ownKeyOf } from '../new-key';
-import { linkCopies } from './collections';
+import { linkCopies } from './link-copies';
 import { Copier } from './copier';
 import { Originals } from './originals';
 

@@ -15,7 +15,7 @@ import { type ExtractCall, JOB } from '../call-options';
 import { noteExactValues } from '../exact-values';
 import { Masking } from '../mask/masking';
 import { Picked, PickedRows } from './picked';
-import { ExtractReader } from './reader';
+import { ExtractReader } from './extract-reader';
 import { startFromJob, startFromValue } from './roots';
 import { Selection } from './selection';
 

@@ -7,7 +7,7 @@ import type { Field, Shape } from '../../orm/metadata/fields';
 import type { Budget } from '../../values/budget';
 import { membersOf, pivotRowsOf } from './members';
 import type { Picked, PickedLink } from './picked';
-import type { ExtractReader } from './reader';
+import type { ExtractReader } from './extract-reader';
 
 /** Some roots of an extract, with the paths to follow from them and the `filters` option of those paths. */
 export interface Branch {

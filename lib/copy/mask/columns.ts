@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { readField } from '../../orm/entity/properties';
 import { copyOf, isSameCopy } from '../../orm/hooks/copies';
 import { type Field, type Shape, variantOf } from '../../orm/metadata/fields';
-import { isColumn } from '../extract/capture';
+import { isColumn } from '../extract/capture-rows';
 import { relationIn } from '../foreign-keys';
 
 /** A column of a class, or a property of an embeddable in it. */

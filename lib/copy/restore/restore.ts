@@ -24,7 +24,7 @@ import { type Found, readBack, stage } from './read-back';
 import { checkRestorable, describeFixedTable, refuseJsonText } from './refusals';
 import type { Row } from './row';
 import { Rows } from './rows';
-import { Writer } from './write';
+import { Writer } from './writer';
 import { evict, type RestoreStore, storeKeysOf, type WrittenKeys } from './written-keys';
 
 /** Thrown at the end of a dry run, to roll the transaction back and still report the counts. */

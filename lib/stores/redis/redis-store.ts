@@ -5,7 +5,7 @@ import { RetryQueue } from '../retry-queue';
 import { connectionOf, type RedisClient } from './clients';
 import { KEYS_PER_COMMAND, RedisLink, script, textOf } from './link';
 import { CLAIM, HOLD } from './fact-scripts';
-import { type RedisSettings, type RedisStoreOptions, settingsOf } from './settings';
+import { type RedisSettings, type RedisStoreOptions, redisSettingsOf } from './redis-settings';
 
 const MOST_OWED = 100_000;
 
@@ -52,7 +52,7 @@ export class RedisStore implements Store {
 
   constructor(client: RedisClient, options: RedisStoreOptions = {}) {
     const connection = connectionOf(client);
-    const { prefix, timeout } = (this.#settings = settingsOf(options));
+    const { prefix, timeout } = (this.#settings = redisSettingsOf(options));
     this.#link = new RedisLink(connection, prefix, timeout);
     this.#owed = new RetryQueue(
       (keys, holdFor) => this.#remove(keys, holdFor, false),

@@ -15,7 +15,7 @@ import { type Call, Flights } from '../misses/flights';
 export type Found = readonly [outcome: CacheOutcome, graph?: CheckedGraph, work?: Work];
 
 /** Finds a call's result: in this process, in the store, or by a query that makes an entry. */
-export class Lookup {
+export class ResultFinder {
   readonly #entries: Entries;
   readonly #flights: Flights;
 

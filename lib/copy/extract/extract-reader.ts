@@ -15,7 +15,7 @@ import { sideForkOf } from '../../orm/manager/side-fork';
 import { addressesOf, kindOf, targetAddressOf } from '../addresses';
 import { foreignKeysOf } from '../foreign-keys';
 import { RowReader } from '../row-reader';
-import { captureEntities, capturePlain } from './capture';
+import { captureEntities, capturePlain } from './capture-rows';
 import { findInexact } from './inexact';
 import type { Picked, PickedLink, PickedRows } from './picked';
 import { refuseMissing, refuseRoundedKeys } from './refusals';

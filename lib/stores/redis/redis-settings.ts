@@ -39,7 +39,7 @@ const object: Rule = [isObject, 'an object'];
 /** Past this, Node's timers fire at once. */
 const LONGEST_TIMER = 2 ** 31 - 1;
 
-export function settingsOf(options: RedisStoreOptions): RedisSettings {
+export function redisSettingsOf(options: RedisStoreOptions): RedisSettings {
   checkOptions('new RedisStore()', options, {
     prefix: [(value) => typeof value === 'string', 'a string'],
     ttl: count,

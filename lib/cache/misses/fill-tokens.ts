@@ -2,7 +2,7 @@ import { tableFactOf } from '../facts/fact-names';
 import { type FactStore, storeKeyOf } from '../facts/fact-store';
 
 /** The tokens that one miss has taken. A fact that a writer held at that time has none. */
-export class Tokens {
+export class FillTokens {
   hasFailed = false;
   readonly #tokens = new Map<string, string | null | undefined>();
   #claiming: Promise<void> = Promise.resolve();
