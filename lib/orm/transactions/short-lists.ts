@@ -1,5 +1,5 @@
 // Each flush makes several lists that hold one item or none. V8 gives an empty array room for 17 on its first `push`,
-// and what a flush allocates is most of what watching it costs.
+// which would be a good part of the memory that watching a flush allocates.
 
 /** The empty list that they all start as. */
 export const NONE: readonly never[] = [];
