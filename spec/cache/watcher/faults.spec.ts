@@ -1,5 +1,7 @@
+import { mock } from 'node:test';
 import { expect } from 'chai';
 import { DumpService, MemoryStore, RedisStore } from '../../../lib';
+import { FactStore } from '../../../lib/cache/facts/fact-store';
 import { refusal } from '../../support/failure';
 import { IS_V6 } from '../../support/orm';
 import { needsPostgres } from '../../support/postgres';
@@ -82,7 +84,44 @@ describe('The query cache', () => {
     });
   });
 
+  it('renews the hold of a commit for as long as that is under way', async () => {
+    const store = new CountingStore();
+    const facts = new FactStore(store, undefined, 60_000);
+    mock.timers.enable({ apis: ['setTimeout'] });
+    try {
+      const [first, second] = [facts.hold(['a']), facts.hold(['b', 'c'])];
+      first();
+      store.keys = 0;
+      mock.timers.tick(10_000);
+      expect([store.keys, store.claimFacts(['a', 'b'], 'token', 1000)]).to.eql([2, ['token', undefined]]);
+      second();
+      store.keys = 0;
+      mock.timers.tick(10_000);
+      expect([store.keys, store.claimFacts(['b'], 'token', 1000)]).to.eql([0, ['token']]);
+    } finally {
+      mock.timers.reset();
+    }
+  });
+
   describe('that owes the store a write', () => {
+    for (const [name, fail] of Object.entries({
+      throws: (error) => {
+        throw error;
+      },
+      rejects: (error) => Promise.reject(error),
+    })) {
+      it(`bypasses, and delivers it later, if only its release ${name}`, async () => {
+        const { writer, reader, store } = await start();
+        store.releaseFacts = () => fail(new Error('The store is down.'));
+        await rename(writer, 'new');
+        expect([await writer.outcomeOf(job), await reader.outcomeOf(job)]).to.eql(['store failed', 'miss']);
+        expect(writer.warnings.at(-1)).to.include('has not been told of a write');
+        delete store.releaseFacts;
+        await writer.dumps.close();
+        await reader.fill(job);
+      });
+    }
+
     for (const [name, close] of Object.entries({
       'dumps.close()': ({ dumps }) => dumps.close(),
       'orm.close()': ({ orm }) => orm.close(),
