@@ -7,7 +7,8 @@ const isNewEnough = ([major, minor]) => (major === 22 && minor >= 18) || (major 
 
 const words = process.argv.slice(2);
 // The specs take a fifth less CPU on Node 26. npm's build of it needs libatomic, which a bare machine may lack.
-process.env.PATH = [findNode(26, isNewEnough, 22), process.env.PATH].join(path.delimiter);
+const node = findNode(26, isNewEnough, 22);
+process.env.PATH = [node, path.join(__dirname, '../node_modules/.bin'), process.env.PATH].join(path.delimiter);
 while (/^\w+=/.test(words[0])) {
   const [name, value] = words.shift().split('=');
   process.env[name] = value;
