@@ -4,9 +4,16 @@
  */
 export class FactHolds {
   readonly all: { readonly writer: string; readonly keys: readonly string[] }[] = [];
+  /** The keys of all holds. It is made when a reader asks, and lasts until a hold comes or goes. */
+  #keys: Set<string> | undefined;
+
+  has(key: string): boolean {
+    return this.all.length > 0 && (this.#keys ??= new Set(this.all.flatMap(({ keys }) => keys))).has(key);
+  }
 
   add(writer: string, keys: readonly string[]): void {
     this.all.push({ writer, keys });
+    this.#keys = undefined;
   }
 
   /** Removes a writer's hold, and gives its keys. */
@@ -17,6 +24,7 @@ export class FactHolds {
       if (hold.writer !== writer) continue;
       all[at] = all[all.length - 1];
       all.pop();
+      this.#keys = undefined;
       return hold.keys;
     }
     return undefined;

@@ -24,7 +24,7 @@ export class MemoryStore implements Store {
   readonly #records: LRUCache<string, string>;
   /** Until when each key ignores writes, oldest first. Apart from the records, so that none can push a hold out. */
   readonly #holds = new Map<string, number>();
-  readonly #factHolds = new FactHolds();
+  #factHolds = new FactHolds();
 
   constructor(options: MemoryStoreOptions = {}) {
     checkOptions('new MemoryStore()', options, { maxBytes: whole, ttl: count });
@@ -84,9 +84,8 @@ export class MemoryStore implements Store {
   }
 
   claimFacts(keys: readonly string[], token: string, ttl: number): (string | undefined)[] {
-    const held = new Set(this.#factHolds.all.flatMap(({ keys }) => keys));
     return keys.map((key) => {
-      if (held.has(key)) return undefined;
+      if (this.#factHolds.has(key)) return undefined;
       const own = this.#records.get(key) ?? token;
       this.#records.set(key, own, { ttl });
       return own;
@@ -114,7 +113,7 @@ export class MemoryStore implements Store {
   clear(): void {
     this.#records.clear();
     this.#holds.clear();
-    this.#factHolds.all.length = 0;
+    this.#factHolds = new FactHolds();
   }
 
   #release(now: number): void {
