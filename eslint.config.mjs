@@ -5,11 +5,11 @@ import { createNodeResolver, importX } from 'eslint-plugin-import-x';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import ts from 'typescript-eslint';
 
-/** The folders of the two pipelines, each of which may import only from those after it. */
-const LAYERS = ['dump', 'load', 'formats', 'model', 'stores', 'orm', 'values'];
-/** Every other folder of lib/ is a feature. It may import from the layers, and no layer or other feature from it. */
+/** The folders of the core, each of which may import only from those after it. */
+const LAYERS = ['dump', 'load', 'formats', 'model', 'stores', 'orm', 'values'].map((name) => `core/${name}`);
+/** Every other folder of lib/ is a feature. It may import from core/ and database/, and from no other feature. */
 const FEATURES = readdirSync(new URL('lib', import.meta.url), { withFileTypes: true })
-  .filter((entry) => entry.isDirectory() && !LAYERS.includes(entry.name))
+  .filter((entry) => entry.isDirectory() && !['core', 'database'].includes(entry.name))
   .map(({ name }) => name);
 const barred = (folder, others) => others.map((other) => ({ target: `lib/${folder}`, from: `lib/${other}` }));
 
@@ -36,7 +36,9 @@ export default defineConfig(
         'error',
         {
           zones: [
-            ...LAYERS.flatMap((layer, index) => barred(layer, [...FEATURES, ...LAYERS.slice(0, index)])),
+            ...LAYERS.flatMap((layer, index) => barred(layer, LAYERS.slice(0, index))),
+            ...barred('core', FEATURES),
+            ...barred('database', FEATURES),
             ...FEATURES.flatMap((feature) =>
               barred(
                 feature,
@@ -50,14 +52,14 @@ export default defineConfig(
   },
   {
     files: ['lib/**', 'decorators/**'],
-    ignores: ['lib/orm/**'],
+    ignores: ['lib/*/orm/**'],
     rules: {
       'no-restricted-syntax': [
         'error',
         {
           selector:
             'Identifier[name=/^(IS_VERSION_6|helper|__(helper|meta|em|data|initialized|originalEntityData|loadedProperties|serializationContext))$/]',
-          message: 'Only lib/orm/ may touch the internals of MikroORM, or tell its versions apart.',
+          message: 'Only a folder named orm/ may touch the internals of MikroORM, or tell its versions apart.',
         },
       ],
     },

@@ -1,6 +1,6 @@
 import type { EntityMetadata } from '@mikro-orm/core';
-import { invalidOptions } from '../lib/errors';
-import { checkOptions, isObject, names, someNames, text } from '../lib/options';
+import { invalidOptions } from '../lib/core/errors';
+import { checkOptions, isObject, names, someNames, text } from '../lib/core/options';
 import { type DumpableOptions, recordOnClass, recordOnSchema } from './metadata';
 
 type InstanceOf<Target> = Target extends { readonly meta: EntityMetadata<infer Entity> }

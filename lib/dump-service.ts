@@ -17,16 +17,16 @@ import { clone } from './copy/clone/clone';
 import { extract, type ExtractSettings } from './copy/extract/extract';
 import { restore } from './copy/restore/restore';
 import type { RestoreStore } from './copy/restore/written-keys';
-import { Naming } from './dump/naming';
-import { type DumpCall, DumpPipeline } from './dump/pipeline';
-import { invalidOptions } from './errors';
+import { Naming } from './core/dump/naming';
+import { type DumpCall, DumpPipeline } from './core/dump/pipeline';
+import { invalidOptions } from './core/errors';
 import { StaleKeys } from './invalidation/stale-keys';
 import { Invalidation } from './invalidation/subscriber';
-import { loadByKey } from './load/by-key';
-import { CallSettings } from './load/call-settings';
-import { load } from './load/pipeline';
-import { Catalog } from './model/catalog';
-import { KeyRules } from './model/keys';
+import { loadByKey } from './core/load/by-key';
+import { CallSettings } from './core/load/call-settings';
+import { load } from './core/load/pipeline';
+import { Catalog } from './core/model/catalog';
+import { KeyRules } from './core/model/keys';
 import {
   checkArgument,
   checkOptions,
@@ -38,15 +38,15 @@ import {
   SERVICE_RULES,
   text,
   UNSEAL_RULES,
-} from './options';
-import { currentManager, type Host, hostOf, logWarning } from './orm/manager/context';
-import { onClose } from './orm/closing';
-import { watchOrm } from './orm/watch';
-import { processWide } from './process-wide';
+} from './core/options';
+import { currentManager, type Host, hostOf, logWarning } from './core/orm/manager/context';
+import { onClose } from './core/orm/closing';
+import { watchOrm } from './core/orm/watch';
+import { processWide } from './core/process-wide';
 import { Sealer } from './seal/sealer';
-import { runAsync, runSync } from './steps';
-import { GuardedStore } from './stores/guarded-store';
-import { MemoryStore } from './stores/memory';
+import { runAsync, runSync } from './core/steps';
+import { GuardedStore } from './core/stores/guarded-store';
+import { MemoryStore } from './core/stores/memory';
 import type {
   AnyEntityManager,
   Dump,
@@ -61,7 +61,7 @@ import type {
   Sealed,
   SealOptions,
   UnsealOptions,
-} from './types';
+} from './core/types';
 
 /** Dumps graphs of entities and loads them back. It keeps no state of any call, so one serves a whole application. */
 export class DumpService {

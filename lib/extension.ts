@@ -1,8 +1,8 @@
 import { DumpService } from './dump-service';
-import { invalidOptions } from './errors';
-import { checkOptions, SERVICE_RULES } from './options';
-import { hostOf } from './orm/manager/context';
-import type { DumpServiceOptions, OrmOrEm } from './types';
+import { invalidOptions } from './core/errors';
+import { checkOptions, SERVICE_RULES } from './core/options';
+import { hostOf } from './core/orm/manager/context';
+import type { DumpServiceOptions, OrmOrEm } from './core/types';
 
 const NAME = 'mikro-orm-dump';
 

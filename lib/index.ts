@@ -15,13 +15,13 @@ export type {
   RestoreResult,
 } from './copy/call-options';
 export { DumpService } from './dump-service';
-export { Serializer } from './dump/serializer';
-export { DumpError, type DumpErrorCode, type DumpIssue } from './errors';
+export { Serializer } from './core/dump/serializer';
+export { DumpError, type DumpErrorCode, type DumpIssue } from './core/errors';
 export { DumpExtension, getDumpService } from './extension';
-export { AsyncDeserializer, Deserializer } from './load/deserializers';
-export { MemoryStore, type MemoryStoreOptions } from './stores/memory';
-export { RedisStore } from './stores/redis/redis-store';
-export type { RedisStoreOptions } from './stores/redis/redis-settings';
+export { AsyncDeserializer, Deserializer } from './core/load/deserializers';
+export { MemoryStore, type MemoryStoreOptions } from './core/stores/memory';
+export { RedisStore } from './core/stores/redis/redis-store';
+export type { RedisStoreOptions } from './core/stores/redis/redis-settings';
 export type {
   AsyncDeserializerOptions,
   CacheMethods,
@@ -39,4 +39,4 @@ export type {
   SerializerOptions,
   Store,
   UnsealOptions,
-} from './types';
+} from './core/types';

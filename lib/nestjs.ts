@@ -9,11 +9,11 @@ import {
   type Type,
 } from '@nestjs/common';
 import { DumpService } from './dump-service';
-import { invalidOptions } from './errors';
+import { invalidOptions } from './core/errors';
 import { registeredService, registerService } from './extension';
-import { callback, checkOptions, type Rule, SERVICE_RULES, text } from './options';
-import { processWide } from './process-wide';
-import type { DumpServiceOptions, OrmOrEm } from './types';
+import { callback, checkOptions, type Rule, SERVICE_RULES, text } from './core/options';
+import { processWide } from './core/process-wide';
+import type { DumpServiceOptions, OrmOrEm } from './core/types';
 
 interface Context {
   /** The `contextName` of the ORM, where the application has several. */

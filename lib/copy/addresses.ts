@@ -1,13 +1,13 @@
-import { quote } from '../errors';
-import type { Catalog } from '../model/catalog';
-import { encodePart, idText } from '../model/ids';
-import type { Plan } from '../model/plan';
-import { dateInKey } from '../orm/copy/date-keys';
-import { readField } from '../orm/entity/properties';
-import { type Entity, stateOf } from '../orm/entity/state';
-import { flatKeyOf, schemaOf } from '../orm/manager/identity-map';
-import type { Field } from '../orm/metadata/fields';
-import type { ValueType } from '../values/kinds';
+import { quote } from '../core/errors';
+import type { Catalog } from '../core/model/catalog';
+import { encodePart, idText } from '../core/model/ids';
+import type { Plan } from '../core/model/plan';
+import { dateInKey } from './orm/date-keys';
+import { readField } from '../core/orm/entity/properties';
+import { type Entity, stateOf } from '../core/orm/entity/state';
+import { flatKeyOf, schemaOf } from '../core/orm/manager/identity-map';
+import type { Field } from '../core/orm/metadata/fields';
+import type { ValueType } from '../core/values/kinds';
 import type { ForeignKey } from './foreign-keys';
 
 /** Identifies a database row by its class, schema and key, without referring to an entity in any fork. */

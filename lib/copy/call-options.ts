@@ -1,7 +1,7 @@
 import type { EntityManager, FindOptions, Reference } from '@mikro-orm/core';
-import { callback, isObject, LOAD_RULES, PACK_RULES, type Rules } from '../options';
-import type { KeyQuery } from '../orm/copy/key-query';
-import type { AnyEntityManager, Limits, PopulatePaths } from '../types';
+import { callback, isObject, LOAD_RULES, PACK_RULES, type Rules } from '../core/options';
+import type { KeyQuery } from './orm/key-query';
+import type { AnyEntityManager, Limits, PopulatePaths } from '../core/types';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- these functions get entities of every class */
 

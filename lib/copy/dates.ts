@@ -1,11 +1,11 @@
-import { DumpError, invalidDump } from '../errors';
-import { type DataGraph, type DataNode, Embedded } from '../model/graph';
-import { Paths } from '../model/paths';
-import { microsecondsOf, noteMicroseconds } from '../orm/copy/microseconds';
-import { readField } from '../orm/entity/properties';
-import type { Shape } from '../orm/metadata/fields';
-import { isDate } from '../values/built-ins';
-import { type Tagged, tagOf } from '../values/tags';
+import { DumpError, invalidDump } from '../core/errors';
+import { type DataGraph, type DataNode, Embedded } from '../core/model/graph';
+import { Paths } from '../core/model/paths';
+import { microsecondsOf, noteMicroseconds } from './orm/microseconds';
+import { readField } from '../core/orm/entity/properties';
+import type { Shape } from '../core/orm/metadata/fields';
+import { isDate } from '../core/values/built-ins';
+import { type Tagged, tagOf } from '../core/values/tags';
 
 /** For `extract`: adds each column's microseconds to its date, as `micros`. Refuses an invalid date. */
 export function completeDates({ fields }: Shape, values: unknown[], holder: object, path: string): void {

@@ -1,14 +1,14 @@
 import { createHash } from 'node:crypto';
-import { invalidDump } from '../errors';
-import { type DataGraph, type DataNode, Embedded, type Node } from '../model/graph';
-import { Paths } from '../model/paths';
-import { isObject } from '../options';
-import { isStored, type Stored } from '../orm/copy/stored-values';
-import type { Dialect } from '../orm/dialect';
-import type { Field, Shape } from '../orm/metadata/fields';
-import type { Budget } from '../values/budget';
-import { AS_IS, tag, type Tagged, tagOf } from '../values/tags';
-import { decodeText, tagUnfitText, UTF16 } from '../values/text';
+import { invalidDump } from '../core/errors';
+import { type DataGraph, type DataNode, Embedded, type Node } from '../core/model/graph';
+import { Paths } from '../core/model/paths';
+import { isObject } from '../core/options';
+import { isStored, type Stored } from './orm/stored-values';
+import type { Dialect } from '../database/dialect';
+import type { Field, Shape } from '../core/orm/metadata/fields';
+import type { Budget } from '../core/values/budget';
+import { AS_IS, tag, type Tagged, tagOf } from '../core/values/tags';
+import { decodeText, tagUnfitText, UTF16 } from '../core/values/text';
 
 /** For the columns of a row that its properties hold inexactly: what the database has, by flattened property name. */
 export type ExactValues = Map<string, Stored>;

@@ -1,8 +1,8 @@
 import type { EntityProperty } from '@mikro-orm/core';
-import { readField } from '../orm/entity/properties';
-import { isEntity } from '../orm/entity/state';
-import { flatKeyOf } from '../orm/manager/identity-map';
-import { type Field, type Shape, variantOf } from '../orm/metadata/fields';
+import { readField } from '../core/orm/entity/properties';
+import { isEntity } from '../core/orm/entity/state';
+import { flatKeyOf } from '../core/orm/manager/identity-map';
+import { type Field, type Shape, variantOf } from '../core/orm/metadata/fields';
 
 /** One place where an entity's row points at another row. */
 export interface ForeignKey {

@@ -1,9 +1,9 @@
 import { constants } from 'node:buffer';
 import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
-import { DumpError, limitExceeded, unreadableDump } from '../errors';
-import type { Limits } from '../types';
-import { isArrayBuffer } from '../values/built-ins';
+import { DumpError, limitExceeded, unreadableDump } from '../core/errors';
+import type { Limits } from '../core/types';
+import { isArrayBuffer } from '../core/values/built-ins';
 
 /** Unpacks bytes that start as gzip does, and leaves any other input as it is. It stops as soon as it passes `maxBytes`. */
 export async function unzipped(input: unknown, { maxBytes }: Limits, advice?: string): Promise<unknown> {

@@ -1,10 +1,10 @@
-import { invalidOptions } from '../errors';
-import { isObject } from '../options';
-import type { Entity } from '../orm/entity/state';
-import { portableOf } from '../orm/hooks/copies';
-import type { Field, Shape } from '../orm/metadata/fields';
-import { describeType, fits } from '../values/kinds';
-import { isPlainObject } from '../values/tags';
+import { invalidOptions } from '../core/errors';
+import { isObject } from '../core/options';
+import type { Entity } from '../core/orm/entity/state';
+import { portableOf } from '../core/orm/hooks/copies';
+import type { Field, Shape } from '../core/orm/metadata/fields';
+import { describeType, fits } from '../core/values/kinds';
+import { isPlainObject } from '../core/values/tags';
 import type { NewKey } from './call-options';
 import { relationIn } from './foreign-keys';
 

@@ -1,12 +1,12 @@
 import type { EntityManager } from '@mikro-orm/core';
-import { DumpError } from '../errors';
-import { Catalog } from '../model/catalog';
-import { groupsOf } from '../model/groups';
-import { hasDateKey, whereKeyWithin } from '../orm/copy/date-keys';
-import { subclassesOf, withRealClasses } from '../orm/copy/subclasses';
-import { lacks } from '../orm/entity/properties';
-import type { Entity } from '../orm/entity/state';
-import { findRows, lazyColumnsOf, type Where, whereKey } from '../orm/manager/queries';
+import { DumpError } from '../core/errors';
+import { Catalog } from '../core/model/catalog';
+import { groupsOf } from '../core/model/groups';
+import { hasDateKey, whereKeyWithin } from './orm/date-keys';
+import { subclassesOf, withRealClasses } from './orm/subclasses';
+import { lacks } from '../core/orm/entity/properties';
+import type { Entity } from '../core/orm/entity/state';
+import { findRows, lazyColumnsOf, type Where, whereKey } from '../core/orm/manager/queries';
 import { type Address, addressesOf, addressText, describeAddress, kindOf } from './addresses';
 
 /** Reads whole rows into a fork, ignoring its filters. It reads each row once, and the rows of a class together. */

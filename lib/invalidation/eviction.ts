@@ -1,4 +1,4 @@
-import type { Participant } from '../orm/transactions/transaction';
+import type { Participant } from '../core/orm/transactions/transaction';
 
 /** Keys that wait for a commit. */
 export class Eviction implements Participant {

@@ -1,13 +1,13 @@
 import type { EntityManager } from '@mikro-orm/core';
-import type { Naming } from '../dump/naming';
-import { keptKey } from '../model/keys';
-import type { Plan } from '../model/plan';
-import { formerSelf, readChildren, readSavedRows, Wiped } from '../orm/entity/before-flush';
-import { snapshotOf } from '../orm/entity/snapshots';
-import { type Entity, isInitialized, type Snapshot, stateOf } from '../orm/entity/state';
-import { schemaOf } from '../orm/manager/identity-map';
-import type { Field } from '../orm/metadata/fields';
-import { type Steps, wait } from '../steps';
+import type { Naming } from '../core/dump/naming';
+import { keptKey } from '../core/model/keys';
+import type { Plan } from '../core/model/plan';
+import { formerSelf, readChildren, readSavedRows, Wiped } from './orm/before-flush';
+import { snapshotOf } from '../core/orm/entity/snapshots';
+import { type Entity, isInitialized, type Snapshot, stateOf } from '../core/orm/entity/state';
+import { schemaOf } from '../core/orm/manager/identity-map';
+import type { Field } from '../core/orm/metadata/fields';
+import { type Steps, wait } from '../core/steps';
 
 /** Finds every key that an entity may be stored under, before and after a flush has changed it. */
 export class StaleKeys {

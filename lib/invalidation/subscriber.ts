@@ -1,11 +1,11 @@
 import { ChangeSetType, type EntityManager } from '@mikro-orm/core';
-import { writesOf } from '../orm/entity/before-flush';
-import type { Entity } from '../orm/entity/state';
-import { type EventData, intercept, type Interceptor } from '../orm/hooks/events';
-import { type Host, subscribe } from '../orm/manager/context';
-import { transactionOf } from '../orm/transactions/contexts';
-import { runAsync, type Steps } from '../steps';
-import type { GuardedStore } from '../stores/guarded-store';
+import { writesOf } from './orm/before-flush';
+import type { Entity } from '../core/orm/entity/state';
+import { type EventData, intercept, type Interceptor } from '../core/orm/hooks/events';
+import { type Host, subscribe } from '../core/orm/manager/context';
+import { transactionOf } from '../core/orm/transactions/contexts';
+import { runAsync, type Steps } from '../core/steps';
+import type { GuardedStore } from '../core/stores/guarded-store';
 import { Eviction } from './eviction';
 import type { StaleKeys } from './stale-keys';
 

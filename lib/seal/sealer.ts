@@ -1,7 +1,7 @@
 import { createHash, createSecretKey, hkdfSync, type KeyObject } from 'node:crypto';
-import { DumpError, invalidOptions } from '../errors';
-import type { Limits } from '../types';
-import { Budget } from '../values/budget';
+import { DumpError, invalidOptions } from '../core/errors';
+import type { Limits } from '../core/types';
+import { Budget } from '../core/values/budget';
 
 const HEADER = { alg: 'dir', enc: 'A256GCM' };
 /** The header, and the empty place of a wrapped key. It never varies, so no token gets a say in how it is opened. */

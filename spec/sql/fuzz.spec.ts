@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { Fact } from '../../lib/cache/facts/fact-names';
 import { storeKeyOf } from '../../lib/cache/facts/fact-store';
-import { watchClient } from '../../lib/orm/transactions/watch-client';
+import { watchClient } from '../../lib/database/orm/watch-client';
 import { dialectOf, send, usePair } from '../cache/watcher/pair';
 import { runs } from '../support/fuzz';
 import { IS_V6, onDatabases } from '../support/orm';

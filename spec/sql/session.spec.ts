@@ -1,6 +1,6 @@
 import { expect } from 'chai';
-import { Client } from '../../lib/orm/transactions/client';
-import { Session } from '../../lib/orm/transactions/session';
+import { Client } from '../../lib/database/orm/client';
+import { Session } from '../../lib/database/orm/session';
 
 /** The errors of a text that starts with `!`, which the server refuses, and with `~`, which the client gives up on. */
 const ERRORS = { '!': { severity: 'ERROR', sqlState: '42000' }, '~': {} };

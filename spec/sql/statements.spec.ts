@@ -1,7 +1,7 @@
 import { expect } from 'chai';
-import { Scanner } from '../../lib/orm/sql/scanner';
-import { splitStatements } from '../../lib/orm/sql/split';
-import { statementsIn } from '../../lib/orm/sql/statements';
+import { Scanner } from '../../lib/database/sql/scanner';
+import { splitStatements } from '../../lib/database/sql/split';
+import { statementsIn } from '../../lib/database/sql/statements';
 
 const ALL = ['postgresql', 'mysql', 'sqlite'];
 

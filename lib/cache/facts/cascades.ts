@@ -1,6 +1,6 @@
-import type { TableName } from '../sql/tokens';
-import type { Column, ForeignKey } from '../tables/description';
-import { follows, type Table } from '../tables/table';
+import type { TableName } from '../../database/catalog/table-name';
+import type { Column, ForeignKey } from '../../database/catalog/description';
+import { follows, type Table } from '../../database/catalog/table';
 import { Fact } from './fact-names';
 
 /** How the database changes a table's rows when a row that one of its foreign keys points at is written. */

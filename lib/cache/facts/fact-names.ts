@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import type { Column } from '../tables/description';
+import type { Column } from '../../database/catalog/description';
 
 /** A space ends a name in a fact, so a name such as `order items` must have none. */
 const escape = (name: string): string => (/[ %]/.test(name) ? encodeURIComponent(name) : name);

@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Release } from '../../orm/transactions/transaction';
-import { isPromise } from '../../steps';
-import { FactHolds } from '../../stores/fact-holds';
-import { type GuardedStore, storeFailure } from '../../stores/guarded-store';
-import { RetryQueue } from '../../stores/retry-queue';
-import type { CacheMethods, StoreReply } from '../../types';
+import type { Release } from '../../core/orm/transactions/transaction';
+import { isPromise } from '../../core/steps';
+import { FactHolds } from '../../core/stores/fact-holds';
+import { type GuardedStore, storeFailure } from '../../core/stores/guarded-store';
+import { RetryQueue } from '../../core/stores/retry-queue';
+import type { CacheMethods, StoreReply } from '../../core/types';
 import { Fact } from './fact-names';
 import { OwnBreaks } from './own-breaks';
 

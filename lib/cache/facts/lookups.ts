@@ -1,5 +1,5 @@
-import type { Column } from '../tables/description';
-import type { Table } from '../tables/table';
+import type { Column } from '../../database/catalog/description';
+import type { Table } from '../../database/catalog/table';
 import { valueFacts } from './fact-names';
 import type { Link, OwnPin, TableUse, TableUses } from './table-uses';
 

@@ -1,4 +1,4 @@
-import type { Table } from '../tables/table';
+import type { Table } from '../../database/catalog/table';
 import type { Cascade } from './cascades';
 import { Fact, valueFacts } from './fact-names';
 import type { TableUse, TableUses } from './table-uses';

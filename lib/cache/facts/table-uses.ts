@@ -1,8 +1,8 @@
-import type { Dialect } from '../../orm/dialect';
-import type { Row } from '../../orm/transactions/client';
+import type { Dialect } from '../../database/dialect';
+import type { Row } from '../../database/orm/client';
 import type { Certain, ColumnName } from '../sql/conditions';
 import type { Place, Select, Source } from '../sql/selects';
-import type { Table } from '../tables/table';
+import type { Table } from '../../database/catalog/table';
 
 /** What a query does with one of its sources that is a table. */
 export interface TableUse {

@@ -1,4 +1,4 @@
-import type { ForeignKey } from '../tables/description';
+import type { ForeignKey } from '../../database/catalog/description';
 import { Fact, valueFacts } from './fact-names';
 import { isFoundWhole, type KnownRows, type Lookup, MOST_VALUES, rowKeyOf } from './lookups';
 import type { OwnPin, TableUse, TableUses } from './table-uses';

@@ -1,9 +1,9 @@
 import { hostname } from 'node:os';
 import type { Configuration } from '@mikro-orm/core';
-import { askThroughClient, driverSetupOf } from '../../orm/cache/connection-setup';
-import type { Dialect } from '../../orm/dialect';
-import { hasServerAnswered } from '../../orm/transactions/abandoned';
-import type { Client, Row } from '../../orm/transactions/client';
+import { askThroughClient, driverSetupOf } from '../orm/connection-setup';
+import type { Dialect } from '../../database/dialect';
+import { hasServerAnswered } from '../../database/orm/abandoned';
+import type { Client, Row } from '../../database/orm/client';
 import { digestOf } from './key-writer';
 
 const WHO_AND_WHERE: Record<Dialect, string> = {

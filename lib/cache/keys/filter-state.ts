@@ -1,8 +1,8 @@
 import { type EntityMetadata, ReferenceKind } from '@mikro-orm/core';
-import { isStrings } from '../../options';
-import { metadataOf } from '../../orm/metadata/classes';
-import { evaluateFilters } from '../../orm/cache/filters';
-import type { Read } from '../../orm/cache/read';
+import { isStrings } from '../../core/options';
+import { metadataOf } from '../../core/orm/metadata/classes';
+import { evaluateFilters } from '../orm/filters';
+import type { Read } from '../orm/read';
 import { classIdOf, KeyWriter } from './key-writer';
 
 /** The classes of a read's result, as far as its options tell. */

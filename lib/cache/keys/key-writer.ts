@@ -1,14 +1,14 @@
 import { createHash } from 'node:crypto';
 import { Cursor, type EntityMetadata } from '@mikro-orm/core';
-import { nameOf } from '../../model/plan';
-import { metaOf } from '../../orm/cache/fork-state';
-import { isRef, unwrapRef } from '../../orm/entity/properties';
-import { isEntity } from '../../orm/entity/state';
-import { flatKeyOf } from '../../orm/manager/identity-map';
-import { isRawSql } from '../../orm/metadata/custom-types';
-import { fragmentOf } from '../../orm/cache/raw-keys';
-import { isBytes, isDate } from '../../values/built-ins';
-import { isPlainObject } from '../../values/tags';
+import { nameOf } from '../../core/model/plan';
+import { metaOf } from '../orm/fork-state';
+import { isRef, unwrapRef } from '../../core/orm/entity/properties';
+import { isEntity } from '../../core/orm/entity/state';
+import { flatKeyOf } from '../../core/orm/manager/identity-map';
+import { isRawSql } from '../../core/orm/metadata/custom-types';
+import { fragmentOf } from '../orm/raw-keys';
+import { isBytes, isDate } from '../../core/values/built-ins';
+import { isPlainObject } from '../../core/values/tags';
 
 export const MOST_LEVELS = 64;
 

@@ -1,5 +1,5 @@
 import type { Configuration, EntityMetadata } from '@mikro-orm/core';
-import { metadataOf } from '../../orm/metadata/classes';
+import { metadataOf } from '../../core/orm/metadata/classes';
 import { classIdOf, digestOf, KeyWriter } from './key-writer';
 
 /** Changes when entries come to rest on other facts, so that no release takes an entry of another. */

@@ -1,9 +1,9 @@
 import type { EntityManager, EntityMetadata } from '@mikro-orm/core';
 import { optionsOf } from '../../../decorators/metadata';
-import { DumpError } from '../../errors';
-import { writePacked } from '../../formats/packed-writer';
-import type { OrmStatement, ReadObserver } from '../../orm/cache/read-context';
-import type { QueryObserver } from '../../orm/transactions/client';
+import { DumpError } from '../../core/errors';
+import { writePacked } from '../../core/formats/packed-writer';
+import type { OrmStatement, ReadObserver } from '../orm/read-context';
+import type { QueryObserver } from '../../database/orm/client';
 import { Fact, tableFactOf } from '../facts/fact-names';
 import { factsOfResult } from '../facts/read-facts';
 import { conditionsText } from '../keys/filter-state';

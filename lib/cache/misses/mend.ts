@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { EntityManager, EntityMetadata } from '@mikro-orm/core';
-import { writePacked } from '../../formats/packed-writer';
-import { read } from '../../formats/read-graph';
-import type { DataNode } from '../../model/graph';
-import { idText } from '../../model/ids';
-import { entityOfRow, propertiesHolding } from '../../orm/cache/result-rows';
-import type { Row } from '../../orm/transactions/client';
+import { writePacked } from '../../core/formats/packed-writer';
+import { read } from '../../core/formats/read-graph';
+import type { DataNode } from '../../core/model/graph';
+import { idText } from '../../core/model/ids';
+import { entityOfRow, propertiesHolding } from '../orm/result-rows';
+import type { Row } from '../../database/orm/client';
 import type { TableUses } from '../facts/table-uses';
 import type { ReadHost } from '../reads/host';
 

@@ -1,4 +1,5 @@
-import type { Ask, Query, Row } from '../../orm/transactions/client';
+import type { TableName } from '../../database/catalog/table-name';
+import type { Ask, Query, Row } from '../../database/orm/client';
 import { type Cascade, cascadesOf } from '../facts/cascades';
 import { Fact, tableFactOf } from '../facts/fact-names';
 import { type StatementFacts, statementFactsOf } from '../facts/read-facts';
@@ -6,8 +7,8 @@ import { TableUses } from '../facts/table-uses';
 import type { ReadHost } from '../reads/host';
 import { type Source, selectsIn } from '../sql/selects';
 import { isVolatile } from '../sql/volatile';
-import { type TableName, tokensOf, wordOf } from '../sql/tokens';
-import type { Table } from '../tables/table';
+import { tokensOf, wordOf } from '../sql/tokens';
+import type { Table } from '../../database/catalog/table';
 import type { BypassReason } from '../types';
 
 /** What a statement is about to read. */

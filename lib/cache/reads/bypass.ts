@@ -1,8 +1,8 @@
 import { type EntityManager, type EntityMetadata, LockMode } from '@mikro-orm/core';
-import { findsHeld } from '../../orm/cache/fork-state';
-import type { Read } from '../../orm/cache/read';
-import { transactionOf } from '../../orm/transactions/contexts';
-import type { MappedTables } from '../tables/mapped-tables';
+import { findsHeld } from '../orm/fork-state';
+import type { Read } from '../orm/read';
+import { transactionOf } from '../../core/orm/transactions/contexts';
+import type { MappedTables } from '../facts/mapped-tables';
 import type { BypassReason } from '../types';
 
 /** Options that change nothing in a result. */

@@ -1,6 +1,6 @@
 import type { EntityManager, EntityMetadata } from '@mikro-orm/core';
-import { runOver } from '../../orm/cache/derived-reads';
-import { type Method, type Read, READ_METHODS, type ReadMethod, type ReadOptions } from '../../orm/cache/read';
+import { runOver } from '../orm/derived-reads';
+import { type Method, type Read, READ_METHODS, type ReadMethod, type ReadOptions } from '../orm/read';
 import type { Reader } from './reader';
 import type { CachedReads } from '../types';
 

@@ -1,6 +1,6 @@
-import type { Read } from '../../orm/cache/read';
-import { isDate } from '../../values/built-ins';
-import { isPlainObject } from '../../values/tags';
+import type { Read } from '../orm/read';
+import { isDate } from '../../core/values/built-ins';
+import { isPlainObject } from '../../core/values/tags';
 import { MOST_LEVELS } from '../keys/key-writer';
 
 /** The read with copies of its arguments. A query runs some time after its key is made, and the caller may change them. */

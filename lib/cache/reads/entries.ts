@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
-import { isStrings } from '../../options';
-import type { StoreReply } from '../../types';
+import { isStrings } from '../../core/options';
+import type { StoreReply } from '../../core/types';
 import { type FactStore, storeKeyOf } from '../facts/fact-store';
 import { digestOf } from '../keys/key-writer';
-import type { OrmStatement } from '../../orm/cache/read-context';
+import type { OrmStatement } from '../orm/read-context';
 import type { StatementFacts } from '../facts/read-facts';
 import type { BypassReason } from '../types';
 

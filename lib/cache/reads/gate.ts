@@ -5,12 +5,12 @@ import {
   isConnected,
   sessionContextOf,
   setsContextOnReserve,
-} from '../../orm/cache/connection-setup';
-import { logWarning } from '../../orm/manager/context';
-import { statementsIn } from '../../orm/sql/statements';
-import type { Client, SessionState } from '../../orm/transactions/client';
-import type { Transaction } from '../../orm/transactions/transaction';
-import { attachTo } from '../../orm/transactions/watch-client';
+} from '../orm/connection-setup';
+import { logWarning } from '../../core/orm/manager/context';
+import { statementsIn } from '../../database/sql/statements';
+import type { Client, SessionState } from '../../database/orm/client';
+import type { Transaction } from '../../core/orm/transactions/transaction';
+import { attachTo } from '../../database/orm/watch-client';
 import { Fact } from '../facts/fact-names';
 import { type FactStore, storeKeyOf } from '../facts/fact-store';
 import { type DatabaseIdentity, identityOf } from '../keys/database-identity';

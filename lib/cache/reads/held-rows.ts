@@ -1,15 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Fork } from '../../load/fork';
-import { type CheckedGraph, type CheckedNode, Embedded, type Members, type Node } from '../../model/graph';
-import { isCollection, isEdited, isLoaded, itemsOf } from '../../orm/entity/collections';
-import { isNoted } from '../../orm/entity/marks';
-import { lacks, readField } from '../../orm/entity/properties';
-import { snapshotOf, touches } from '../../orm/entity/snapshots';
-import { type Entity, isInitialized, isLoadedUnder, stateOf } from '../../orm/entity/state';
-import { copyOf, isSameCopy } from '../../orm/hooks/copies';
-import { editsOf, hasLoadEffects, withoutLoadEffects } from '../../orm/hooks/load-effects';
-import { heldEntitiesOf } from '../../orm/manager/identity-map';
-import type { Field } from '../../orm/metadata/fields';
+import type { Fork } from '../../core/load/fork';
+import { type CheckedGraph, type CheckedNode, Embedded, type Members, type Node } from '../../core/model/graph';
+import { isCollection, isEdited, isLoaded, itemsOf } from '../../core/orm/entity/collections';
+import { isNoted } from '../../core/orm/entity/marks';
+import { lacks, readField } from '../../core/orm/entity/properties';
+import { snapshotOf, touches } from '../../core/orm/entity/snapshots';
+import { type Entity, isInitialized, isLoadedUnder, stateOf } from '../../core/orm/entity/state';
+import { copyOf, isSameCopy } from '../../core/orm/hooks/copies';
+import { editsOf, hasLoadEffects, withoutLoadEffects } from '../../core/orm/hooks/load-effects';
+import { heldEntitiesOf } from '../../core/orm/manager/identity-map';
+import type { Field } from '../../core/orm/metadata/fields';
 
 /**
  * Whether a query would do something else with the entities that the fork holds than a load of its result does, so

@@ -1,10 +1,10 @@
 import type { EntityManager } from '@mikro-orm/core';
-import type { LoadSettings } from '../../load/pipeline';
-import type { DataGraph } from '../../model/graph';
-import type { Dialect } from '../../orm/dialect';
+import type { LoadSettings } from '../../core/load/pipeline';
+import type { DataGraph } from '../../core/model/graph';
+import type { Dialect } from '../../database/dialect';
 import type { FactStore } from '../facts/fact-store';
-import type { DatabaseTables } from '../tables/database-tables';
-import type { MappedTables } from '../tables/mapped-tables';
+import type { DatabaseTables } from '../../database/catalog/database-tables';
+import type { MappedTables } from '../facts/mapped-tables';
 import type { Gate } from './gate';
 
 /** What the cache needs of the service's two pipelines. */

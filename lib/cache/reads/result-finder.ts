@@ -1,8 +1,8 @@
-import type { LoadSettings } from '../../load/pipeline';
+import type { LoadSettings } from '../../core/load/pipeline';
 import { unpack, unpackEntry } from './unpack';
-import type { CheckedGraph } from '../../model/graph';
+import type { CheckedGraph } from '../../core/model/graph';
 import { Fact, tableNameIn } from '../facts/fact-names';
-import type { StoreReply } from '../../types';
+import type { StoreReply } from '../../core/types';
 import { storeKeyOf } from '../facts/fact-store';
 import type { QueryKind, Work } from '../report/query-kind';
 import type { CacheOutcome } from '../types';

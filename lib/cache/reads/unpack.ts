@@ -1,12 +1,12 @@
-import { DumpError } from '../../errors';
-import { read } from '../../formats/read-graph';
-import { check } from '../../load/check';
-import type { LoadSettings } from '../../load/pipeline';
-import { type CheckedGraph, Embedded, Graph, Node } from '../../model/graph';
-import type { Hint } from '../../orm/entity/hints';
-import type { Shape } from '../../orm/metadata/fields';
-import { isDate } from '../../values/built-ins';
-import { isPlainObject } from '../../values/tags';
+import { DumpError } from '../../core/errors';
+import { read } from '../../core/formats/read-graph';
+import { check } from '../../core/load/check';
+import type { LoadSettings } from '../../core/load/pipeline';
+import { type CheckedGraph, Embedded, Graph, Node } from '../../core/model/graph';
+import type { Hint } from '../../core/orm/entity/hints';
+import type { Shape } from '../../core/orm/metadata/fields';
+import { isDate } from '../../core/values/built-ins';
+import { isPlainObject } from '../../core/values/tags';
 import type { Entry } from './entries';
 
 /** A longer result is read anew for each hit, so that the memory has room for more entries. */

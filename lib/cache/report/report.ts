@@ -1,11 +1,11 @@
 import { channel } from 'node:diagnostics_channel';
 import type { Configuration, EntityMetadata } from '@mikro-orm/core';
 import { LRUCache } from 'lru-cache';
-import { nameOf } from '../../model/plan';
-import { isStrings } from '../../options';
-import { fragmentOf } from '../../orm/cache/raw-keys';
-import type { ReadOptions } from '../../orm/cache/read';
-import { isPlainObject } from '../../values/tags';
+import { nameOf } from '../../core/model/plan';
+import { isStrings } from '../../core/options';
+import { fragmentOf } from '../orm/raw-keys';
+import type { ReadOptions } from '../orm/read';
+import { isPlainObject } from '../../core/values/tags';
 import { classIdOf } from '../keys/key-writer';
 import type { CacheEvent, CacheOutcome, CacheReportRow, CacheStats } from '../types';
 import { QueryKind, type Work } from './query-kind';

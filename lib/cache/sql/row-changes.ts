@@ -1,6 +1,7 @@
-import { startsWrite } from '../../orm/sql/statements';
+import type { TableName } from '../../database/catalog/table-name';
+import { startsWrite } from '../../database/sql/statements';
 import { certainIn, columnOf, literalOf, type Pin } from './conditions';
-import { isName, lengthOf, pathAt, placeOf, split, type TableName, tableNameOf, type Token, wordOf } from './tokens';
+import { isName, lengthOf, pathAt, placeOf, split, tableNameOf, type Token, wordOf } from './tokens';
 
 /** By column, the values that rows get. A value that is computed is `undefined`. */
 export type Values = Map<string, unknown[]>;

@@ -1,5 +1,6 @@
+import type { TableName } from '../../database/catalog/table-name';
 import { type Certain, certainIn, type ColumnName, columnOf } from './conditions';
-import { isName, lengthOf, pathAt, placeOf, split, type TableName, tableNameOf, type Token, wordOf } from './tokens';
+import { isName, lengthOf, pathAt, placeOf, split, tableNameOf, type Token, wordOf } from './tokens';
 
 /** A table or a subquery that a `select` reads from. */
 export interface Source {

@@ -1,5 +1,5 @@
-import type { Dialect } from '../../orm/dialect';
-import { isDigit, isWordPart, Scanner, type TokenKind } from '../../orm/sql/scanner';
+import type { Dialect } from '../../database/dialect';
+import { isDigit, isWordPart, Scanner, type TokenKind } from '../../database/sql/scanner';
 import { literalValueOf, Slot } from './tokens';
 
 const QUOTE = 39;

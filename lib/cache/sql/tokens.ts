@@ -1,7 +1,8 @@
-import type { Dialect } from '../../orm/dialect';
-import { Scanner, type TokenKind } from '../../orm/sql/scanner';
-import type { Span } from '../../orm/sql/split';
-import type { Query } from '../../orm/transactions/client';
+import type { TableName } from '../../database/catalog/table-name';
+import type { Dialect } from '../../database/dialect';
+import { Scanner, type TokenKind } from '../../database/sql/scanner';
+import type { Span } from '../../database/sql/split';
+import type { Query } from '../../database/orm/client';
 
 /** A token of a statement. A `group` stands for a pair of parentheses, with what they hold as its `items`. */
 export interface Token {
@@ -18,11 +19,6 @@ export class Slot {
     readonly place: number,
     readonly isNegated = false,
   ) {}
-}
-
-export interface TableName {
-  readonly name: string;
-  readonly schema?: string;
 }
 
 /** The readers of groups recurse, so a statement that nests deeper counts as not understood. */

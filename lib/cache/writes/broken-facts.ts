@@ -1,7 +1,7 @@
-import type { Participant, Release } from '../../orm/transactions/transaction';
+import type { Participant, Release } from '../../core/orm/transactions/transaction';
 import { Fact, tableFactOf, tableNameIn, unknownRowsFacts } from '../facts/fact-names';
 import { factIn, type FactStore, storeKeyOf } from '../facts/fact-store';
-import type { DatabaseTables } from '../tables/database-tables';
+import type { DatabaseTables } from '../../database/catalog/database-tables';
 
 /** Past this many, one transaction's facts of values in a table give way to the one for unknown rows. */
 const MOST_FACTS = 2000;

@@ -3,9 +3,9 @@ import { storeKeyOf } from '../facts/fact-store';
 import type { RowChange, Values } from '../sql/row-changes';
 import { valueFor } from '../sql/template';
 import { Slot } from '../sql/tokens';
-import type { DatabaseTables } from '../tables/database-tables';
-import type { MappedTables } from '../tables/mapped-tables';
-import { follows, type Table } from '../tables/table';
+import type { DatabaseTables } from '../../database/catalog/database-tables';
+import type { MappedTables } from '../facts/mapped-tables';
+import { follows, type Table } from '../../database/catalog/table';
 
 /** Past this many values in one statement, a column's values count as unknown. */
 const MOST_VALUES = { key: 1000, other: 100 };

@@ -1,12 +1,12 @@
-import type { Write } from '../../orm/sql/write';
-import type { Ask, Client, Effect, Query } from '../../orm/transactions/client';
+import type { Write } from '../../database/sql/write';
+import type { Ask, Client, Effect, Query } from '../../database/orm/client';
 import type { FactStore } from '../facts/fact-store';
 import { type RowChange, rowChangesOf } from '../sql/row-changes';
 import { sketchOf, Template } from '../sql/template';
 import { tokensOf } from '../sql/tokens';
-import type { DatabaseTables } from '../tables/database-tables';
-import type { MappedTables } from '../tables/mapped-tables';
-import type { Table } from '../tables/table';
+import type { DatabaseTables } from '../../database/catalog/database-tables';
+import type { MappedTables } from '../facts/mapped-tables';
+import type { Table } from '../../database/catalog/table';
 import { BrokenFacts } from './broken-facts';
 import { WriteFacts } from './write-facts';
 

@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { quote } from '../../errors';
+import { quote } from '../../core/errors';
 
 export const USAGE = `Usage:
   mikro-orm-dump extract CLASS KEY...  Write these rows, and all that they refer to, to standard output

@@ -1,8 +1,8 @@
 import type { EntityManager } from '@mikro-orm/core';
-import { invalidOptions, quote } from '../../errors';
-import { groupsOf } from '../../model/groups';
-import { isObject } from '../../options';
-import { filterNamesOf } from '../../orm/cli-config';
+import { invalidOptions, quote } from '../../core/errors';
+import { groupsOf } from '../../core/model/groups';
+import { isObject } from '../../core/options';
+import { filterNamesOf } from '../orm/cli-config';
 import { type ExtractJob, type ExtractPlan, type ExtractReport, JOB, type JobRoot } from '../call-options';
 import { type CommandLine, UsageError } from './arguments';
 import { allRoots, rootFor, rootsByKey } from './extract-roots';

@@ -1,15 +1,15 @@
 import type { EntityManager } from '@mikro-orm/core';
-import { invalidOptions, quote } from '../../errors';
-import { Catalog } from '../../model/catalog';
-import { classOf } from '../../model/keys';
-import { nameOf, type Plan } from '../../model/plan';
-import { whereKeyWithin } from '../../orm/copy/date-keys';
-import { isOwnPivot } from '../../orm/copy/pivots';
-import { metadataOf } from '../../orm/metadata/classes';
+import { invalidOptions, quote } from '../../core/errors';
+import { Catalog } from '../../core/model/catalog';
+import { classOf } from '../../core/model/keys';
+import { nameOf, type Plan } from '../../core/model/plan';
+import { whereKeyWithin } from '../orm/date-keys';
+import { isOwnPivot } from '../orm/pivots';
+import { metadataOf } from '../../core/orm/metadata/classes';
 import type { ExtractRoot, JobRoot } from '../call-options';
 import { UsageError } from './arguments';
 import { explain } from './failures';
-import { parseIfJson } from '../../orm/metadata/custom-types';
+import { parseIfJson } from '../../core/orm/metadata/custom-types';
 
 /** The rows of a class that a condition chooses. `source` names the option or the part of a plan, for messages. */
 export function rootFor(

@@ -1,5 +1,5 @@
 import { stripVTControlCharacters } from 'node:util';
-import { DumpError } from '../../errors';
+import { DumpError } from '../../core/errors';
 
 /** Rewrites the library's advice for the command: `keys: 'new'` becomes `--keys new`. */
 const WORDING: readonly (readonly [RegExp, string])[] = [

@@ -1,5 +1,5 @@
-import { DumpError, quote } from '../../errors';
-import { isObject, limitsOf } from '../../options';
+import { DumpError, quote } from '../../core/errors';
+import { isObject, limitsOf } from '../../core/options';
 import { unzipped } from '../gzip';
 import { UsageError } from './arguments';
 

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { invalidOptions, quote } from '../../errors';
-import { checkOptions, isObject, PACK_RULES, type Rule, type Rules, whole } from '../../options';
-import { importAsOrm } from '../../orm/cli-config';
+import { invalidOptions, quote } from '../../core/errors';
+import { checkOptions, isObject, PACK_RULES, type Rule, type Rules, whole } from '../../core/options';
+import { importAsOrm } from '../orm/cli-config';
 import { EXTRACT_RULES, type ExtractPlan } from '../call-options';
 import { explain } from './failures';
 

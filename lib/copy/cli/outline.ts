@@ -1,7 +1,7 @@
-import { unreadableDump } from '../../errors';
-import { propertyName } from '../../formats/cell-writer';
-import { checkVersion } from '../../formats/version';
-import { isObject } from '../../options';
+import { unreadableDump } from '../../core/errors';
+import { propertyName } from '../../core/formats/cell-writer';
+import { checkVersion } from '../../core/formats/version';
+import { isObject } from '../../core/options';
 
 type Data = Record<string, unknown>;
 

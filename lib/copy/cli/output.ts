@@ -3,9 +3,9 @@ import { realpath, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
-import { invalidOptions, quote } from '../../errors';
-import type { Limits } from '../../types';
-import { Budget } from '../../values/budget';
+import { invalidOptions, quote } from '../../core/errors';
+import type { Limits } from '../../core/types';
+import { Budget } from '../../core/values/budget';
 
 /** A dump as indented text. Where that would pass `maxBytes`, which `restore` counts, it has no white space. */
 export function textOf(dump: unknown, limits: Limits, isFile: boolean): string {

@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import type { EntityManager } from '@mikro-orm/core';
 import { DumpService } from '../../dump-service';
-import { DumpError, invalidOptions, quote } from '../../errors';
+import { DumpError, invalidOptions, quote } from '../../core/errors';
 import { registeredService } from '../../extension';
-import { openConfiguredOrm } from '../../orm/cli-config';
+import { openConfiguredOrm } from '../orm/cli-config';
 import type { CommandLine } from './arguments';
 import { explain } from './failures';
 

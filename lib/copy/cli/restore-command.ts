@@ -1,4 +1,4 @@
-import { describeDatabase } from '../../orm/cli-config';
+import { describeDatabase } from '../orm/cli-config';
 import { DRY_RUN } from '../call-options';
 import type { CommandLine } from './arguments';
 import { withPosition } from './json-errors';

@@ -1,7 +1,7 @@
-import { parseInput } from '../../formats/parse-text';
-import { groupsOf } from '../../model/groups';
-import { limitsOf } from '../../options';
-import { Budget } from '../../values/budget';
+import { parseInput } from '../../core/formats/parse-text';
+import { groupsOf } from '../../core/model/groups';
+import { limitsOf } from '../../core/options';
+import { Budget } from '../../core/values/budget';
 import { unzipped } from '../gzip';
 import type { CommandLine } from './arguments';
 import { withPosition } from './json-errors';

@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import { stripVTControlCharacters } from 'node:util';
-import { invalidOptions, quote } from '../../errors';
+import { invalidOptions, quote } from '../../core/errors';
 import { UsageError } from './arguments';
 
 /** Sends all logging to standard error, and returns the only function that still writes to standard output. */

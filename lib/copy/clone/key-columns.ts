@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
-import { DumpError } from '../../errors';
-import { setField } from '../../orm/entity/set-field';
-import type { Entity } from '../../orm/entity/state';
-import { flatKeyOf } from '../../orm/manager/identity-map';
-import { readField } from '../../orm/entity/properties';
-import type { Shape } from '../../orm/metadata/fields';
+import { DumpError } from '../../core/errors';
+import { setField } from '../orm/set-field';
+import type { Entity } from '../../core/orm/entity/state';
+import { flatKeyOf } from '../../core/orm/manager/identity-map';
+import { readField } from '../../core/orm/entity/properties';
+import type { Shape } from '../../core/orm/metadata/fields';
 import type { ForeignKey } from '../foreign-keys';
 
 /**

@@ -1,9 +1,9 @@
-import { pivotEntityOf } from '../../orm/copy/pivots';
-import { isCollection, itemsOf, readCollection, writeCollection } from '../../orm/entity/collections';
-import { readField } from '../../orm/entity/properties';
-import { setField } from '../../orm/entity/set-field';
-import type { Entity } from '../../orm/entity/state';
-import type { Field } from '../../orm/metadata/fields';
+import { pivotEntityOf } from '../orm/pivots';
+import { isCollection, itemsOf, readCollection, writeCollection } from '../../core/orm/entity/collections';
+import { readField } from '../../core/orm/entity/properties';
+import { setField } from '../orm/set-field';
+import type { Entity } from '../../core/orm/entity/state';
+import type { Field } from '../../core/orm/metadata/fields';
 import { addressesOf, addressText, targetAddressOf } from '../addresses';
 import { foreignKeyOver } from '../foreign-keys';
 import { type Originals, ownsLinks } from './originals';

@@ -1,14 +1,14 @@
-import { graphOf, type GraphSettings } from '../../dump/to-graph';
-import type { DataNode } from '../../model/graph';
-import { encodePart } from '../../model/ids';
-import { embeddedIn, replaceLinks } from '../../model/links';
-import { isDerived } from '../../orm/copy/key-sources';
-import type { Entity, Snapshot } from '../../orm/entity/state';
-import { type Field, isOwnForm, type Shape } from '../../orm/metadata/fields';
-import type { Budget } from '../../values/budget';
-import { Encoder } from '../../values/encoder';
-import { fits } from '../../values/kinds';
-import { AS_IS, tag } from '../../values/tags';
+import { graphOf, type GraphSettings } from '../../core/dump/to-graph';
+import type { DataNode } from '../../core/model/graph';
+import { encodePart } from '../../core/model/ids';
+import { embeddedIn, replaceLinks } from '../../core/model/links';
+import { isDerived } from '../orm/key-sources';
+import type { Entity, Snapshot } from '../../core/orm/entity/state';
+import { type Field, isOwnForm, type Shape } from '../../core/orm/metadata/fields';
+import type { Budget } from '../../core/values/budget';
+import { Encoder } from '../../core/values/encoder';
+import { fits } from '../../core/values/kinds';
+import { AS_IS, tag } from '../../core/values/tags';
 import { completeDates } from '../dates';
 import type { Picked } from './picked';
 

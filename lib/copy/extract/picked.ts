@@ -1,6 +1,6 @@
-import { Node } from '../../model/graph';
-import type { Field } from '../../orm/metadata/fields';
-import type { Budget } from '../../values/budget';
+import { Node } from '../../core/model/graph';
+import type { Field } from '../../core/orm/metadata/fields';
+import type { Budget } from '../../core/values/budget';
 import { type Address, addressText } from '../addresses';
 import type { ExactValues } from '../exact-values';
 import type { ForeignKey } from '../foreign-keys';

@@ -1,6 +1,6 @@
-import { DumpError } from '../../errors';
-import type { Sql } from '../../orm/copy/sql';
-import { isDate } from '../../values/built-ins';
+import { DumpError } from '../../core/errors';
+import type { Sql } from '../orm/sql';
+import { isDate } from '../../core/values/built-ins';
 import { describeAddress } from '../addresses';
 import type { Picked } from './picked';
 

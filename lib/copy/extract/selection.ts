@@ -1,10 +1,10 @@
 import type { EntityManager } from '@mikro-orm/core';
-import { stepsOf } from '../../dump/follow-hints';
-import { PopulateWalk } from '../../dump/populate-walk';
-import { groupsOf } from '../../model/groups';
-import type { HintPath } from '../../orm/entity/hints';
-import type { Field, Shape } from '../../orm/metadata/fields';
-import type { Budget } from '../../values/budget';
+import { stepsOf } from '../../core/dump/follow-hints';
+import { PopulateWalk } from '../../core/dump/populate-walk';
+import { groupsOf } from '../../core/model/groups';
+import type { HintPath } from '../../core/orm/entity/hints';
+import type { Field, Shape } from '../../core/orm/metadata/fields';
+import type { Budget } from '../../core/values/budget';
 import { membersOf, pivotRowsOf } from './members';
 import type { Picked, PickedLink } from './picked';
 import type { ExtractReader } from './extract-reader';

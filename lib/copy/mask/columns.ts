@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import { readField } from '../../orm/entity/properties';
-import { copyOf, isSameCopy } from '../../orm/hooks/copies';
-import { type Field, type Shape, variantOf } from '../../orm/metadata/fields';
+import { readField } from '../../core/orm/entity/properties';
+import { copyOf, isSameCopy } from '../../core/orm/hooks/copies';
+import { type Field, type Shape, variantOf } from '../../core/orm/metadata/fields';
 import { isColumn } from '../extract/capture-rows';
 import { relationIn } from '../foreign-keys';
 

@@ -1,12 +1,12 @@
-import { invalidOptions } from '../../errors';
-import { groupsOf } from '../../model/groups';
-import type { EntityTables } from '../../orm/copy/entity-tables';
-import type { ColumnInfo } from '../../orm/copy/table-info';
-import { isEntity } from '../../orm/entity/state';
-import { portableOf } from '../../orm/hooks/copies';
-import { flatKeyOf } from '../../orm/manager/identity-map';
-import { isBytes, isDate } from '../../values/built-ins';
-import { describeType, fits } from '../../values/kinds';
+import { invalidOptions } from '../../core/errors';
+import { groupsOf } from '../../core/model/groups';
+import type { EntityTables } from '../orm/entity-tables';
+import type { ColumnInfo } from '../orm/table-info';
+import { isEntity } from '../../core/orm/entity/state';
+import { portableOf } from '../../core/orm/hooks/copies';
+import { flatKeyOf } from '../../core/orm/manager/identity-map';
+import { isBytes, isDate } from '../../core/values/built-ins';
+import { describeType, fits } from '../../core/values/kinds';
 import type { Cell } from './columns';
 
 /** Refuses a masked value that its column can't take. `real` is the value that it replaces. */

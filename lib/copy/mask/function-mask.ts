@@ -1,9 +1,9 @@
-import { invalidOptions, quote } from '../../errors';
-import type { Plan } from '../../model/plan';
-import { readField } from '../../orm/entity/properties';
-import { type Entity, isEntity } from '../../orm/entity/state';
-import { type Shape, variantOf } from '../../orm/metadata/fields';
-import { isPlainObject } from '../../values/tags';
+import { invalidOptions, quote } from '../../core/errors';
+import type { Plan } from '../../core/model/plan';
+import { readField } from '../../core/orm/entity/properties';
+import { type Entity, isEntity } from '../../core/orm/entity/state';
+import { type Shape, variantOf } from '../../core/orm/metadata/fields';
+import { isPlainObject } from '../../core/values/tags';
 import type { Mask } from '../call-options';
 import { columnIn } from '../foreign-keys';
 

@@ -1,12 +1,12 @@
 import { optionsOf } from '../../../decorators/metadata';
-import { invalidOptions, quote } from '../../errors';
-import type { Catalog } from '../../model/catalog';
-import { nameOf, type Plan } from '../../model/plan';
-import { isObject } from '../../options';
-import { readField } from '../../orm/entity/properties';
-import type { Entity } from '../../orm/entity/state';
-import { lineageOf, metadataOf } from '../../orm/metadata/classes';
-import { type Field, type Shape, variantOf } from '../../orm/metadata/fields';
+import { invalidOptions, quote } from '../../core/errors';
+import type { Catalog } from '../../core/model/catalog';
+import { nameOf, type Plan } from '../../core/model/plan';
+import { isObject } from '../../core/options';
+import { readField } from '../../core/orm/entity/properties';
+import type { Entity } from '../../core/orm/entity/state';
+import { lineageOf, metadataOf } from '../../core/orm/metadata/classes';
+import { type Field, type Shape, variantOf } from '../../core/orm/metadata/fields';
 import type { MaskRule, MaskRules } from '../call-options';
 import { columnsOf } from './columns';
 

@@ -1,9 +1,9 @@
-import type { Members } from '../../model/graph';
-import { groupsOf } from '../../model/groups';
-import type { Cell } from '../../orm/copy/payloads';
-import { holderCells, itemCells, pivotEntityOf, pivotMetaOf, PivotTable } from '../../orm/copy/pivots';
-import type { Place } from '../../orm/copy/table-info';
-import type { Field } from '../../orm/metadata/fields';
+import type { Members } from '../../core/model/graph';
+import { groupsOf } from '../../core/model/groups';
+import type { Cell } from '../orm/payloads';
+import { holderCells, itemCells, pivotEntityOf, pivotMetaOf, PivotTable } from '../orm/pivots';
+import type { Place } from '../orm/table-info';
+import type { Field } from '../../core/orm/metadata/fields';
 import { comparableText } from '../foreign-keys';
 import type { Row } from './row';
 import type { Rows } from './rows';

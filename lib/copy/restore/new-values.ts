@@ -1,11 +1,11 @@
 import type { EntityManager } from '@mikro-orm/core';
-import { DumpError } from '../../errors';
-import { groupsOf } from '../../model/groups';
-import { initialValueOf, keySourceOf } from '../../orm/copy/key-sources';
-import { highestOf } from '../../orm/copy/sequences';
-import { readField } from '../../orm/entity/properties';
-import { setField } from '../../orm/entity/set-field';
-import { type Field, type Shape, variantOf } from '../../orm/metadata/fields';
+import { DumpError } from '../../core/errors';
+import { groupsOf } from '../../core/model/groups';
+import { initialValueOf, keySourceOf } from '../orm/key-sources';
+import { highestOf } from '../orm/sequences';
+import { readField } from '../../core/orm/entity/properties';
+import { setField } from '../orm/set-field';
+import { type Field, type Shape, variantOf } from '../../core/orm/metadata/fields';
 import type { RestoreOptions } from '../call-options';
 import { relationIn } from '../foreign-keys';
 import { askNewKey, ownKeyOf } from '../new-key';

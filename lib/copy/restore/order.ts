@@ -1,6 +1,6 @@
-import { DumpError } from '../../errors';
-import { addTo } from '../../model/groups';
-import type { Plan } from '../../model/plan';
+import { DumpError } from '../../core/errors';
+import { addTo } from '../../core/model/groups';
+import type { Plan } from '../../core/model/plan';
 import type { Link, Row } from './row';
 import type { Rows } from './rows';
 

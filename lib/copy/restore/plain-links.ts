@@ -1,6 +1,6 @@
-import { groupsOf } from '../../model/groups';
-import type { ForeignKeyInfo } from '../../orm/copy/table-info';
-import { readField } from '../../orm/entity/properties';
+import { groupsOf } from '../../core/model/groups';
+import type { ForeignKeyInfo } from '../orm/table-info';
+import { readField } from '../../core/orm/entity/properties';
 import { columnIn, comparableText, relationIn } from '../foreign-keys';
 import type { Row } from './row';
 

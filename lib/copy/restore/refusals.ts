@@ -1,8 +1,8 @@
-import { DumpError, invalidOptions } from '../../errors';
-import type { CheckedGraph } from '../../model/graph';
-import { Paths } from '../../model/paths';
-import { jsonTextsIn } from '../../orm/copy/json-text';
-import { touches } from '../../orm/entity/snapshots';
+import { DumpError, invalidOptions } from '../../core/errors';
+import type { CheckedGraph } from '../../core/model/graph';
+import { Paths } from '../../core/model/paths';
+import { jsonTextsIn } from '../orm/json-text';
+import { touches } from '../../core/orm/entity/snapshots';
 import { pivotPlacesOf } from './many-to-many';
 import type { Rows } from './rows';
 

@@ -1,10 +1,10 @@
-import { Fork } from '../../load/fork';
-import { groupsOf } from '../../model/groups';
-import { hasUnsavedWork } from '../../model/links';
-import { areAsInDatabase, isPlainlyHydrated } from '../../orm/copy/plain-rows';
-import type { Staging } from '../../orm/copy/staging';
-import { stateOf } from '../../orm/entity/state';
-import { flatKeyOf, setSchema } from '../../orm/manager/identity-map';
+import { Fork } from '../../core/load/fork';
+import { groupsOf } from '../../core/model/groups';
+import { hasUnsavedWork } from '../../core/model/links';
+import { areAsInDatabase, isPlainlyHydrated } from '../orm/plain-rows';
+import type { Staging } from '../orm/staging';
+import { stateOf } from '../../core/orm/entity/state';
+import { flatKeyOf, setSchema } from '../../core/orm/manager/identity-map';
 import type { Rows } from './rows';
 
 /**

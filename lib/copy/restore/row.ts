@@ -1,13 +1,13 @@
-import type { CheckedNode } from '../../model/graph';
-import type { Plan } from '../../model/plan';
-import type { EntityTables } from '../../orm/copy/entity-tables';
-import type { Payload } from '../../orm/copy/payloads';
-import { sqlOfStored } from '../../orm/copy/stored-values';
-import { readField } from '../../orm/entity/properties';
-import { setField } from '../../orm/entity/set-field';
-import type { Entity } from '../../orm/entity/state';
-import { flatKeyOf } from '../../orm/manager/identity-map';
-import type { Field } from '../../orm/metadata/fields';
+import type { CheckedNode } from '../../core/model/graph';
+import type { Plan } from '../../core/model/plan';
+import type { EntityTables } from '../orm/entity-tables';
+import type { Payload } from '../orm/payloads';
+import { sqlOfStored } from '../orm/stored-values';
+import { readField } from '../../core/orm/entity/properties';
+import { setField } from '../orm/set-field';
+import type { Entity } from '../../core/orm/entity/state';
+import { flatKeyOf } from '../../core/orm/manager/identity-map';
+import type { Field } from '../../core/orm/metadata/fields';
 import type { ExactValues } from '../exact-values';
 import { columnIn, comparableText, type ForeignKey } from '../foreign-keys';
 

@@ -1,13 +1,13 @@
-import { PER_STATEMENT, statementChunksOf } from '../../chunks';
-import { DumpError, invalidDump } from '../../errors';
-import { addTo, groupsOf } from '../../model/groups';
-import { insertTogether } from '../../orm/copy/constraints';
-import type { EntityTables } from '../../orm/copy/entity-tables';
-import { insertRows } from '../../orm/copy/inserts';
-import type { Payload } from '../../orm/copy/payloads';
-import { drawKeys, moveSequences } from '../../orm/copy/sequences';
-import { changingOf, updateRows } from '../../orm/copy/updates';
-import { setField } from '../../orm/entity/set-field';
+import { PER_STATEMENT, statementChunksOf } from '../../core/chunks';
+import { DumpError, invalidDump } from '../../core/errors';
+import { addTo, groupsOf } from '../../core/model/groups';
+import { insertTogether } from '../orm/constraints';
+import type { EntityTables } from '../orm/entity-tables';
+import { insertRows } from '../orm/inserts';
+import type { Payload } from '../orm/payloads';
+import { drawKeys, moveSequences } from '../orm/sequences';
+import { changingOf, updateRows } from '../orm/updates';
+import { setField } from '../orm/set-field';
 import type { Row } from './row';
 import type { Rows } from './rows';
 

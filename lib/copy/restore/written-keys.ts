@@ -1,10 +1,10 @@
-import { Naming } from '../../dump/naming';
-import { Catalog } from '../../model/catalog';
-import { keptKey, type KeyRules } from '../../model/keys';
-import { sideForkOf } from '../../orm/manager/side-fork';
-import { runAsync } from '../../steps';
-import type { GuardedStore } from '../../stores/guarded-store';
-import type { DumpServiceOptions } from '../../types';
+import { Naming } from '../../core/dump/naming';
+import { Catalog } from '../../core/model/catalog';
+import { keptKey, type KeyRules } from '../../core/model/keys';
+import { sideForkOf } from '../../core/orm/manager/side-fork';
+import { runAsync } from '../../core/steps';
+import type { GuardedStore } from '../../core/stores/guarded-store';
+import type { DumpServiceOptions } from '../../core/types';
 import { RowReader } from '../row-reader';
 import type { Row } from './row';
 import type { Rows } from './rows';

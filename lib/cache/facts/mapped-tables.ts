@@ -1,0 +1,77 @@
+import { type Configuration, type EntityMetadata, ReferenceKind } from '@mikro-orm/core';
+import { invalidOptions } from '../../core/errors';
+import { classOf } from '../../core/model/keys';
+import { countClasses, metadataOf } from '../../core/orm/metadata/classes';
+import { mappingDigestOf } from '../keys/mapping-digest';
+
+const nameOf = (meta: EntityMetadata): string => meta.tableName.toLowerCase();
+
+/** The tables that an ORM maps, and those of them that the cache is for. Names are in lower case. */
+export class MappedTables {
+  readonly digest: string;
+  readonly cached: ReadonlySet<string>;
+  readonly #metas: readonly EntityMetadata[];
+  readonly #names: ReadonlySet<string>;
+  readonly #classCount: number;
+  readonly #listsNoEntity: boolean;
+
+  constructor(
+    private readonly config: Configuration,
+    entities: readonly object[] | undefined,
+  ) {
+    this.#classCount = countClasses(config);
+    this.#metas = metadataOf(config).filter((meta) => !meta.embeddable && !meta.virtual && meta.tableName);
+    this.#names = new Set(this.#metas.map(nameOf));
+    this.digest = mappingDigestOf(config);
+    const trees = entities?.map((type) => this.#treeOf(type));
+    this.#listsNoEntity = trees?.some((tree) => tree.length === 0) ?? false;
+    // The ORM's own pivot tables can't be listed, so each comes with the classes that it links.
+    const roots = new Set(trees?.flat().map(({ root }) => nameOf(root)));
+    const pivots = this.#metas.filter((meta) => meta.pivotTable && parentsOf(meta).some((name) => roots.has(name)));
+    this.cached = trees ? new Set([...trees.flat(), ...pivots].map(nameOf)) : this.#names;
+  }
+
+  /** Classes can be discovered at any time, also after the service is made. */
+  get isOutdated(): boolean {
+    return countClasses(this.config) !== this.#classCount;
+  }
+
+  /** Why the cache is not for a table, or `undefined` if it is. */
+  refusalOf(name: string): 'unknown tables' | 'not listed' | undefined {
+    return this.cached.has(name) ? undefined : this.#names.has(name) ? 'not listed' : 'unknown tables';
+  }
+
+  checkListed(): void {
+    if (this.#listsNoEntity) throw notAnEntity('The option "entities" of cache');
+  }
+
+  /** The tables of these classes, and of all classes that refer to them. */
+  withReferrers(types: readonly unknown[]): Set<string> {
+    const trees = types.map((type) => this.#treeOf(type));
+    if (trees.some((tree) => tree.length === 0)) throw notAnEntity('invalidate()');
+    const reached = new Set(trees.flat().map(nameOf));
+    for (const name of reached) {
+      for (const meta of this.#metas) if (parentsOf(meta).includes(name)) reached.add(nameOf(meta));
+    }
+    return reached;
+  }
+
+  /** The classes that share an inheritance tree with a class or a schema. */
+  #treeOf(type: unknown): EntityMetadata[] {
+    const own = type && (typeof type === 'function' || typeof type === 'object') ? classOf(type) : undefined;
+    const root = own && this.#metas.find((meta) => meta.class === own || meta.className === own)?.root;
+    return root ? this.#metas.filter((meta) => nameOf(meta.root) === nameOf(root)) : [];
+  }
+}
+
+/** The tables that a class's foreign keys point at. */
+function parentsOf({ relations }: EntityMetadata): string[] {
+  return relations
+    .filter(({ kind, owner }) => kind === ReferenceKind.MANY_TO_ONE || (kind === ReferenceKind.ONE_TO_ONE && owner))
+    .flatMap((prop) => prop.polymorphTargets ?? prop.targetMeta ?? [])
+    .flatMap(({ root }) => (root.tableName ? nameOf(root) : []));
+}
+
+function notAnEntity(subject: string): Error {
+  return invalidOptions(`${subject} takes classes or schemas of this ORM's entities that have a table.`);
+}

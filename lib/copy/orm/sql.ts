@@ -1,0 +1,164 @@
+import { type EntityManager, type EntityMetadata, type EntityProperty, IsolationLevel } from '@mikro-orm/core';
+import { queryChunksOf, statementChunksOf } from '../../core/chunks';
+import { invalidOptions } from '../../core/errors';
+import { type Dialect, dialectOf } from '../../database/dialect';
+import { IS_VERSION_6 } from '../../core/orm/entity/state';
+import { runningContextOf, sideForkOf } from '../../core/orm/manager/side-fork';
+import type { Cell } from './payloads';
+
+export type RawRow = Record<string, unknown>;
+
+type Key = readonly Cell[];
+
+/** Version 7.2 and later. */
+type SessionHolder = Partial<Pick<EntityManager, 'getTransactionSessionContext'>>;
+
+/** Runs raw SQL in one transaction. Every statement goes through the ORM's connection, and so into its log. */
+export class Sql {
+  readonly dialect: Dialect | undefined;
+
+  private constructor(
+    readonly em: EntityManager,
+    readonly context: object | undefined,
+  ) {
+    this.dialect = dialectOf(em.config);
+  }
+
+  /** For reading, in the fork's transaction if it has one. */
+  static of(em: EntityManager): Sql {
+    return new Sql(em, runningContextOf(em));
+  }
+
+  /** Opens a transaction, or a savepoint in the running one. Unlike `em.transactional`, it flushes nothing. */
+  static transact<T>(em: EntityManager, work: (sql: Sql) => Promise<T>): Promise<T> {
+    if (!em.getPlatform().usesPivotTable()) throw invalidOptions('restore() works with SQL drivers only.');
+    const ctx = runningContextOf(em);
+    // Pass on the role and variables for row-level security. A running transaction has set them already.
+    const sessionContext = ctx ? undefined : (em as SessionHolder).getTransactionSessionContext?.();
+    const options = { ctx, sessionContext };
+    return em.getConnection('write').transactional((context: object) => work(new Sql(em, context)), options);
+  }
+
+  /**
+   * Gives the work a fork that reads one snapshot, in a read-only transaction. It gets `em` itself if that is in a
+   * transaction already, or on MongoDB, where only a replica set has transactions.
+   */
+  static snapshot<T>(em: EntityManager, work: (em: EntityManager) => Promise<T>): Promise<T> {
+    if (runningContextOf(em) || !em.getPlatform().usesPivotTable()) return work(em);
+    // SQLite has no such modes, and each of its transactions reads a snapshot.
+    const dialect = dialectOf(em.config);
+    const hasModes = dialect === 'postgresql' || dialect === 'mysql';
+    // Knex joins the two modes without the comma that MySQL needs.
+    const readOnly = dialect === 'postgresql' || !IS_VERSION_6;
+    const options = {
+      sessionContext: (em as SessionHolder).getTransactionSessionContext?.(),
+      ...(hasModes && { isolationLevel: IsolationLevel.REPEATABLE_READ, readOnly }),
+    };
+    const inFork = (transaction: object): Promise<T> => work(sideForkOf(em, { transaction }));
+    return em.getConnection('write').transactional(inFork, options);
+  }
+
+  /** Whether the fork has a role or variables for row-level security, which raw SQL gets only in a transaction. */
+  static hasSession(em: EntityManager): boolean {
+    return (em as SessionHolder).getTransactionSessionContext?.() !== undefined;
+  }
+
+  get isPostgres(): boolean {
+    return this.dialect === 'postgresql';
+  }
+
+  get returnsRows(): boolean {
+    return this.em.getPlatform().usesReturningStatement() || this.em.getPlatform().usesOutputStatement();
+  }
+
+  name(identifier: string): string {
+    return this.em.getPlatform().quoteIdentifier(identifier);
+  }
+
+  /** A property's columns as a query selects them. */
+  columnsOf({ fieldNames, customType }: EntityProperty): string[] {
+    return fieldNames.map((column) => {
+      const name = this.name(column);
+      return `${customType?.convertToJSValueSQL?.(name, this.em.getPlatform()) ?? name} as ${name}`;
+    });
+  }
+
+  tableName(meta: EntityMetadata, schema: string | undefined): string {
+    const driver = this.em.getDriver() as unknown as { getTableName(meta: object, options: object): string };
+    return driver.getTableName(meta, { schema: schema ?? this.em.schema });
+  }
+
+  select(query: string, params: unknown[] = []): Promise<RawRow[]> {
+    return this.#execute(query, params, 'all') as Promise<RawRow[]>;
+  }
+
+  /** Runs a write, and returns the number of rows that it matched. */
+  async run(query: string, params: unknown[]): Promise<number> {
+    return ((await this.#execute(query, params, 'run')) as { affectedRows: number }).affectedRows;
+  }
+
+  /** The condition for one key. Adds its values to `params`. */
+  is(key: readonly Cell[], params: unknown[]): string {
+    const conditionOf = ({ column, sql, value, below }: Cell): string => {
+      const name = this.name(column);
+      params.push(value, ...(below === undefined ? [] : [below]));
+      return below === undefined ? `${name} = ${sql}` : `${name} >= ? and ${name} < ?`;
+    };
+    return key.map(conditionOf).join(' and ');
+  }
+
+  isAnyOf(keys: readonly (readonly Cell[])[], params: unknown[]): string {
+    if (keys[0].length > 1 || keys.some(([{ below }]) => below !== undefined)) {
+      return keys.map((key) => `(${this.is(key, params)})`).join(' or ');
+    }
+    return `${this.name(keys[0][0].column)} in (${keys.map(([{ sql, value }]) => (params.push(value), sql)).join(', ')})`;
+  }
+
+  /** Finds the rows for each key. A `case` pairs them in SQL, as only the database knows if 'a' equals 'A'. */
+  async find(from: string, columns: readonly string[], keys: readonly Key[], end = ''): Promise<RawRow[][]> {
+    const found = keys.map((): RawRow[] => []);
+    let offset = 0;
+    for (const batch of statementChunksOf(keys)) {
+      const params: unknown[] = [];
+      const cases = batch.map((key, index) => `when ${this.is(key, params)} then ${offset + index}`);
+      const list = [`case ${cases.join(' ')} end as dump_position`, ...columns].join(', ');
+      const rows = await this.select(`select ${list} from ${from} where ${this.isAnyOf(batch, params)}${end}`, params);
+      for (const row of rows) found[Number(row.dump_position)].push(row);
+      offset += batch.length;
+    }
+    return found;
+  }
+
+  /** The same for primary keys as the database spells them. Those of one plain column are paired much faster here. */
+  async findByKey(
+    from: string,
+    columns: readonly string[],
+    keys: readonly Key[],
+    end = '',
+  ): Promise<(RawRow | undefined)[]> {
+    const isPlain = ([{ sql, value, below }, more]: Key): boolean =>
+      !more && below === undefined && sql === '?' && typeof value !== 'object';
+    const found = new Map<string, RawRow>();
+    for (const some of queryChunksOf(keys.filter(isPlain), 'simple')) {
+      const key = this.name(some[0][0].column);
+      const query = `select ${key} as dump_key, ${columns.join(', ')} from ${from} where ${key} in (?)${end}`;
+      for (const row of await this.select(query, [some.map(([{ value }]) => value)])) {
+        found.set(String(row.dump_key), row);
+      }
+    }
+    const rows = keys.map((key) => (isPlain(key) ? found.get(String(key[0].value)) : undefined));
+    const others = await this.find(
+      from,
+      columns,
+      keys.filter((_, index) => !rows[index]),
+      end,
+    );
+    let next = 0;
+    return rows.map((row) => row ?? others[next++][0]);
+  }
+
+  #execute(query: string, params: unknown[], method: 'all' | 'run'): Promise<unknown> {
+    const driver = this.em.getDriver() as unknown as { execute(...args: unknown[]): Promise<unknown> };
+    return driver.execute(query, params, method, this.context);
+  }
+}

@@ -1,0 +1,71 @@
+import { raw } from '@mikro-orm/core';
+import type { Dialect } from '../../database/dialect';
+
+/** A column's value as the database spells it, past the driver's parsers: text, the digits of a number, or bytes. */
+export type Stored = string | null | { number: string } | { bytes: string } | { utf8: string };
+
+const MYSQL_BINARY = /^(\w*blob|\w*binary|bit|geom\w+|\w*point|\w*linestring|\w*polygon|vector)\b/;
+
+/** The SQL that selects a column for {@link storedIn}. With `asBytes`, SQLite's text comes undecoded. */
+export function storedSql(dialect: Dialect, column: string, type: string, asBytes = false): string {
+  if (dialect === 'postgresql') return `case when num_nonnulls(${column}) = 1 then concat(${column}) end`;
+  if (dialect === 'sqlite') {
+    const text = asBytes ? `'U' || hex(${column})` : `'''' || ${column}`;
+    return `case typeof(${column}) when 'text' then ${text} else quote(${column}) end`;
+  }
+  // MySQL prints only six digits of a float, and all that a double has.
+  return MYSQL_BINARY.test(type) ? `hex(${column})` : `cast(${column}${/^float/.test(type) ? ' + 0e0' : ''} as char)`;
+}
+
+export function storedIn(dialect: Dialect, selected: string | null, type: string): Stored {
+  if (selected === null || dialect === 'postgresql') return selected;
+  if (dialect === 'mysql') {
+    return MYSQL_BINARY.test(type) ? { bytes: (selected.length % 2 ? '0' : '') + selected.toLowerCase() } : selected;
+  }
+  if (selected[0] === "'") return selected.slice(1);
+  if (selected[0] === 'X') return { bytes: selected.slice(2, -1).toLowerCase() };
+  if (selected[0] !== 'U') return selected === 'NULL' ? null : { number: selected.replace('Inf', '9e999') };
+  const [hex, text] = [selected.slice(1).toLowerCase(), Buffer.from(selected.slice(1), 'hex').toString()];
+  return Buffer.from(text).toString('hex') === hex && !text.includes('\0') ? text : { utf8: hex };
+}
+
+/** Whether data from a dump is a stored value, and so safe to put into a statement. */
+export function isStored(data: unknown): data is Stored {
+  if (data === null || typeof data === 'string') return true;
+  const [[form, text] = [], ...more] = Object.entries(data ?? {}) as [string, unknown][];
+  if (more.length > 0 || typeof text !== 'string') return false;
+  if (form === 'number') return /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i.test(text);
+  return (form === 'bytes' || form === 'utf8') && text.length % 2 === 0 && /^[\da-f]*$/.test(text);
+}
+
+/** A stored value for a payload. As raw SQL, it passes by all conversions of the ORM. */
+export function sqlOfStored(stored: Stored): unknown {
+  if (stored === null) return null;
+  if (typeof stored === 'string') return raw('?', [stored]);
+  if ('number' in stored) return raw(stored.number);
+  return raw('bytes' in stored ? `x'${stored.bytes}'` : `cast(x'${stored.utf8}' as text)`);
+}
+
+/** The numbers in a JSON text whose value changes when JavaScript reads them. */
+export function roundedNumbersIn(json: string): string[] {
+  return numbersIn(json).filter((digits) => decimalOf(digits) !== decimalOf(String(Number(digits))));
+}
+
+export function numbersIn(json: string): string[] {
+  return (
+    json
+      .replace(/\\./g, '')
+      .replace(/"[^"]*"/g, '')
+      .match(/-?\d[\d.eE+-]*/g) ?? []
+  );
+}
+
+/** One spelling for each decimal number: `15e-1` for `1.50`. Other text stays as it is. */
+export function decimalOf(text: string): string {
+  const [, sign, whole, part = '', power = '0'] = /^(-?)(\d+)(?:\.(\d*))?(?:e([+-]?\d+))?$/i.exec(text) ?? [];
+  if (whole === undefined) return text;
+  const all = (whole + part).replace(/^0+/, '');
+  let end = all.length;
+  while (all[end - 1] === '0') end--;
+  return end === 0 ? '0' : `${sign}${all.slice(0, end)}e${Number(power) - part.length + all.length - end}`;
+}

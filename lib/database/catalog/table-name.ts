@@ -1,0 +1,5 @@
+/** A table as a statement names it. Without a schema, the database looks it up as it does for that statement. */
+export interface TableName {
+  readonly name: string;
+  readonly schema?: string;
+}

@@ -1,0 +1,98 @@
+import { randomUUID } from 'node:crypto';
+import { isPromise } from 'node:util/types';
+import type { Configuration } from '@mikro-orm/core';
+import { processWide } from '../../core/process-wide';
+import { dialectOf } from '../dialect';
+import { IS_VERSION_6 } from '../../core/orm/entity/state';
+import { wrapMethod } from '../../core/orm/wrap-method';
+import { Client } from './client';
+import { type KnexClient, knexTransactionOf, watchKnex } from './knex';
+import { type KyselyExecutor, kyselyTransactionOf, watchKysely } from './kysely';
+import { Session } from './session';
+import type { Transaction } from '../../core/orm/transactions/transaction';
+
+/** The ORM's connection to its primary database. */
+interface OrmConnection {
+  client?: { client: KnexClient };
+  connected?: boolean;
+  getClient(): { getExecutor(): KyselyExecutor };
+}
+
+/** By the ORM's configuration, and by an object that all copies of a client share. */
+const clients = processWide('clients', () => new WeakMap<object, Client>());
+
+/** Watches the statements of an ORM's client from now on, also across reconnects. Replicas take no writes. */
+export function watchClient(config: Configuration): Client | undefined {
+  const dialect = dialectOf(config);
+  if (!dialect || clients.has(config)) return clients.get(config);
+  const client = new Client(dialect);
+  clients.set(config, client);
+
+  const connection = connectionOf(config);
+  const attach = (): void => void attachTo(config, client, true);
+  for (const name of IS_VERSION_6 ? ['createKnex', 'connect'] : ['createKysely', 'initClient']) {
+    wrapMethod(connection, name, 'watch', (original) => (...args: unknown[]) => {
+      const result = original.apply(connection, args);
+      return isPromise(result) ? result.then(attach) : void attach();
+    });
+  }
+  if (dialect === 'sqlite') watchScripts(connection, client);
+  if (IS_VERSION_6 || connection.connected) attach();
+  return client;
+}
+
+/**
+ * Watches the Kysely or Knex instance that the ORM has now. Returns that and the method through which its statements
+ * pass, so that a caller can tell when either has been replaced.
+ */
+export function attachTo(config: Configuration, client: Client, isNew = false): [instance: unknown, method: unknown] {
+  const connection = connectionOf(config);
+  const runner = IS_VERSION_6 ? connection.client?.client : connection.getClient().getExecutor();
+  const instance = runner && ('adapter' in runner ? runner.adapter : runner.config);
+  if (instance && clients.get(instance) !== client) {
+    clients.set(instance, client);
+    if (IS_VERSION_6) watchKnex(runner as KnexClient, clients);
+    else watchKysely(runner as KyselyExecutor, clients);
+    Object.assign(client, {
+      instanceId: randomUUID(),
+      lastSession: undefined,
+      setsOnReserve: false,
+      hasMissedWrites: !isNew,
+    });
+    for (const listener of client.connectListeners) listener();
+  }
+  return [instance, runner && Reflect.get(runner, IS_VERSION_6 ? '_query' : 'provideConnection')];
+}
+
+/** The name of a method that has to be wrapped to see all statements, and is not there. */
+export function missingMethodOf(config: Configuration): string | undefined {
+  const connection = connectionOf(config);
+  const needed = IS_VERSION_6 ? ['execute', 'createKnex'] : ['execute', 'createKysely', 'getClient'];
+  const missing = needed.find((name) => typeof Reflect.get(connection, name) !== 'function');
+  if (missing || !(IS_VERSION_6 ? connection.client : connection.connected)) return missing;
+  const [, method] = attachTo(config, clients.get(config)!);
+  return typeof method === 'function' ? undefined : IS_VERSION_6 ? '_query' : 'provideConnection';
+}
+
+function connectionOf(config: Configuration): OrmConnection {
+  return config.getDriver().getConnection('write') as unknown as OrmConnection;
+}
+
+/** SQLite's driver runs scripts by itself, around Kysely and Knex. */
+function watchScripts(connection: object, client: Client): void {
+  const sessionOf = (): Session => new Session(client, () => Promise.reject(new Error('A script has no connection.')));
+  // `executeDump` runs at once on the one connection, inside whatever transaction that has.
+  wrapMethod<(sql: string) => Promise<void>>(connection, 'executeDump', 'watch', (original) => (sql) => {
+    const session = (client.lastSession as Session | undefined) ?? sessionOf();
+    const result = session.run({ sql, params: [] }, () => original.call(connection, sql));
+    return result.finally(() => (session.isLeftOpen = session.isOpen));
+  });
+  wrapMethod<(path: string) => Promise<void>>(connection, 'loadFile', 'watch', (original) => (path) => {
+    return sessionOf().run({ sql: 'alter schema', params: [] }, () => original.call(connection, path));
+  });
+}
+
+/** The transaction behind a context of the ORM, if its statements are watched and its connection is free to ask. */
+export function watchedTransactionOf(context: object): Transaction | undefined {
+  return IS_VERSION_6 ? knexTransactionOf(context) : kyselyTransactionOf(context);
+}
