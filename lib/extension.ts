@@ -1,8 +1,10 @@
-import { DumpService } from './dump-service';
 import { invalidOptions } from './core/errors';
-import { checkOptions, SERVICE_RULES } from './core/options';
+import { CORE_EXTENSION, type Extension, extensionThat, noService } from './core/extension';
+import { checkOptions } from './core/options';
 import { hostOf } from './core/orm/manager/context';
-import type { DumpServiceOptions, OrmOrEm } from './core/types';
+import type { OrmOrEm } from './core/types';
+import { DumpService } from './dump-service';
+import { type DumpServiceOptions, SERVICE_RULES } from './options';
 
 const NAME = 'mikro-orm-dump';
 
@@ -16,33 +18,34 @@ export class DumpExtension {
   }
 
   /** The extension with options for its service. */
-  static configure(options: DumpServiceOptions): { register(orm: OrmOrEm): void } {
+  static configure(options: DumpServiceOptions): Extension {
     checkOptions('DumpExtension.configure()', options, SERVICE_RULES);
-    // A class, since the ORM deep-copies the plain objects in its options.
-    return class {
-      static register(orm: OrmOrEm): void {
-        registerService(orm, options);
-      }
-    };
+    return extensionThat((orm) => registerService(orm, options));
   }
 }
 
 /** The service is made at once, since it has to see every flush from the first. */
 export function registerService(orm: OrmOrEm, options: DumpServiceOptions): DumpService {
   const service = new DumpService(orm, options);
-  hostOf(orm, 'DumpExtension').config.registerExtension(NAME, () => service);
+  const { config } = hostOf(orm, 'DumpExtension');
+  config.registerExtension(NAME, () => service);
+  config.registerExtension(CORE_EXTENSION, () => service);
   return service;
 }
 
+/** Refuses an ORM that has only the core entry's service. A second service beside it would lack its codecs and keys. */
 export function registeredService(ormOrEm: OrmOrEm, caller: string): DumpService | undefined {
-  return hostOf(ormOrEm, caller).config.getExtension<DumpService>(NAME);
+  const { config } = hostOf(ormOrEm, caller);
+  const service = config.getExtension<DumpService>(NAME);
+  if (service || !config.getExtension(CORE_EXTENSION)) return service;
+  throw invalidOptions(
+    `${caller} needs the whole service, but this ORM has the DumpExtension of "mikro-orm-dump/core". Import that from "mikro-orm-dump".`,
+  );
 }
 
 /** The one service of an ORM that has {@link DumpExtension} among its extensions. */
 export function getDumpService(ormOrEm: OrmOrEm): DumpService {
   const service = registeredService(ormOrEm, 'getDumpService()');
   if (service) return service;
-  throw invalidOptions(
-    'This ORM has no dump service. Add DumpExtension to its "extensions" option, or use new DumpService(orm) and keep that instance.',
-  );
+  throw noService();
 }

@@ -11,9 +11,10 @@ import {
 import { DumpService } from './dump-service';
 import { invalidOptions } from './core/errors';
 import { registeredService, registerService } from './extension';
-import { callback, checkOptions, type Rule, SERVICE_RULES, text } from './core/options';
+import { callback, checkOptions, rule, text } from './core/options';
 import { processWide } from './core/process-wide';
-import type { DumpServiceOptions, OrmOrEm } from './core/types';
+import type { OrmOrEm } from './core/types';
+import { type DumpServiceOptions, SERVICE_RULES } from './options';
 
 interface Context {
   /** The `contextName` of the ORM, where the application has several. */
@@ -36,7 +37,7 @@ export interface DumpModuleAsyncOptions extends Context, Pick<ModuleMetadata, 'i
 
 const OPTIONS = Symbol('mikro-orm-dump options');
 const CLOSER = Symbol('mikro-orm-dump closer');
-const list: Rule = [Array.isArray, 'an array'];
+const list = rule(Array.isArray, 'an array');
 const ASYNC_RULES = {
   contextName: text,
   imports: list,

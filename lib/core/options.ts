@@ -1,10 +1,18 @@
 import { invalidOptions, quote } from './errors';
 import type { Codec, Limits } from './types';
-import { isBytes, isMap } from './values/built-ins';
+import { isMap } from './values/built-ins';
 
 /** What an option must be: a test, and its wording for the message. */
 export type Rule = readonly [test: (value: unknown) => boolean, expected: string];
 export type Rules = Readonly<Record<string, Rule>>;
+
+export function rule(test: (value: unknown) => boolean, expected: string): Rule {
+  return [test, expected];
+}
+
+export function passes([test]: Rule, value: unknown): boolean {
+  return test(value);
+}
 
 export const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
@@ -37,12 +45,8 @@ function isKeyTable(value: unknown): boolean {
   return isObject(value) && (isMap(value) ? [...value.values()] : Object.values(value)).every(someNames[0]);
 }
 
-function isSecretList(value: unknown): boolean {
-  const isSecret = (item: unknown): boolean => (typeof item === 'string' || isBytes(item)) && item.length >= 32;
-  return Array.isArray(value) && value.length > 0 && Array.from(value).every(isSecret);
-}
-
-function nested(name: string, rules: Rules): (value: unknown) => boolean {
+/** The test for an option that is an object of further options. */
+export function nested(name: string, rules: Rules): (value: unknown) => boolean {
   return (value) => isObject(value) && Boolean(checkOptions(name, value, rules));
 }
 
@@ -61,17 +65,8 @@ const codecs: Rule = [
   `an array of { name, matches, encode, decode }, with distinct names other than ${RESERVED_TAGS.join(', ')}`,
 ];
 const em: Rule = [(value) => hasMethods(value, 'getUnitOfWork', 'fork'), 'an EntityManager, such as orm.em.fork()'];
-const isClassList = (value: unknown): boolean =>
-  Array.isArray(value) && value.length > 0 && value.every((item) => typeof item === 'function' || isObject(item));
-const isCacheOptions = nested('cache', {
-  ttl: whole,
-  automatic: flag,
-  scope: callback,
-  entities: [isClassList, 'an array of one or more entity classes'],
-});
-const isHold = nested('invalidateOnFlush', { holdFor: whole });
 
-export const SERVICE_RULES: Rules = {
+export const CORE_RULES: Rules = {
   ...walk,
   ...keys,
   ...resolve,
@@ -82,9 +77,6 @@ export const SERVICE_RULES: Rules = {
     (value) => hasMethods(value, 'getMany', 'setMany', 'deleteMany'),
     'an object with getMany, setMany and deleteMany, such as new RedisStore(client)',
   ],
-  invalidateOnFlush: [(value) => flag[0](value) || isHold(value), 'true, false or { holdFor }'],
-  cache: [(value) => flag[0](value) || isCacheOptions(value), 'true, false or { automatic, ttl, entities, scope }'],
-  secrets: [isSecretList, 'an array of one or more secrets, each a string or bytes of length 32 or more'],
   limits: [nested('limits', { maxEntities: count, maxBytes: count, maxNesting: count }), 'an object'],
 };
 export const PACK_RULES: Rules = { ...walk, populate: [isStrings, 'an array of populate paths'] };
@@ -94,8 +86,6 @@ export const DUMP_RULES: Rules = {
   storeRoot: [(value) => flag[0](value) || text[0](value), 'true, false or a key'],
 };
 export const LOAD_RULES: Rules = { ...resolve, em, maxDepth: count, refresh: flag };
-export const SEAL_RULES: Rules = { ...PACK_RULES, purpose: text, ttl: whole };
-export const UNSEAL_RULES: Rules = { ...LOAD_RULES, purpose: text };
 export const SERIALIZER_RULES: Rules = { ...keys, codecs, selfRef: flag, maxDepth: count };
 export const DESERIALIZER_RULES: Rules = {
   em,

@@ -1,5 +1,8 @@
 /* eslint-disable @typescript-eslint/no-explicit-any -- users' callbacks and drivers must fit without casts */
 import type { AutoPath, Collection, EntityManager, PrimaryKeyProp, Reference } from '@mikro-orm/core';
+import type { Store } from './stores/store';
+
+export type { CacheMethods, Store, StoreReply } from './stores/store';
 
 /** The class of an entity, whatever its constructor takes. */
 export type EntityClass<T = object> = abstract new (...args: never[]) => T;
@@ -10,7 +13,7 @@ export type AnyEntityManager = EntityManager<any>;
 /** A `MikroORM` instance of any driver, or one of its EntityManagers. */
 export type OrmOrEm = AnyEntityManager | { readonly em: AnyEntityManager };
 
-declare const loadsAs: unique symbol;
+export declare const loadsAs: unique symbol;
 
 /** Plain JSON data that loads as a `T`. */
 export interface Dump<T = unknown> {
@@ -22,9 +25,6 @@ export interface Dump<T = unknown> {
 
 /** A compact, self-contained string that loads as a `T`. */
 export type Packed<T = unknown> = string & { readonly [loadsAs]?: T };
-
-/** An encrypted and authenticated string that unseals as a `T`. */
-export type Sealed<T = unknown> = string & { readonly [loadsAs]?: T };
 
 /** A dump, its JSON text, a packed string, or either text as bytes. Never a promise of one. */
 export type DumpInput<T = unknown> =
@@ -51,30 +51,6 @@ type Unwrapped<T> = T extends Reference<infer Entity> ? Entity : T;
 
 /** With the types of version 6, a nested call infers its paths only through the first half. */
 export type PopulatePaths<T, Hint extends string> = readonly Hint[] & readonly AutoPath<RootOf<T>, Hint, '*'>[];
-
-/** Where references live. Each method may be synchronous or async. */
-export interface Store extends Partial<CacheMethods> {
-  /** Answers in the order asked, with `null` or `undefined` for a key that it lacks. */
-  getMany(keys: readonly string[]): StoreReply | PromiseLike<StoreReply>;
-  setMany(entries: readonly (readonly [key: string, value: string])[]): unknown;
-  /** With `holdFor`, writes to these keys should be ignored for that many milliseconds. */
-  deleteMany(keys: readonly string[], options?: { holdFor?: number }): unknown;
-}
-
-/** What the query cache needs of a store. A fact is a key that holds a token, or is held by writers, or is missing. */
-export interface CacheMethods {
-  /** As `getMany`, for entries and facts. A fact that is held may give anything but a token. */
-  readCache(keys: readonly string[]): StoreReply | PromiseLike<StoreReply>;
-  writeCache(key: string, value: string, ttl: number): unknown;
-  /** For each key, atomically: nothing if it is held, else its token, which is `token` if it had none. That lives for `ttl`. */
-  claimFacts(keys: readonly string[], token: string, ttl: number): StoreReply | PromiseLike<StoreReply>;
-  /** For each key, atomically: removes its token, and adds a hold of this writer for `ttl`, beside those of others. */
-  holdFacts(keys: readonly string[], writer: string, ttl: number): unknown;
-  /** For each key, atomically: removes its token, and this writer's hold. */
-  releaseFacts(keys: readonly string[], writer: string): unknown;
-}
-
-export type StoreReply = readonly (string | null | undefined)[];
 
 /** Adds a value type, or overrides a built-in one. */
 export interface Codec<T = unknown, Data = unknown> {
@@ -153,15 +129,6 @@ export interface LoadOptions extends ResolveOptions {
   refresh?: boolean;
 }
 
-export interface SealOptions<T = unknown, Hint extends string = never> extends PackOptions<T, Hint> {
-  /** What the token is for, and whom. It opens for the same purpose only. Default: none. */
-  purpose?: string;
-  /** How long it opens, in milliseconds. Default: a day. */
-  ttl?: number;
-}
-
-export interface UnsealOptions extends LoadOptions, Pick<SealOptions, 'purpose'> {}
-
 export interface CacheOptions {
   /** How long an entry lives, in milliseconds, which bounds what the cache can't see. Default: 5 minutes. */
   ttl?: number;
@@ -176,7 +143,7 @@ export interface CacheOptions {
   scope?: () => string;
 }
 
-export interface DumpServiceOptions extends WalkOptions, KeyOptions, ResolveOptions {
+export interface CoreOptions extends WalkOptions, KeyOptions, ResolveOptions {
   /** The default for {@link DumpOptions.selfRef}. */
   selfRef?: boolean;
   /** The default for {@link DumpOptions.storeRoot}. */
@@ -184,21 +151,12 @@ export interface DumpServiceOptions extends WalkOptions, KeyOptions, ResolveOpti
   /** Where references live. Default: a new `MemoryStore`. */
   store?: Store;
   codecs?: readonly Codec[];
-  /**
-   * Evict an entity after the outermost commit of a flush that changed or deleted it, and have the store ignore
-   * writes to its key for `holdFor` milliseconds (30,000 unless given). Default: `false`.
-   */
-  invalidateOnFlush?: boolean | { holdFor: number };
-  /** Turns the query cache on, in every process that reads through it or writes. Default: `false`. */
-  cache?: boolean | CacheOptions;
   limits?: Partial<Limits>;
-  /** For `seal`: the first seals, and any of them opens. Each has at least 32 characters or bytes. */
-  secrets?: readonly (string | Uint8Array)[];
 }
 
-export interface SerializerOptions extends KeyOptions, Pick<DumpServiceOptions, 'selfRef' | 'maxDepth' | 'codecs'> {}
+export interface SerializerOptions extends KeyOptions, Pick<CoreOptions, 'selfRef' | 'maxDepth' | 'codecs'> {}
 
-export interface DeserializerOptions extends Pick<DumpServiceOptions, 'refAlternative' | 'codecs'> {
+export interface DeserializerOptions extends Pick<CoreOptions, 'refAlternative' | 'codecs'> {
   em: AnyEntityManager;
   /** Cuts the loaded graph to this many levels. Default: no cut. */
   maxDepth?: number;
@@ -209,3 +167,7 @@ export interface DeserializerOptions extends Pick<DumpServiceOptions, 'refAltern
 }
 
 export interface AsyncDeserializerOptions extends DeserializerOptions, ResolveOptions {}
+
+export interface DumpServiceOptions extends CoreOptions {
+  invalidateOnFlush?: boolean | { holdFor: number };
+}

@@ -8,12 +8,12 @@ import { RunningFlush } from '../orm/hooks/running-flush';
 import { type Host, isInTransaction } from '../orm/manager/context';
 import { runSync, type Steps } from '../steps';
 import type { GuardedStore } from '../stores/guarded-store';
-import type { Dump, DumpServiceOptions, Limits } from '../types';
+import type { Dump, CoreOptions, Limits } from '../types';
 import type { Naming } from './naming';
 import { isStorable, rootKeyOf, storedNodesOf } from './storable';
 import { graphOf, type GraphSettings, populatedGraphOf } from './to-graph';
 
-export interface DumpCall extends Pick<DumpServiceOptions, 'maxDepth' | 'includeHidden' | 'selfRef'> {
+export interface DumpCall extends Pick<CoreOptions, 'maxDepth' | 'includeHidden' | 'selfRef'> {
   readonly populate?: readonly string[];
   readonly storeRoot?: boolean | string;
 }
@@ -26,7 +26,7 @@ export class DumpPipeline {
     private readonly host: Host,
     private readonly naming: Naming,
     private readonly store: GuardedStore,
-    private readonly defaults: DumpServiceOptions & { limits: Limits },
+    private readonly defaults: CoreOptions & { limits: Limits },
   ) {}
 
   *dump(value: unknown, call: DumpCall, mayQuery: boolean): Steps<Dump> {

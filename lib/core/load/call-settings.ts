@@ -6,7 +6,7 @@ import type { Entity } from '../orm/entity/state';
 import { forkFor, type Host } from '../orm/manager/context';
 import type { Steps } from '../steps';
 import type { GuardedStore } from '../stores/guarded-store';
-import type { DumpServiceOptions, Limits, LoadOptions } from '../types';
+import type { CoreOptions, Limits, LoadOptions } from '../types';
 import type { LoadSettings } from './pipeline';
 import { warnOfSkipped } from './skipped-properties';
 
@@ -18,7 +18,7 @@ export class CallSettings {
     private readonly host: Host,
     private readonly rules: KeyRules,
     private readonly store: GuardedStore,
-    private readonly defaults: DumpServiceOptions & { limits: Limits },
+    private readonly defaults: CoreOptions & { limits: Limits },
     private readonly refill: (entities: Entity[]) => Steps<void>,
   ) {
     this.#skipped = warnOfSkipped(host.config);

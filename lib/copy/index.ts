@@ -1,0 +1,13 @@
+export type {
+  CloneOptions,
+  ExtractOptions,
+  ExtractPlan,
+  ExtractRoot,
+  Mask,
+  MaskRule,
+  MaskRules,
+  NewKey,
+  RestoreOptions,
+  RestoreProgress,
+  RestoreResult,
+} from './call-options';

@@ -1,0 +1,109 @@
+import type { DumpCall } from './dump/pipeline';
+import { Engine } from './engine';
+import { loadByKey } from './load/by-key';
+import { load } from './load/pipeline';
+import {
+  checkArgument,
+  checkOptions,
+  CORE_RULES,
+  DUMP_RULES,
+  LOAD_RULES,
+  PACK_RULES,
+  type Rules,
+  text,
+} from './options';
+import { onClose } from './orm/closing';
+import { hostOf } from './orm/manager/context';
+import { watchOrm } from './orm/watch';
+import { runAsync, runSync } from './steps';
+import type {
+  CoreOptions,
+  Dump,
+  DumpInput,
+  DumpOptions,
+  LoadOptions,
+  OrmOrEm,
+  Packed,
+  PackOptions,
+  Restored,
+} from './types';
+
+/** Dumps graphs of entities and loads them back. It keeps no state of any call, so one serves a whole application. */
+export class CoreService {
+  /** @internal */
+  protected static readonly optionRules: Rules = CORE_RULES;
+
+  readonly #engine: Engine;
+  readonly #forgetClosing: (() => void) | undefined;
+
+  constructor(ormOrEm: OrmOrEm, options: CoreOptions = {}) {
+    const host = hostOf(ormOrEm, 'new DumpService()');
+    checkOptions('new DumpService()', options, new.target.optionRules);
+    this.#engine = new Engine(host, options);
+    watchOrm(host.config);
+    // An ORM can connect again after it was closed, so that only delivers, and the service stays attached.
+    if (options.store) this.#forgetClosing = onClose(host.config, () => this.#engine.store.deliver());
+  }
+
+  /** @internal */
+  protected static engineOf(service: CoreService): Engine {
+    return service.#engine;
+  }
+
+  /**
+   * Returns plain JSON data for an entity, a `Ref`, a `Collection`, or arrays and plain objects that hold them.
+   * Unless `selfRef` is on, related entities go to the store. It changes nothing, and queries only for `populate`.
+   */
+  async dump<T, Hint extends string = never>(value: T, options: DumpOptions<T, Hint> = {}): Promise<Dump<Restored<T>>> {
+    const call = checkOptions('dump()', options, DUMP_RULES) as DumpCall;
+    return (await runAsync(this.#engine.dumps.dump(value, call, true))) as Dump<Restored<T>>;
+  }
+
+  /** {@link dump} for self-contained dumps and synchronous stores. Never queries. */
+  dumpSync<T, Hint extends string = never>(value: T, options: DumpOptions<T, Hint> = {}): Dump<Restored<T>> {
+    const call = checkOptions('dumpSync()', options, DUMP_RULES) as DumpCall;
+    return runSync(this.#engine.dumps.dump(value, call, false)) as Dump<Restored<T>>;
+  }
+
+  /** Returns one compact, self-contained string: the fast form for caches and queues. Never queries. */
+  pack<T, Hint extends string = never>(value: T, options: PackOptions<T, Hint> = {}): Packed<Restored<T>> {
+    return this.#engine.dumps.pack(value, checkOptions('pack()', options, PACK_RULES));
+  }
+
+  /** Loads a dump, its JSON text, a packed string, or either as bytes. If it fails, none of it is left in the fork. */
+  async load<T = unknown>(input: DumpInput<T>, options: LoadOptions = {}): Promise<T> {
+    const settings = this.#engine.loads.for(checkOptions('load()', options, LOAD_RULES), false);
+    return (await runAsync(load(input, settings))) as T;
+  }
+
+  /** {@link load} for self-contained dumps and synchronous stores. Never queries, and refuses `onLoad` listeners. */
+  loadSync<T = unknown>(input: DumpInput<T>, options: LoadOptions = {}): T {
+    const settings = this.#engine.loads.for(checkOptions('loadSync()', options, LOAD_RULES), true);
+    return runSync(load(input, settings)) as T;
+  }
+
+  /** Loads the dump that `storeRoot` kept under a key, else the one entity stored there, else gives `null`. */
+  async loadByKey<T = unknown>(key: string, options: LoadOptions = {}): Promise<T | null> {
+    checkArgument('The key of loadByKey()', key, text);
+    const settings = this.#engine.loads.for(checkOptions('loadByKey()', options, LOAD_RULES), false);
+    return (await runAsync(loadByKey(key, this.#engine.store, settings))) as T | null;
+  }
+
+  /** The reference key of an entity or a `Ref`. */
+  keyOf(entity: object): string {
+    return this.#engine.naming.keyOf(entity);
+  }
+
+  /** Removes the record and any kept dump under each key. */
+  async evict(...entitiesOrKeys: (object | string)[]): Promise<void> {
+    const { naming, store } = this.#engine;
+    const keys = entitiesOrKeys.flatMap((item) => naming.storeKeysOf(item));
+    await runAsync(store.remove([...new Set(keys)]));
+  }
+
+  /** Delivers the evictions that the store is owed, within one timeout. It closes neither the ORM nor the store. */
+  async close(): Promise<void> {
+    this.#forgetClosing?.();
+    await this.#engine.store.deliver();
+  }
+}

@@ -1,0 +1,23 @@
+/** Where references live. Each method may be synchronous or async. */
+export interface Store extends Partial<CacheMethods> {
+  /** Answers in the order asked, with `null` or `undefined` for a key that it lacks. */
+  getMany(keys: readonly string[]): StoreReply | PromiseLike<StoreReply>;
+  setMany(entries: readonly (readonly [key: string, value: string])[]): unknown;
+  /** With `holdFor`, writes to these keys should be ignored for that many milliseconds. */
+  deleteMany(keys: readonly string[], options?: { holdFor?: number }): unknown;
+}
+
+/** What the query cache needs of a store. A fact is a key that holds a token, or is held by writers, or is missing. */
+export interface CacheMethods {
+  /** As `getMany`, for entries and facts. A fact that is held may give anything but a token. */
+  readCache(keys: readonly string[]): StoreReply | PromiseLike<StoreReply>;
+  writeCache(key: string, value: string, ttl: number): unknown;
+  /** For each key, atomically: nothing if it is held, else its token, which is `token` if it had none. That lives for `ttl`. */
+  claimFacts(keys: readonly string[], token: string, ttl: number): StoreReply | PromiseLike<StoreReply>;
+  /** For each key, atomically: removes its token, and adds a hold of this writer for `ttl`, beside those of others. */
+  holdFacts(keys: readonly string[], writer: string, ttl: number): unknown;
+  /** For each key, atomically: removes its token, and this writer's hold. */
+  releaseFacts(keys: readonly string[], writer: string): unknown;
+}
+
+export type StoreReply = readonly (string | null | undefined)[];
