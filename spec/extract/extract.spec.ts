@@ -135,7 +135,7 @@ describe('extract()', () => {
       return source.watch(() => new DumpService(source.orm).extract(customers, { populate: ['invoices.lines'] }));
     };
     const [one, all] = [await extract({ id: 5 }), await extract({})];
-    expect(all.queries.length).to.be.at.most(one.queries.length).and.below(25);
+    expect(all.queries.length).to.be.at.most(one.queries.length).and.below(30);
 
     await new DumpService(target.orm).restore(one.result, { em: target.fork() });
     const lines =

@@ -7,7 +7,7 @@ import { TablesByClass } from '../orm/entity-tables';
 import { jsonTextsIn, mayGiveJsonText } from '../orm/json-text';
 import { isPlainlyHydrated, readPlainRows } from '../orm/plain-rows';
 import { Sql } from '../orm/sql';
-import { TableInfos } from '../orm/table-info';
+import { DescribedTables } from '../orm/described-tables';
 import { setField } from '../orm/set-field';
 import type { Entity } from '../../core/orm/entity/state';
 import { explicitSchema } from '../../core/orm/manager/identity-map';
@@ -40,7 +40,7 @@ export class ExtractReader {
     private readonly call: { isMasked: boolean; onProgress?: (done: number, known: number) => void },
   ) {
     this.#sql = Sql.of(em);
-    this.tables = new TablesByClass(this.#sql, new TableInfos(this.#sql, call.isMasked));
+    this.tables = new TablesByClass(this.#sql, new DescribedTables(this.#sql));
     this.#shared = call.isMasked || settings.naming.rules.factory ? this.#newReader() : undefined;
   }
 

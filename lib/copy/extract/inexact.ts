@@ -2,7 +2,7 @@ import { DumpError } from '../../core/errors';
 import type { EntityTables } from '../orm/entity-tables';
 import { isDerived } from '../orm/key-sources';
 import { roundedNumbersIn, type Stored } from '../orm/stored-values';
-import { placesAround } from '../orm/table-info';
+import { tablesAround } from '../orm/described-tables';
 import { readField } from '../../core/orm/entity/properties';
 import { parseIfJson } from '../../core/orm/metadata/custom-types';
 import { type Field, type Shape, variantOf } from '../../core/orm/metadata/fields';
@@ -33,7 +33,7 @@ export async function findInexact(
   const doubts: Doubt[] = [];
   rows.forEach((row, index) => addDoubts(row, row.plan, holders[index], sql.isPostgres, doubts));
   if (doubts.length === 0) return;
-  await tables.infos.load(placesAround([meta], tables.schema));
+  await tables.catalog.load(tablesAround([meta], tables.schema));
 
   const propOf = ({ loadedKeys: [name] }: Field): Field['prop'] => meta.properties[name];
   const columns = [...new Set(doubts.map(({ field }) => propOf(field).fieldNames[0]))];

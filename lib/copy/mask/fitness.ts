@@ -1,7 +1,7 @@
 import { invalidOptions } from '../../core/errors';
 import { groupsOf } from '../../core/model/groups';
 import type { EntityTables } from '../orm/entity-tables';
-import type { ColumnInfo } from '../orm/table-info';
+import type { Column } from '../../database/catalog/description';
 import { isEntity } from '../../core/orm/entity/state';
 import { portableOf } from '../../core/orm/hooks/copies';
 import { flatKeyOf } from '../../core/orm/manager/identity-map';
@@ -23,7 +23,7 @@ function problemOf({ field, stored, value }: Cell, real: unknown, tables: Entity
     const mayLack = value === undefined && (prop.default !== undefined || prop.defaultRaw !== undefined);
     const names = field.inline ? field.loadedKeys : field === stored ? [prop.name] : [];
     const isOptional = (own: string): boolean =>
-      tables.columnOf(own)?.nullable ?? Boolean(tables.meta.properties[own]?.nullable);
+      tables.columnOf(own)?.isNullable ?? Boolean(tables.meta.properties[own]?.nullable);
     return mayLack || names.every(isOptional) ? undefined : 'no value, but its column is required';
   }
   if (role === 'embedded') return `a value that is not ${field.array ? 'an array of embeddables' : 'an embeddable'}`;
@@ -64,7 +64,7 @@ const TEXT_BYTES: Partial<Record<string, number>> = { tinytext: 255, tinyblob: 2
 
 function misfitOf(
   value: unknown,
-  { type, folds }: ColumnInfo,
+  { type, ignoresCase }: Column,
   length: number | undefined,
   isLoose: boolean,
 ): string | undefined {
@@ -84,7 +84,7 @@ function misfitOf(
     // Only MySQL's text columns have a collation that folds case, and only they end at 64 KiB.
     const bytes = isLoose
       ? undefined
-      : kind === 'text' && folds
+      : kind === 'text' && ignoresCase
         ? TEXT_BYTES.blob
         : kind.endsWith('binary')
           ? size
@@ -144,7 +144,9 @@ export function checkUnique(rows: readonly MaskedRow[]): void {
 
 function uniquesOf({ described, meta }: EntityTables): string[][] {
   if (described.length > 0) {
-    return [...new Map(described.flatMap(({ uniques }) => uniques.map((own) => [own.join(), own] as const))).values()];
+    const all = described.flatMap(({ uniques }) => uniques.map(({ columns }) => columns));
+    const plain = all.filter((columns) => columns.length > 0 && !columns.includes(null)) as string[][];
+    return [...new Map(plain.map((columns) => [columns.join(), columns])).values()];
   }
   const lists = [
     ...meta.props.filter(({ unique }) => unique).map(({ name }) => [name]),
@@ -157,8 +159,8 @@ function uniquesOf({ described, meta }: EntityTables): string[][] {
     .filter(({ length }) => length > 0);
 }
 
-function comparable({ field, value }: Cell, column: ColumnInfo | undefined): string {
+function comparable({ field, value }: Cell, column: Column | undefined): string {
   const data = isEntity(value) ? flatKeyOf(value) : portableOf(field, value);
   const text = JSON.stringify(data, (_, item: unknown) => (typeof item === 'bigint' ? String(item) : item));
-  return column?.folds || column?.type === 'citext' ? text.toLowerCase() : text;
+  return column?.ignoresCase ? text.toLowerCase() : text;
 }

@@ -2,7 +2,7 @@ import type { GraphSettings } from '../../core/dump/to-graph';
 import { DumpError, invalidOptions } from '../../core/errors';
 import { groupsOf } from '../../core/model/groups';
 import { numbersIn, roundedNumbersIn } from '../orm/stored-values';
-import { levelsOf, type Place } from '../orm/table-info';
+import { tablesOfClass } from '../orm/described-tables';
 import { setField } from '../orm/set-field';
 import type { Entity } from '../../core/orm/entity/state';
 import type { Budget } from '../../core/values/budget';
@@ -34,9 +34,7 @@ export class Masking {
   /** Asks the database about the tables, so that `apply` needs no query and can run after the transaction. */
   async prepare({ rows, tables }: ExtractReader): Promise<void> {
     const kinds = groupsOf(rows.loaded(), ({ address }) => kindOf(address)).map(([{ address }]) => address);
-    await tables.infos.load(
-      kinds.flatMap(({ plan, schema }) => levelsOf(plan.meta).map((level): Place => [level, schema])),
-    );
+    await tables.catalog.load(kinds.flatMap(({ plan, schema }) => tablesOfClass(plan.meta, schema)));
   }
 
   /** Masks all rows, and returns those that the roots still lead to, with their values. No query may come after it. */

@@ -51,9 +51,10 @@ async function checkForeignKeys({ tables, payloads }: Batch): Promise<void> {
   // A locking read sees what others have committed, and keeps the target there until our commit.
   const lock = sql.dialect === 'mysql' ? ' lock in share mode' : '';
   for (const { name, foreignKeys } of tables.described) {
-    for (const { columns, targetTable, targetColumns } of foreignKeys) {
+    for (const { columns, spelling, parentColumns } of foreignKeys) {
+      const targetTable = sql.spell(spelling.parent);
       const own = columns.map((column) => `child.${sql.name(column)}`);
-      const pairs = targetColumns.map((column, index) => `parent.${sql.name(column)} = ${own[index]}`);
+      const pairs = parentColumns.map((column, index) => `parent.${sql.name(column)} = ${own[index]}`);
       const parent = `select 1 from ${targetTable} as parent where ${pairs.join(' and ')}${lock}`;
       const isBroken = `${own.map((column) => `${column} is not null`).join(' and ')} and not exists (${parent})`;
       const found = await sql.findByKey(`${name} as child`, [`${isBroken} as broken`], keys);

@@ -1,37 +1,43 @@
 import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
+import type { Column } from '../../database/catalog/description';
 import { type Cell, type Payload, Payloads } from './payloads';
 import { writesAs } from './same-value';
 import type { RawRow, Sql } from './sql';
 import { type Stored, storedIn, storedSql } from './stored-values';
-import { type ColumnInfo, levelsOf, type TableInfo, type TableInfos } from './table-info';
+import { levelsOf, type DescribedTable, type DescribedTables } from './described-tables';
 
 /** Where one class keeps its rows in one schema: a table, or one for each level of table-per-type inheritance. */
 export class EntityTables {
   readonly payloads: Payloads;
   /** One entry for each table, starting with that of the base class. */
   readonly levels: readonly EntityMetadata[];
-  #described: TableInfo[] | undefined;
-  readonly #columns = new Map<string, ColumnInfo | undefined>();
+  #described: DescribedTable[] | undefined;
+  readonly #columns = new Map<string, Column | undefined>();
 
   constructor(
     readonly sql: Sql,
     readonly meta: EntityMetadata,
     readonly schema: string | undefined,
-    readonly infos: TableInfos,
+    readonly catalog: DescribedTables,
   ) {
     this.payloads = new Payloads(sql.em, meta);
     this.levels = levelsOf(meta);
   }
 
   /** What the database says of its tables, once the call has loaded that. */
-  get described(): TableInfo[] {
-    return (this.#described ??= this.levels.flatMap((level) => this.infos.get([level, this.schema]) ?? []));
+  get described(): DescribedTable[] {
+    return (this.#described ??= this.levels.flatMap(
+      (level) => this.catalog.get({ meta: level, schema: this.schema }) ?? [],
+    ));
   }
 
   /** What the database says of one of its columns. */
-  column(name: string): ColumnInfo | undefined {
+  column(name: string): Column | undefined {
     if (!this.#columns.has(name)) {
-      this.#columns.set(name, this.described.map(({ columns }) => columns.get(name.toLowerCase())).find(Boolean));
+      this.#columns.set(
+        name,
+        this.described.map(({ columnsByName }) => columnsByName.get(name.toLowerCase())).find(Boolean),
+      );
     }
     return this.#columns.get(name);
   }
@@ -97,7 +103,7 @@ export class EntityTables {
   }
 
   /** What the database says of a property's first column. */
-  columnOf(name: string): ColumnInfo | undefined {
+  columnOf(name: string): Column | undefined {
     return this.column(this.meta.properties[name]?.fieldNames?.[0] ?? name);
   }
 }
@@ -108,13 +114,13 @@ export class TablesByClass {
 
   constructor(
     private readonly sql: Sql,
-    readonly infos: TableInfos,
+    readonly catalog: DescribedTables,
   ) {}
 
   of(meta: EntityMetadata, schema: string | undefined): EntityTables {
     const bySchema = this.#all.get(meta) ?? new Map<string | undefined, EntityTables>();
     if (!bySchema.has(schema)) {
-      this.#all.set(meta, bySchema.set(schema, new EntityTables(this.sql, meta, schema, this.infos)));
+      this.#all.set(meta, bySchema.set(schema, new EntityTables(this.sql, meta, schema, this.catalog)));
     }
     return bySchema.get(schema)!;
   }

@@ -23,7 +23,7 @@ export async function insertRows(tables: EntityTables, payloads: Payload[]): Pro
   for (const level of tables.levels) {
     const data = partsFor(tables, level, payloads);
     const isAlways = (name: string): boolean =>
-      tables.columnOf(name)?.always ?? isIdentity(meta.properties[name] ?? {});
+      tables.columnOf(name)?.isAlwaysIdentity ?? isIdentity(meta.properties[name] ?? {});
     const overrides = sql.isPostgres && Object.keys(data[0]).some(isAlways);
     const target = meta.inheritanceType === 'tpt' ? level : meta;
     const options = { ctx: sql.context, schema: tables.schema ?? sql.em.schema };
@@ -61,7 +61,7 @@ export function insertTextsOf(tables: EntityTables, payloads: Payload[], params:
 }
 
 export function isWritable(tables: EntityTables, level: EntityMetadata, name: string): boolean {
-  return tables.isIn(level, name) && !tables.columnOf(name)?.computed;
+  return tables.isIn(level, name) && !tables.columnOf(name)?.isGenerated;
 }
 
 function partsFor(tables: EntityTables, level: EntityMetadata, payloads: Payload[]): Payload[] {
@@ -91,7 +91,10 @@ async function prepareForMySql(
     for (const payload of payloads) payload[name] = (await sql.select(`select ${defaultRaw} as made`))[0].made;
   }
   for (const { name, autoincrement } of meta.root.getPrimaryProps()) {
-    if ((tables.columnOf(name)?.counts ?? autoincrement) && payloads.some((payload) => Number(payload[name]) === 0)) {
+    if (
+      (tables.columnOf(name)?.isCounted ?? autoincrement) &&
+      payloads.some((payload) => Number(payload[name]) === 0)
+    ) {
       refuse(meta, name, "This database would replace a key of 0 with its next one. Pass keys: 'new'.");
     }
   }

@@ -16,7 +16,7 @@ const SEQUENCE = `coalesce(pg_get_serial_sequence(?, ?)::regclass, (${OF_DEFAULT
 
 function hasSequence(tables: EntityTables, prop: EntityProperty): boolean {
   const column = tables.column(prop.fieldNames[0]);
-  return column ? column.counts && /int|numeric/.test(column.type) : Boolean(prop.autoincrement) || isIdentity(prop);
+  return column ? column.isCounted && /int|numeric/.test(column.type) : Boolean(prop.autoincrement) || isIdentity(prop);
 }
 
 /**

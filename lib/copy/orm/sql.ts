@@ -1,6 +1,9 @@
 import { type EntityManager, type EntityMetadata, type EntityProperty, IsolationLevel } from '@mikro-orm/core';
 import { queryChunksOf, statementChunksOf } from '../../core/chunks';
 import { invalidOptions } from '../../core/errors';
+import type { Spelling } from '../../database/catalog/description';
+import type { TableName } from '../../database/catalog/table-name';
+import type { Ask } from '../../database/orm/client';
 import { type Dialect, dialectOf } from '../../database/dialect';
 import { IS_VERSION_6 } from '../../core/orm/entity/state';
 import { runningContextOf, sideForkOf } from '../../core/orm/manager/side-fork';
@@ -87,6 +90,25 @@ export class Sql {
     const driver = this.em.getDriver() as unknown as { getTableName(meta: object, options: object): string };
     return driver.getTableName(meta, { schema: schema ?? this.em.schema });
   }
+
+  /** The same name in parts, for the catalog. It has a schema only where the ORM's statements have one. */
+  unquotedTableName(meta: EntityMetadata, schema: string | undefined): TableName {
+    const name = meta.tableName;
+    if (this.tableName(meta, schema) === this.name(name)) return { name };
+    return { name, schema: this.em.getDriver().getSchemaName(meta, { schema: schema ?? this.em.schema }) };
+  }
+
+  /** A table of the catalog as a statement names it. */
+  spell({ schema, name }: Spelling): string {
+    return `${this.name(schema)}.${this.name(name)}`;
+  }
+
+  /** Sends the catalog's queries, which number their parameters on PostgreSQL. */
+  readonly ask: Ask = (query, params = []) => {
+    if (!this.isPostgres) return this.select(query, [...params]);
+    const inOrder = [...query.matchAll(/\$(\d+)/g)].map(([, number]) => params[Number(number) - 1]);
+    return this.select(query.replace(/\$\d+/g, '?'), inOrder);
+  };
 
   select(query: string, params: unknown[] = []): Promise<RawRow[]> {
     return this.#execute(query, params, 'all') as Promise<RawRow[]>;

@@ -15,7 +15,7 @@ export async function updateRows(
   const keys = payloads.map((payload) => tables.keyCells(payload));
   // MySQL overwrites an `on update current_timestamp` column unless the statement sets it, so always set it.
   const isTouched = (name: string): boolean =>
-    tables.columnOf(name)?.touched ?? /on update/i.test(meta.properties[name]?.extra ?? '');
+    tables.columnOf(name)?.changesByItself ?? /on update/i.test(meta.properties[name]?.extra ?? '');
   const all = new Set([...names, ...Object.keys(payloads[0]).filter(isTouched)]);
   for (const level of tables.levels) {
     const own = [...all].filter((name) => isSettable(tables, level, name));
@@ -62,6 +62,6 @@ export async function changingOf(
 /** PostgreSQL lets no update give a value to an identity column that is `generated always`. */
 function isSettable(tables: EntityTables, level: EntityMetadata, name: string): boolean {
   const { meta } = tables;
-  const isAlways = tables.columnOf(name)?.always ?? isIdentity(meta.properties[name] ?? {});
+  const isAlways = tables.columnOf(name)?.isAlwaysIdentity ?? isIdentity(meta.properties[name] ?? {});
   return !meta.primaryKeys.includes(name) && !isAlways && isWritable(tables, level, name);
 }

@@ -2,7 +2,7 @@ import type { Members } from '../../core/model/graph';
 import { groupsOf } from '../../core/model/groups';
 import type { Cell } from '../orm/payloads';
 import { holderCells, itemCells, pivotEntityOf, pivotMetaOf, PivotTable } from '../orm/pivots';
-import type { Place } from '../orm/table-info';
+import type { MappedTable } from '../orm/described-tables';
 import type { Field } from '../../core/orm/metadata/fields';
 import { comparableText } from '../foreign-keys';
 import type { Row } from './row';
@@ -12,7 +12,7 @@ interface Held {
   readonly holder: Row;
   readonly field: Field;
   readonly members: Members;
-  readonly place: Place;
+  readonly pivot: MappedTable;
   readonly table: string;
 }
 
@@ -84,8 +84,8 @@ async function inOrderAlready(
 }
 
 /** The pivot tables that the rows which are still to be written have links in. */
-export function pivotPlacesOf(rows: Rows): Place[] {
-  return groupsOf(collectionsIn(rows), ({ table }) => table).map(([{ place }]) => place);
+export function pivotTablesOf(rows: Rows): MappedTable[] {
+  return groupsOf(collectionsIn(rows), ({ table }) => table).map(([{ pivot }]) => pivot);
 }
 
 /** The many-to-many collections to write. Owning sides come first, because they decide a `fixedOrder`. */
@@ -97,8 +97,8 @@ function collectionsIn({ all, sql }: Rows): Held[] {
       if (field.relation !== 'm:n' || !members || field.prop.persist === false) continue;
       const owner = field.prop.owner ? holder.node : (members.items[0] ?? holder.node);
       const meta = pivotMetaOf(field.prop, sql.em.config)!;
-      const place: Place = [meta, meta.schema === '*' ? owner.schema : undefined];
-      held.push({ holder, field, members, place, table: sql.tableName(...place) });
+      const schema = meta.schema === '*' ? owner.schema : undefined;
+      held.push({ holder, field, members, pivot: { meta, schema }, table: sql.tableName(meta, schema) });
     }
   }
   return [...held.filter(({ field }) => field.prop.owner), ...held.filter(({ field }) => !field.prop.owner)];

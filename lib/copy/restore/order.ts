@@ -78,8 +78,12 @@ export function insertOrderOf(rows: Rows): Row[] {
 /** Whether the link can be inserted as null and set later. A trigger of that update could change the row. */
 function mayPostpone({ tables }: Row, { field, insideJson }: Link): boolean {
   if (insideJson) return true;
-  const isNullable = field.prop.nullable && !field.primary && tables.columnOf(field.loadedKeys[0])?.nullable !== false;
-  return Boolean(isNullable) && !tables.described.some(({ hasTriggers }) => hasTriggers);
+  const isNullable =
+    field.prop.nullable && !field.primary && tables.columnOf(field.loadedKeys[0])?.isNullable !== false;
+  return (
+    Boolean(isNullable) &&
+    !tables.described.some(({ triggers }) => triggers.some(({ events }) => events.includes('update')))
+  );
 }
 
 /** Whether the target must be inserted first: the link can't be postponed, and is checked at once or needs a new key. */
@@ -94,7 +98,7 @@ function isFirm(row: Row, link: Link): boolean {
   }
   const column = link.field.prop.fieldNames.at(-1)!.toLowerCase();
   return row.tables.described.some(({ foreignKeys }) =>
-    foreignKeys.some((key) => !key.deferred && key.columns.includes(column)),
+    foreignKeys.some((key) => !key.isDeferred && key.columns.includes(column)),
   );
 }
 

@@ -1,7 +1,8 @@
 import { groupsOf } from '../../core/model/groups';
-import type { ForeignKeyInfo } from '../orm/table-info';
+import type { ForeignKey, Spelling } from '../../database/catalog/description';
 import { readField } from '../../core/orm/entity/properties';
 import { columnIn, comparableText, relationIn } from '../foreign-keys';
+import type { Sql } from '../orm/sql';
 import type { Row } from './row';
 
 /** Links rows by the foreign keys that only the database knows of, since their columns are mapped as plain values. */
@@ -14,13 +15,24 @@ export function addPlainLinks(rows: readonly Row[]): void {
       // In table-per-type inheritance, a row's own tables refer to each other by its key.
       const isInherited = tables.described.length > 1 && key.columns.join() === tables.keyColumns.join().toLowerCase();
       if (isInherited || mapped.includes(key.columns.join())) continue;
-      const targets = groups.filter(([other]) => other.tables.described.some(({ id }) => id === key.target)).flat();
-      if (targets.length > 0) link(group, key, new Map(targets.map((row) => [textOf(row, key.targetColumns), row])));
+      const targets = groups
+        .filter(([other]) =>
+          other.tables.described.some(({ spelling }) => isSameTable(spelling, key.spelling.parent, tables.sql)),
+        )
+        .flat();
+      if (targets.length > 0) link(group, key, new Map(targets.map((row) => [textOf(row, key.parentColumns), row])));
     }
   }
 }
 
-function link(rows: readonly Row[], key: ForeignKeyInfo, targets: ReadonlyMap<string | undefined, Row>): void {
+/** SQLite keeps a parent's name as the foreign key's definition spells it. */
+function isSameTable(a: Spelling, b: Spelling, { dialect }: Sql): boolean {
+  return (
+    a.schema === b.schema && (dialect === 'sqlite' ? a.name.toLowerCase() === b.name.toLowerCase() : a.name === b.name)
+  );
+}
+
+function link(rows: readonly Row[], key: ForeignKey, targets: ReadonlyMap<string | undefined, Row>): void {
   for (const row of rows) {
     const text = textOf(row, key.columns);
     const target = text === undefined ? undefined : targets.get(text);
@@ -35,7 +47,7 @@ function link(rows: readonly Row[], key: ForeignKeyInfo, targets: ReadonlyMap<st
         value,
         insideJson: false,
         target: target!,
-        column: key.targetColumns[index],
+        column: key.parentColumns[index],
       });
     }
   }

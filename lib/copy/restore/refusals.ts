@@ -3,7 +3,7 @@ import type { CheckedGraph } from '../../core/model/graph';
 import { Paths } from '../../core/model/paths';
 import { jsonTextsIn } from '../orm/json-text';
 import { touches } from '../../core/orm/entity/snapshots';
-import { pivotPlacesOf } from './many-to-many';
+import { pivotTablesOf } from './many-to-many';
 import type { Rows } from './rows';
 
 /** Refuses a dump that doesn't hold the values of its rows, or holds what is no row. */
@@ -26,9 +26,11 @@ export function checkRestorable(graph: CheckedGraph): void {
 /** Names a table among those to be written that can't roll back, such as one of MyISAM. */
 export function describeFixedTable(rows: Rows): string | undefined {
   const written = new Set(rows.all.flatMap(({ isWritten, tables }) => (isWritten ? tables : [])));
-  const pivots = rows.sql.dialect === 'mysql' ? pivotPlacesOf(rows).map((place) => rows.tables.infos.get(place)) : [];
-  const table = [...[...written].flatMap(({ described }) => described), ...pivots].find((own) => own?.fixedEngine);
-  return table && `The table ${table.name} has the engine ${table.fixedEngine}, which can't roll back`;
+  const pivots = rows.sql.dialect === 'mysql' ? pivotTablesOf(rows).map((place) => rows.tables.catalog.get(place)) : [];
+  const table = [...[...written].flatMap(({ described }) => described), ...pivots].find(
+    (own) => own?.engine && !own.isTransactional,
+  );
+  return table && `The table ${table.name} has the engine ${table.engine}, which can't roll back`;
 }
 
 /**

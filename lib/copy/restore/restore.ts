@@ -16,7 +16,7 @@ import { DRY_RUN, type RestoreOptions, type RestoreResult } from '../call-option
 import { readDates } from '../dates';
 import { readExactValues } from '../exact-values';
 import { unzipped } from '../gzip';
-import { pivotPlacesOf, writePivots } from './many-to-many';
+import { pivotTablesOf, writePivots } from './many-to-many';
 import { Matcher } from './match';
 import { giveNewValues } from './new-values';
 import { insertOrderOf } from './order';
@@ -102,7 +102,7 @@ function readAgain(rows: Rows, em: EntityManager): Promise<Found> {
 async function prepare(rows: Rows, options: RestoreOptions, rules: KeyRules): Promise<void> {
   const renew = options.keys === 'new';
   const matcher = new Matcher(rows, rules, options);
-  await rows.describe(rows.sql.dialect === 'mysql' ? pivotPlacesOf(rows) : []);
+  await rows.describe(rows.sql.dialect === 'mysql' ? pivotTablesOf(rows) : []);
   await matcher.matchRows();
   await matcher.checkReferences();
   const kept = await giveNewValues(

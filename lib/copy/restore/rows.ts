@@ -8,7 +8,7 @@ import type { Plan } from '../../core/model/plan';
 import { TablesByClass } from '../orm/entity-tables';
 import { markAsReference } from '../orm/payloads';
 import type { Sql } from '../orm/sql';
-import { levelsOf, type Place, TableInfos } from '../orm/table-info';
+import { DescribedTables, type MappedTable, tablesOfClass } from '../orm/described-tables';
 import { stateOf } from '../../core/orm/entity/state';
 import { setSchema } from '../../core/orm/manager/identity-map';
 import { type Address, addressesOf, addressText, targetAddressOf } from '../addresses';
@@ -30,7 +30,7 @@ export class Rows {
     readonly sql: Sql,
   ) {
     this.#catalog = Catalog.of(sql.em.config);
-    this.tables = new TablesByClass(sql, new TableInfos(sql, true));
+    this.tables = new TablesByClass(sql, new DescribedTables(sql));
     // Ignore `forceUndefined`: an undefined value is left out of the insert, and would get the column's default.
     this.#builder = new Builder(false);
     for (const node of graph.nodes) pointChildrenAt(node);
@@ -41,12 +41,12 @@ export class Rows {
   }
 
   /** Asks the database about the tables of the rows and about these others, and adds the links that only it knows of. */
-  async describe(others: readonly Place[]): Promise<void> {
+  async describe(others: readonly MappedTable[]): Promise<void> {
     const written = this.all.filter(({ isWritten }) => isWritten);
     const own = groupsOf(written, ({ tables }) => tables).flatMap(([{ plan, node }]) =>
-      levelsOf(plan.meta).map((level): Place => [level, node.schema]),
+      tablesOfClass(plan.meta, node.schema),
     );
-    await this.tables.infos.load([...own, ...others]);
+    await this.tables.catalog.load([...own, ...others]);
     addPlainLinks(written);
   }
 

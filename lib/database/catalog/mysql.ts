@@ -1,91 +1,153 @@
 import { groupsOf } from '../../core/model/groups';
-import type { Row } from '../orm/client';
-import type { Column, Describe } from './description';
+import type { Ask, Row } from '../orm/client';
+import { indexedColumnIn, lowerCased, spellingIn } from './catalog-rows';
+import type { CatalogReader, Column, Description, Equality, ForeignKey } from './description';
+import type { TableName } from './table-name';
 
 const TRANSACTIONAL = ['innodb', 'rocksdb', 'tokudb', 'ndbcluster'];
 /** Other engines, such as MERGE and FEDERATED, show the rows of other tables. */
 const PLAIN = [...TRANSACTIONAL, 'myisam', 'aria', 'memory'];
 
-const textOf = (value: unknown): string => String(value).toLowerCase();
+const TABLES = 'select table_schema as db, table_name as name, engine as engine from information_schema.tables';
 
-export const describeMySql: Describe = async ({ name, schema }, ask) => {
-  // The names of databases and tables may have capitals, which count on Linux, so this first finds their spelling.
-  const tables = await ask(
-    `select table_schema as db, table_name as name, engine as engine from information_schema.tables
-     where ${schema ? 'lower(table_schema) = ?' : 'table_schema = database()'} and lower(table_name) = ?`,
-    schema ? [schema, name] : [name],
-  );
-  const descriptions = [];
-  for (const table of tables) {
-    const about = (sql: string): Promise<Row[]> => ask(sql, [String(table.db), String(table.name)]);
-    const columns = await about(
-      `select column_name as name, data_type as type, collation_name as sorting, character_maximum_length as length,
-       column_default as fallback, extra as extra
-       from information_schema.columns where table_schema = ? and table_name = ?`,
-    );
-    const uniques = await about(
-      `select index_name as id, column_name as name from information_schema.statistics
-       where table_schema = ? and table_name = ? and non_unique = 0 order by index_name, seq_in_index`,
-    );
-    const triggers = await about(
-      `select action_statement as body from information_schema.triggers
-       where event_object_schema = ? and event_object_table = ?`,
-    );
-    const rules = await ask(
-      `select constraint_name as id, table_name as child, delete_rule as on_delete, update_rule as on_update,
-       referenced_table_name as parent, unique_constraint_schema as parent_db
-       from information_schema.referential_constraints
-       where constraint_schema = ? and ? in (table_name, referenced_table_name)`,
-      [String(table.db), String(table.name)],
-    );
-    const foreignKeys = [];
-    for (const rule of rules) {
-      const parts = await ask(
-        `select column_name as name, referenced_column_name as target from information_schema.key_column_usage
-         where table_schema = ? and table_name = ? and constraint_name = ? and referenced_column_name is not null
-         order by ordinal_position`,
-        [table.db, rule.child, rule.id].map(String),
-      );
-      foreignKeys.push({
-        table: textOf(rule.child),
-        columns: parts.map((part) => textOf(part.name)),
-        parent: textOf(rule.parent),
-        parentSchema: textOf(rule.parent_db) === textOf(table.db) ? schema : textOf(rule.parent_db),
-        parentColumns: parts.map((part) => textOf(part.target)),
-        onDelete: textOf(rule.on_delete),
-        onUpdate: textOf(rule.on_update),
-        isEnforced: true,
-      });
+export const mySqlCatalog: CatalogReader = {
+  /** The names of databases and tables may have capitals, which count on Linux. */
+  async candidates({ name, schema }, ask) {
+    const rows = schema
+      ? await ask(`${TABLES} where lower(table_schema) = ? and lower(table_name) = ?`, [schema, name])
+      : await ask(`${TABLES} where table_schema = database() and lower(table_name) = ?`, [name]);
+    return rows.map(spellingIn);
+  },
+
+  async describe(tables, ask) {
+    const found = new Map<TableName, Description | undefined>();
+    for (const group of groupsOf(tables, ({ schema }) => schema)) {
+      const all = await describeIn(group[0].schema, [...new Set(group.map(({ name }) => name))], ask);
+      for (const table of group) {
+        const alike = all.filter(({ spelling }) => lowerCased(spelling.name) === lowerCased(table.name));
+        found.set(table, alike.find(({ spelling }) => spelling.name === table.name) ?? alike[0]);
+      }
     }
-    descriptions.push({
-      isPlain: PLAIN.includes(textOf(table.engine)),
-      isTransactional: TRANSACTIONAL.includes(textOf(table.engine)),
-      isOpaque: false,
-      columns: columns.map(columnOf),
-      uniques: groupsOf(uniques, ({ id }) => textOf(id)).map((parts) => ({
-        isPrimary: textOf(parts[0].id) === 'primary',
-        columns: parts.map((part) => (part.name === null ? null : textOf(part.name))),
-      })),
-      foreignKeys,
-      triggers: triggers.map(({ body }) => textOf(body)),
-      relatives: [],
-    });
-  }
-  return descriptions;
+    return tables.map((table) => found.get(table));
+  },
+
+  async list(schema, ask) {
+    const query = `${TABLES} where table_schema = coalesce(?, database()) and table_type not in ('VIEW', 'SEQUENCE')`;
+    return (await ask(query, [schema ?? null])).map(spellingIn);
+  },
 };
 
-function columnOf({ name, type, sorting, length, fallback, extra }: Row): Column {
-  const isText = /^((var)?char|(tiny|medium|long)?text|uuid)$/.test(textOf(type));
-  const textEquality =
-    textOf(sorting).startsWith('utf8mb4') && textOf(sorting).endsWith('_bin') ? 'exact text' : 'text';
-  // `default_generated` only says that the default is an expression.
-  const changesByItself = /on update|(?<!default_)generated|row (start|end)/.test(textOf(extra));
+/** MariaDB opens every table of the server unless a plain condition names the schema, so no query here has a join. */
+async function describeIn(schema: string | undefined, names: readonly string[], ask: Ask): Promise<Description[]> {
+  const wanted = `(${names.map(() => '?').join(', ')})`;
+  const tables = schema
+    ? await ask(`${TABLES} where table_schema = ? and table_name in ${wanted}`, [schema, ...names])
+    : await ask(`${TABLES} where table_schema = database() and table_name in ${wanted}`, names);
+  if (tables.length === 0) return [];
+  const params = [String(tables[0].db), ...names];
+  const columns = await ask(
+    `select table_name as owner, column_name as name, data_type as kind, column_type as type, collation_name as sorting,
+     character_maximum_length as length, column_default as fallback, extra as extra, is_nullable as nullable,
+     generation_expression as expression
+     from information_schema.columns where table_schema = ? and table_name in ${wanted} order by ordinal_position`,
+    params,
+  );
+  const uniques = await ask(
+    `select table_name as owner, index_name as id, column_name as name from information_schema.statistics
+     where table_schema = ? and table_name in ${wanted} and non_unique = 0 order by index_name, seq_in_index`,
+    params,
+  );
+  const triggers = await ask(
+    `select event_object_table as owner, trigger_name as name, event_manipulation as event, action_statement as body
+     from information_schema.triggers where event_object_schema = ? and event_object_table in ${wanted}`,
+    params,
+  );
+  const atEitherEnd = `(table_name in ${wanted} or referenced_table_name in ${wanted})`;
+  const keyParts = await ask(
+    `select constraint_name as id, table_schema as db, table_name as name, column_name as own,
+     referenced_table_schema as parent_db, referenced_table_name as parent, referenced_column_name as target
+     from information_schema.key_column_usage
+     where table_schema = ? and ${atEitherEnd} and referenced_column_name is not null order by ordinal_position`,
+    [...params, ...names],
+  );
+  const rules = await ask(
+    `select constraint_name as id, table_name as name, delete_rule as on_delete, update_rule as on_update
+     from information_schema.referential_constraints where constraint_schema = ? and ${atEitherEnd}`,
+    [...params, ...names],
+  );
+  const keys = groupsOf(keyParts, ({ name, id }) => JSON.stringify([name, id])).map((parts) =>
+    foreignKeyOf(parts, rules),
+  );
+
+  return tables.map((table) => {
+    const spelling = spellingIn(table);
+    const isOwn = ({ owner }: Row): boolean => owner === table.name;
+    return {
+      spelling,
+      isPlain: PLAIN.includes(lowerCased(table.engine)),
+      isTransactional: TRANSACTIONAL.includes(lowerCased(table.engine)),
+      engine: (table.engine as string | null) ?? undefined,
+      isOpaque: false,
+      columns: columns.filter(isOwn).map(columnOf),
+      uniques: groupsOf(uniques.filter(isOwn), ({ id }) => id).map((parts) => ({
+        isPrimary: lowerCased(parts[0].id) === 'primary',
+        columns: parts.map(indexedColumnIn),
+      })),
+      foreignKeys: keys.filter((key) => key.spelling.table.name === spelling.name),
+      referrers: keys.filter((key) => key.parent === lowerCased(spelling.name)),
+      triggers: triggers.filter(isOwn).map(({ name, event, body }) => ({
+        spelling: { name: String(name), table: spelling },
+        events: lowerCased(event).split(','),
+        mode: 'on',
+        body: lowerCased(body),
+      })),
+      relatives: [],
+      isInherited: false,
+    };
+  });
+}
+
+function foreignKeyOf(parts: readonly Row[], rules: readonly Row[]): ForeignKey {
+  const [first] = parts;
+  const rule = rules.find(({ id, name }) => id === first.id && name === first.name);
   return {
-    name: textOf(name),
-    equality: /^(tiny|small|medium|big)?int$/.test(textOf(type)) ? 'integer' : isText ? textEquality : 'unknown',
-    length: length === null ? undefined : Number(length),
-    // MariaDB writes the lack of a default as the text NULL.
-    isFilled: (fallback !== null && fallback !== 'NULL') || textOf(extra).includes('auto_increment'),
-    changesByItself,
+    table: lowerCased(first.name),
+    columns: parts.map(({ own }) => lowerCased(own)),
+    parent: lowerCased(first.parent),
+    parentSchema: lowerCased(first.parent_db),
+    parentColumns: parts.map(({ target }) => lowerCased(target)),
+    spelling: { table: spellingIn(first), parent: spellingIn({ db: first.parent_db, name: first.parent }) },
+    onDelete: lowerCased(rule?.on_delete ?? 'unknown'),
+    onUpdate: lowerCased(rule?.on_update ?? 'unknown'),
+    isEnforced: true,
+    isDeferred: false,
   };
+}
+
+function columnOf({ name, kind, type, sorting, length, fallback, extra, nullable, expression }: Row): Column {
+  // MariaDB writes the lack of a default as the text NULL.
+  const hasDefault = fallback !== null && fallback !== 'NULL';
+  const isCounted = lowerCased(extra).includes('auto_increment');
+  return {
+    name: lowerCased(name),
+    spelling: String(name),
+    type: lowerCased(type),
+    equality: equalityOf(lowerCased(kind), lowerCased(sorting)),
+    length: length === null ? undefined : Number(length),
+    isNullable: nullable === 'YES',
+    ignoresCase: lowerCased(sorting).endsWith('_ci'),
+    defaultSql: hasDefault ? `${fallback as string}` : undefined,
+    isFilled: hasDefault || isCounted,
+    isCounted,
+    isAlwaysIdentity: false,
+    isGenerated: Boolean(expression),
+    // `default_generated` only says that the default is an expression.
+    changesByItself: /on update|(?<!default_)generated|row (start|end)/.test(lowerCased(extra)),
+  };
+}
+
+function equalityOf(kind: string, collation: string): Equality {
+  if (/^(tiny|small|medium|big)?int$/.test(kind)) return 'integer';
+  if (!/^((var)?char|(tiny|medium|long)?text|uuid)$/.test(kind)) return 'unknown';
+  return collation.startsWith('utf8mb4') && collation.endsWith('_bin') ? 'exact text' : 'text';
 }

@@ -1,52 +1,114 @@
-import type { Describe, Description } from './description';
+import { spellingIn } from './catalog-rows';
+import type { CatalogReader, Description } from './description';
 
 const namesOf = (table: string, numbers: string): string => `array(
   select lower(attname) from unnest(${numbers}) with ordinality as k (number, place)
   left join pg_catalog.pg_attribute on attrelid = ${table} and attnum = k.number order by place)`;
 const tableNamed = (oid: string): string => `(select lower(relname) from pg_catalog.pg_class where oid = ${oid})`;
+const spellingOf = (oid: string): string => `(select jsonb_build_object('schema', nspname, 'name', relname)
+  from pg_catalog.pg_class s join pg_catalog.pg_namespace n on n.oid = s.relnamespace where s.oid = ${oid})`;
 const ruleOf = (code: string): string =>
   `case ${code} when 'c' then 'cascade' when 'n' then 'set null' when 'd' then 'set default' else 'no action' end`;
 const relativesBy = (from: string, to: string): string => `(with recursive r as (
   select ${to} as id from pg_catalog.pg_inherits where ${from} = c.oid
   union select ${to} from pg_catalog.pg_inherits join r on ${from} = r.id) select ${tableNamed('r.id')} from r)`;
 
-const DESCRIBE = `select distinct jsonb_build_object(
+const WITH_PARTITIONS = `any (c.oid || array(select relid::oid from pg_catalog.pg_partition_tree(c.oid)))`;
+
+const COLUMNS = `
+  select jsonb_strip_nulls(jsonb_build_object(
+    'name', lower(attname),
+    'spelling', attname,
+    'type', lower(case typtype when 'd' then format_type(typbasetype, typtypmod) else format_type(atttypid, atttypmod) end),
+    'equality', case
+      when typname in ('int2', 'int4', 'int8') then 'integer'
+      when typname in ('text', 'varchar', 'bpchar') and collisdeterministic then 'exact text'
+      when typname in ('text', 'varchar', 'bpchar', 'citext', 'uuid') then 'text'
+      else 'unknown' end,
+    'isNullable', not attnotnull,
+    'ignoresCase', typname = 'citext',
+    'defaultSql', pg_get_expr(adbin, adrelid),
+    'isFilled', atthasdef or attidentity <> '',
+    'isCounted', attidentity <> '' or coalesce(pg_get_expr(adbin, adrelid) like 'nextval(%', false),
+    'isAlwaysIdentity', attidentity = 'a',
+    'isGenerated', attgenerated <> '',
+    'changesByItself', attgenerated <> ''))
+  from pg_catalog.pg_attribute join pg_catalog.pg_type t on t.oid = atttypid
+  left join pg_catalog.pg_collation l on l.oid = attcollation
+  left join pg_catalog.pg_attrdef on adrelid = attrelid and adnum = attnum
+  where attrelid = c.oid and attnum > 0 and not attisdropped order by attname`;
+
+const UNIQUES = `
+  select jsonb_build_object('isPrimary', indisprimary, 'columns', ${namesOf('c.oid', '(indkey::int2[])[0:indnkeyatts - 1]')})
+  from pg_catalog.pg_index where indrelid = c.oid and indisunique and indisvalid and indpred is null order by 1`;
+
+const foreignKeysWhere = (condition: string): string => `
+  select distinct jsonb_build_object(
+    'table', ${tableNamed('conrelid')}, 'columns', ${namesOf('conrelid', 'conkey')},
+    'parent', ${tableNamed('confrelid')}, 'parentColumns', ${namesOf('confrelid', 'confkey')},
+    'spelling', jsonb_build_object('table', ${spellingOf('conrelid')}, 'parent', ${spellingOf('confrelid')}),
+    'onDelete', ${ruleOf('confdeltype')}, 'onUpdate', ${ruleOf('confupdtype')},
+    'isEnforced', convalidated and not condeferrable,
+    'isDeferred', condeferred)
+  from pg_catalog.pg_constraint where contype = 'f' and ${condition} order by 1`;
+
+const TRIGGERS = `
+  select jsonb_build_object(
+    'spelling', jsonb_build_object('name', tgname, 'table', ${spellingOf('tgrelid')}),
+    'events', array_remove(array[
+      case when tgtype & 4 > 0 then 'insert' end,
+      case when tgtype & 16 > 0 then 'update' end,
+      case when tgtype & 8 > 0 then 'delete' end], null),
+    'mode', case tgenabled when 'D' then 'off' when 'R' then 'replica' when 'A' then 'always' else 'on' end,
+    'body', prosrc || ' ' || replace(encode(tgargs, 'escape'), chr(92) || '000', ' '))
+  from pg_catalog.pg_trigger join pg_catalog.pg_proc p on p.oid = tgfoid
+  where tgrelid = ${WITH_PARTITIONS} and not tgisinternal order by tgname, tgrelid`;
+
+const HAS_ROWS = `c.relkind in ('r', 'p', 'v', 'm', 'f')`;
+
+/** `to_regclass` follows the connection's `search_path`, but it throws for a schema that the user may not use. */
+const DESCRIBE = `select wanted.place, jsonb_build_object(
+  'spelling', ${spellingOf('c.oid')},
   'isPlain', c.relkind in ('r', 'p') and not c.relhasrules,
   'isTransactional', true,
   'isOpaque', c.relrowsecurity,
-  'columns', array(
-    select jsonb_build_object(
-      'name', lower(attname),
-      'equality', case
-        when typname in ('int2', 'int4', 'int8') then 'integer'
-        when typname in ('text', 'varchar', 'bpchar') and collisdeterministic then 'exact text'
-        when typname in ('text', 'varchar', 'bpchar', 'citext', 'uuid') then 'text'
-        else 'unknown' end,
-      'isFilled', atthasdef or attidentity <> '',
-      'changesByItself', attgenerated <> '')
-    from pg_catalog.pg_attribute join pg_catalog.pg_type t on t.oid = atttypid
-    left join pg_catalog.pg_collation l on l.oid = attcollation
-    where attrelid = c.oid and attnum > 0 and not attisdropped order by attname),
-  'uniques', array(
-    select jsonb_build_object('isPrimary', indisprimary, 'columns', ${namesOf('c.oid', '(indkey::int2[])[0:indnkeyatts - 1]')})
-    from pg_catalog.pg_index where indrelid = c.oid and indisunique and indisvalid and indpred is null order by 1),
-  'foreignKeys', array(
-    select distinct jsonb_build_object(
-      'table', ${tableNamed('conrelid')}, 'columns', ${namesOf('conrelid', 'conkey')},
-      'parent', ${tableNamed('confrelid')}, 'parentColumns', ${namesOf('confrelid', 'confkey')},
-      'onDelete', ${ruleOf('confdeltype')}, 'onUpdate', ${ruleOf('confupdtype')},
-      'isEnforced', convalidated and not condeferrable)
-    from pg_catalog.pg_constraint where contype = 'f' and c.oid in (conrelid, confrelid) order by 1),
-  'triggers', array(
-    select prosrc || ' ' || replace(encode(tgargs, 'escape'), chr(92) || '000', ' ')
-    from pg_catalog.pg_trigger join pg_catalog.pg_proc p on p.oid = tgfoid
-    where tgrelid = c.oid and not tgisinternal order by 1),
-  'relatives', array(${relativesBy('inhrelid', 'inhparent')} union ${relativesBy('inhparent', 'inhrelid')} order by 1)
+  'columns', array(${COLUMNS}),
+  'uniques', array(${UNIQUES}),
+  'foreignKeys', array(${foreignKeysWhere(`conrelid = ${WITH_PARTITIONS}`)}),
+  'referrers', array(${foreignKeysWhere('confrelid = c.oid')}),
+  'triggers', array(${TRIGGERS}),
+  'relatives', array(${relativesBy('inhrelid', 'inhparent')} union ${relativesBy('inhparent', 'inhrelid')} order by 1),
+  'isInherited', c.relkind = 'r' and exists (select from pg_catalog.pg_inherits where inhparent = c.oid)
 )::text as description
-from pg_catalog.pg_class c where lower(c.relname) = $1 and c.relkind in ('r', 'p', 'v', 'm', 'f')`;
+from unnest(array(select jsonb_array_elements($1::text::jsonb))) with ordinality as wanted (names, place)
+join pg_catalog.pg_class c on ${HAS_ROWS} and c.oid = case
+  when names->>'schema' is null then to_regclass(quote_ident(names->>'name'))::oid
+  else (select s.oid from pg_catalog.pg_class s join pg_catalog.pg_namespace n on n.oid = s.relnamespace
+    where s.relname = (names->>'name')::name and nspname = (names->>'schema')::name) end`;
 
-/** Looks in all schemas, since each connection's `search_path` decides which of them a name means. */
-export const describePostgreSql: Describe = async ({ name }, ask) => {
-  const rows = await ask(DESCRIBE, [name]);
-  return rows.map(({ description }) => JSON.parse(description as string) as Description);
+const TABLES = `select nspname as db, relname as name
+  from pg_catalog.pg_class c join pg_catalog.pg_namespace n on n.oid = c.relnamespace`;
+
+export const postgreSqlCatalog: CatalogReader = {
+  /** Looks in all schemas, since each connection's `search_path` decides which of them a name means. */
+  async candidates({ name }, ask) {
+    const rows = await ask(`${TABLES} where lower(relname) = $1 and ${HAS_ROWS}`, [name]);
+    return rows.map(spellingIn);
+  },
+
+  async describe(tables, ask) {
+    const descriptions = tables.map((): Description | undefined => undefined);
+    for (const { place, description } of await ask(DESCRIBE, [JSON.stringify(tables)])) {
+      descriptions[Number(place) - 1] = JSON.parse(description as string) as Description;
+    }
+    return descriptions;
+  },
+
+  async list(schema, ask) {
+    const rows = await ask(
+      `${TABLES} where nspname = coalesce($1, current_schema()) and relkind in ('r', 'p') and not relispartition`,
+      [schema ?? null],
+    );
+    return rows.map(spellingIn);
+  },
 };

@@ -26,7 +26,7 @@ export const follows = (rule: string): boolean => rule !== 'no action' && rule !
 export function tableOf(name: string, descriptions: readonly Description[]): Table {
   const [first] = descriptions;
   const triggers = descriptions
-    .flatMap(({ triggers }) => triggers)
+    .flatMap(({ triggers }) => triggers.map(({ body }) => body))
     .join(' ')
     .toLowerCase();
   const relatives = descriptions.flatMap(({ relatives }) => relatives);
@@ -55,7 +55,7 @@ export function tableOf(name: string, descriptions: readonly Description[]): Tab
     ),
     hasOtherUniques: uniques.some(({ isPrimary }) => !isPrimary),
     foreignKeys: foreignKeys.filter(({ table }) => table === name),
-    referrers: foreignKeys.filter(({ parent }) => parent === name),
+    referrers: descriptions.flatMap(({ referrers }) => referrers),
     reachesOthers: relatives.length > 0 || triggers !== '',
     reaches: (other) => relatives.includes(other) || hasWord(triggers, other),
   };
