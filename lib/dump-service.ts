@@ -10,6 +10,8 @@ import { processWide } from './core/process-wide';
 import { CoreService } from './core/service';
 import { runAsync } from './core/steps';
 import type { AnyEntityManager, Dump, DumpInput, OrmOrEm, Restored } from './core/types';
+import { watchClient } from './database/orm/watch-client';
+import { watchConnection } from './database/orm/watch-connection';
 import { InvalidationFeature } from './invalidation/feature';
 import {
   type DumpServiceOptions,
@@ -37,6 +39,8 @@ export class DumpService extends CoreService {
     super(ormOrEm, options);
     const engine = CoreService.engineOf(this);
     this.#engine = engine;
+    watchConnection(engine.host.config);
+    watchClient(engine.host.config);
     this.#sealer = new Sealer(options.secrets, engine.limits);
     this.#copy = new CopyFeature(engine, options);
     this.#cache = new CacheFeature(engine, options);

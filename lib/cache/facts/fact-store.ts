@@ -1,8 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Release } from '../../core/orm/transactions/transaction';
-import { isPromise } from '../../core/steps';
-import { FactHolds } from '../../core/stores/fact-holds';
 import { type GuardedStore, storeFailure } from '../../core/stores/guarded-store';
 import { RetryQueue } from '../../core/stores/retry-queue';
 import type { CacheMethods, StoreReply } from '../../core/types';
@@ -20,7 +18,6 @@ const BEHIND = 'The query cache has not been told of a write, and is bypassed un
 
 const KEY_PREFIX = '#f#';
 export const storeKeyOf = (fact: string): string => KEY_PREFIX + fact;
-export const factIn = (key: string): string => key.slice(KEY_PREFIX.length);
 
 /** The query cache's way to the store. A failure there is a warning and `undefined`, never an error. */
 export class FactStore {
@@ -35,7 +32,7 @@ export class FactStore {
   /** Stops the retries. */
   isClosed = false;
   /** The commits that are under way. One timer renews their holds. */
-  readonly #holds = new FactHolds();
+  readonly #holds = new Map<string, readonly string[]>();
   #renewal: NodeJS.Timeout | undefined;
   readonly #prefix = randomBytes(9).toString('base64url');
   #count = 0;
@@ -70,26 +67,19 @@ export class FactStore {
     return count <= ((this.store as { atomicKeys?: number }).atomicKeys ?? 0);
   }
 
-  /**
-   * Holds the keys of facts from just before a commit, so that a writer that dies in it leaves only misses. With a store
-   * that answers at once, neither this nor the release makes a promise.
-   */
-  hold(keys: readonly string[]): Promise<Release> | Release {
+  /** Holds the keys of facts from just before a commit, so that a writer that dies in it leaves only misses. */
+  async hold(keys: readonly string[]): Promise<Release> {
     // One timeout is enough for an outage, so later writes only add to the debt.
-    if (this.#isFailing) return () => this.#releaseLater(keys, NOBODY);
+    if (this.#isFailing) return () => this.#release(keys, NOBODY);
     const writer = this.#newId();
-    try {
-      const reply = this.store.holdFacts(keys, writer, HOLD);
-      if (!isPromise(reply)) return this.#held(keys, writer);
-      // A store that answers at once has no trip to save.
-      this.ownBreaks.note(keys);
-      return Promise.resolve(reply).then(
-        () => this.#held(keys, writer),
-        (cause: unknown) => this.#notHeld(keys, writer, cause),
-      );
-    } catch (cause) {
-      return this.#notHeld(keys, writer, cause);
+    this.ownBreaks.note(keys);
+    if (await this.#try('write to', () => this.store.holdFacts(keys, writer, HOLD), BEHIND)) {
+      this.#holds.set(writer, keys);
+      this.#renewal ??= setTimeout(() => this.#renew(), HOLD / 3).unref();
+    } else {
+      this.#isFailing = true;
     }
+    return () => this.#release(keys, writer);
   }
 
   /** Throws a `STORE_FAILED`, and still delivers later. */
@@ -110,46 +100,23 @@ export class FactStore {
     this.guard.warnOf(advice, 'The query cache was closed before the store was told of all writes.');
   }
 
-  #held(keys: readonly string[], writer: string): Release {
-    this.#holds.add(writer, keys);
-    this.#renewal ??= setTimeout(() => this.#renew(), HOLD / 3).unref();
-    return () => this.#release(keys, writer);
-  }
-
-  #notHeld(keys: readonly string[], writer: string, cause: unknown): Release {
-    this.guard.warnOf(storeFailure('write to', cause), BEHIND);
-    this.#isFailing = true;
-    return () => void this.#owe(keys, writer);
-  }
-
   #renew(): void {
-    this.#renewal = this.#holds.all.length > 0 ? this.#renewal!.refresh() : undefined;
-    for (const { writer, keys } of this.#holds.all) {
+    this.#renewal = this.#holds.size > 0 ? this.#renewal!.refresh() : undefined;
+    for (const [writer, keys] of this.#holds) {
       void this.#try('write to', () => this.store.holdFacts(keys, writer, HOLD), BEHIND);
     }
   }
 
-  #release(keys: readonly string[], writer: string): Promise<void> | undefined {
-    this.#holds.take(writer);
-    if (this.#isFailing) return this.#releaseLater(keys, writer);
-    const failed = (cause: unknown): undefined => {
-      this.guard.warnOf(storeFailure('evict from', cause), BEHIND);
-      this.#owe(keys, writer);
-    };
-    try {
-      const reply = this.store.releaseFacts(keys, writer);
-      return isPromise(reply) ? Promise.resolve(reply).then(() => undefined, failed) : undefined;
-    } catch (cause) {
-      return failed(cause);
+  async #release(keys: readonly string[], writer: string): Promise<void> {
+    this.#holds.delete(writer);
+    if (!this.#isFailing) {
+      if (!(await this.#try('evict from', () => this.store.releaseFacts(keys, writer), BEHIND)))
+        this.#owe(keys, writer);
+      return;
     }
-  }
-
-  /** For a write that began or ends while the store is failing. */
-  async #releaseLater(keys: readonly string[], writer: string): Promise<void> {
-    if (!this.#isFailing) return this.#release(keys, writer);
     this.#owe(keys, writer);
     // The store may be back, and the queue's next attempt up to 100 ms away.
-    void this.#owed.flush();
+    if (writer === NOBODY) void this.#owed.flush();
     // A loop of writes to SQLite never leaves the queue of promises, so the store's answer would never be read.
     await nextTurn();
   }

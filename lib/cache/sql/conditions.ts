@@ -1,4 +1,4 @@
-import { lengthOf, pathAt, Slot, split, type Token, wordOf } from './tokens';
+import { lengthOf, pathAt, split, type Token, wordOf } from './tokens';
 
 /** A column as a statement names it. `name` is `*` for all columns. */
 export interface ColumnName {
@@ -23,7 +23,7 @@ export interface Certain {
 export function literalOf(tokens: readonly Token[]): unknown {
   const [first, second] = tokens;
   if (tokens.length === 2 && wordOf(first) === '-' && second.kind === 'number') {
-    return second.value instanceof Slot ? new Slot(second.value.place, true) : -(second.value as number);
+    return -(second.value as number);
   }
   if (tokens.length !== 1) return undefined;
   return wordOf(first) === 'null' ? null : first.value;

@@ -42,11 +42,7 @@ function targetAt(tokens: Token[], start: number, next: readonly string[]): [Tab
 }
 
 function pinsFrom(tokens: Token[], where: number): Pin[] {
-  const condition = tokens.slice(where + 1, placeOf(tokens, AFTER_CONDITION, where));
-  // Most writes end in `where id = 1`, which needs none of the general reading.
-  const [name, operator, literal] = condition;
-  const isByValue = condition.length === 3 && isName(name) && wordOf(operator) === '=' && literal.value !== undefined;
-  return isByValue ? [{ column: { name: name.text }, values: [literal.value] }] : certainIn(condition).pins;
+  return certainIn(tokens.slice(where + 1, placeOf(tokens, AFTER_CONDITION, where))).pins;
 }
 
 function deleteOf(tokens: Token[]): RowChange | undefined {

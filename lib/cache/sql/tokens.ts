@@ -13,30 +13,16 @@ export interface Token {
   readonly value?: unknown;
 }
 
-/** Stands for the value of a string or a number, by its place among those of its statement. */
-export class Slot {
-  constructor(
-    readonly place: number,
-    readonly isNegated = false,
-  ) {}
-}
-
 /** The readers of groups recurse, so a statement that nests deeper counts as not understood. */
 const MOST_LEVELS = 64;
 
-/** The tokens of one statement, or `undefined` if it can't be read. `withSlots` leaves its strings and numbers open. */
-export function tokensOf(
-  { sql, params }: Query,
-  dialect: Dialect,
-  span?: Span,
-  withSlots = false,
-): Token[] | undefined {
+/** The tokens of one statement, or `undefined` if it can't be read. */
+export function tokensOf({ sql, params }: Query, dialect: Dialect, span?: Span): Token[] | undefined {
   const scanner = new Scanner(sql, dialect, span?.start, span?.end);
   // MySQL's driver also fills a `?` inside a string, and a text may have several statements.
   const isCounted = params.length > 0 && !span?.start && sql.split('?').length === params.length + 1;
   const marks: { value?: unknown }[] = [];
   const open: Token[][] = [[]];
-  let slots = 0;
   while (scanner.next()) {
     const { kind, text } = scanner;
     const items = open.at(-1)!;
@@ -48,7 +34,7 @@ export function tokensOf(
       if (open.length === 1) return undefined;
       open.pop();
     } else if (kind === 'string' || kind === 'number') {
-      items.push({ kind, text, value: withSlots ? new Slot(slots++) : literalValueOf(kind, text) });
+      items.push({ kind, text, value: literalValueOf(kind, text) });
     } else {
       const token = {
         kind,
@@ -63,7 +49,7 @@ export function tokensOf(
   return open.length === 1 ? open[0] : undefined;
 }
 
-export function literalValueOf(kind: 'string' | 'number', text: string): unknown {
+function literalValueOf(kind: 'string' | 'number', text: string): unknown {
   if (kind === 'string') return text;
   return text.length < 16 ? Number(text) : BigInt(text);
 }

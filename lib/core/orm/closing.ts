@@ -12,5 +12,7 @@ export function onClose(config: Configuration, task: () => Promise<void>): () =>
   wrapMethod<(...args: unknown[]) => Promise<void>>(driver, 'close', 'closing', (original) => (...args) => {
     return original.apply(driver, args).finally(() => Promise.all([...own].map((run) => run())));
   });
-  return () => void own.delete(task);
+  return () => {
+    own.delete(task);
+  };
 }

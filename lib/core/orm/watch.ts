@@ -7,7 +7,10 @@ import { watchUncommitted } from './transactions/uncommitted';
 
 const watched = processWide('watched', () => new WeakSet<Configuration>());
 
-/** Starts to note what dumps need to know and entities don't show. One watch serves all services of an ORM. */
+/**
+ * Starts to note what dumps need to know and entities don't show. One watch serves all services of an ORM, of
+ * either entry. It wraps nothing of the connection, and reads no SQL.
+ */
 export function watchOrm(config: Configuration): void {
   if (watched.has(config)) return;
   watched.add(config);

@@ -2,7 +2,6 @@ import { LRUCache } from 'lru-cache';
 import { DumpError } from '../errors';
 import { checkOptions, count, whole } from '../options';
 import type { Store } from '../types';
-import { FactHolds } from './fact-holds';
 import { DEFAULT_TTL } from './guarded-store';
 
 export interface MemoryStoreOptions {
@@ -24,7 +23,8 @@ export class MemoryStore implements Store {
   readonly #records: LRUCache<string, string>;
   /** Until when each key ignores writes, oldest first. Apart from the records, so that none can push a hold out. */
   readonly #holds = new Map<string, number>();
-  #factHolds = new FactHolds();
+  /** The writers that hold each tag of the query cache. */
+  readonly #writers = new Map<string, Set<string>>();
 
   constructor(options: MemoryStoreOptions = {}) {
     checkOptions('new MemoryStore()', options, { maxBytes: whole, ttl: count });
@@ -85,7 +85,7 @@ export class MemoryStore implements Store {
 
   claimFacts(keys: readonly string[], token: string, ttl: number): (string | undefined)[] {
     return keys.map((key) => {
-      if (this.#factHolds.has(key)) return undefined;
+      if (this.#writers.has(key)) return undefined;
       const own = this.#records.get(key) ?? token;
       this.#records.set(key, own, { ttl });
       return own;
@@ -94,26 +94,26 @@ export class MemoryStore implements Store {
 
   /** A writer can't die apart from this store, so its hold needs no expiry. */
   holdFacts(keys: readonly string[], writer: string): void {
-    for (const key of keys) this.#records.delete(key);
-    const before = this.#factHolds.take(writer);
-    this.#factHolds.add(writer, before && before !== keys ? [...new Set([...before, ...keys])] : keys);
+    for (const key of keys) {
+      this.#records.delete(key);
+      this.#writers.set(key, (this.#writers.get(key) ?? new Set<string>()).add(writer));
+    }
   }
 
   releaseFacts(keys: readonly string[], writer: string): void {
-    const held = this.#factHolds.take(writer);
-    // A writer usually releases the very list that it holds, and no key of that can have got a token.
-    if (held === keys) return;
-    for (const key of keys) this.#records.delete(key);
-    const released = new Set(keys);
-    const left = held?.filter((key) => !released.has(key));
-    if (left?.length) this.#factHolds.add(writer, left);
+    for (const key of keys) {
+      this.#records.delete(key);
+      const writers = this.#writers.get(key);
+      writers?.delete(writer);
+      if (writers?.size === 0) this.#writers.delete(key);
+    }
   }
 
   /** Removes everything, holds included. */
   clear(): void {
     this.#records.clear();
     this.#holds.clear();
-    this.#factHolds = new FactHolds();
+    this.#writers.clear();
   }
 
   #release(now: number): void {

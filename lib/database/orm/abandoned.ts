@@ -18,7 +18,8 @@ export function hasServerAnswered(error: unknown, dialect: Dialect): boolean {
 export async function untilIdle(ask: (sql: string) => Promise<unknown>, dialect: Dialect): Promise<void> {
   for (const start = performance.now(); ; await sleep(PAUSE, undefined, { ref: false })) {
     try {
-      return void (await ask('select 1'));
+      await ask('select 1');
+      return;
     } catch (error) {
       const patience = /time(d )?out/i.test(String(error)) ? PATIENCE.busy : PATIENCE.lost;
       if (hasServerAnswered(error, dialect) || performance.now() - start > patience) return;

@@ -40,7 +40,7 @@ export type QueryObserver = (query: Query, session: SessionState) => Promise<((r
 /** What is watched of one ORM's database client. It lasts across reconnects. */
 export class Client {
   /** Each is awaited before a write is sent, and never fails. */
-  readonly writeListeners = new Set<(write: Write, query: Query, ask: Ask) => Promise<Effect> | Effect>();
+  readonly writeListeners = new Set<(write: Write, query: Query, ask: Ask) => Promise<Effect>>();
   /** Each is called when the ORM has a new Kysely or Knex instance, which may lead to another database. */
   readonly connectListeners = new Set<() => void>();
   /** Gives the observer of the query that is being sent, if that has one. */
@@ -49,9 +49,6 @@ export class Client {
   instanceId = '';
   /** How many SQL texts the sessions have seen. It stands still if a wrapper is lost. */
   seen = 0;
-  /** How many `begin` statements the sessions have seen, and the transaction of the last. */
-  begins = 0;
-  lastBegun: Transaction | undefined;
   /** The connection that was used last, which is the one that a pool tends to hand out next. */
   lastSession: SessionState | undefined;
   /** Whether a statement has changed a setting while a connection was being reserved, as a tenant's hook does. */

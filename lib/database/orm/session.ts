@@ -1,17 +1,15 @@
-import { isPromise } from '../../core/steps';
 import { ROLE_SETTINGS } from '../sql/settings';
 import type { Setting, Statement } from '../sql/statement';
 import { statementsIn } from '../sql/statements';
-import { Write } from '../sql/write';
+import type { Write } from '../sql/write';
 import { hasServerAnswered, untilIdle } from './abandoned';
-import type { Ask, Client, Effect, Query, QueryObserver, Row, SessionState } from './client';
+import type { Ask, Client, Query, Row, SessionState } from './client';
 import { Commits } from './commits';
-import { NONE, plus } from '../../core/orm/transactions/short-lists';
 import type { Transaction } from '../../core/orm/transactions/transaction';
 import { type Before, TransactionState } from './transaction-state';
 
-/** Stands for the writes of a transaction whose beginning, or a part of which, was not seen. It has no SQL to read. */
-const UNSEEN_WRITES = new Write('unknown', 'commit', '', 'sqlite');
+/** Stands for the writes of a transaction whose beginning, or a part of which, was not seen. */
+const UNSEEN_WRITES: Write = { kind: 'write', changes: 'unknown', verb: 'commit', start: 0, end: 0 };
 const MYSQL_DEADLOCK = 1213;
 const MYSQL_NO_SAVEPOINT = 1305;
 
@@ -26,7 +24,7 @@ interface Text extends Before {
   /** PostgreSQL's `begin` takes the earlier statements of its text into the transaction. */
   readonly joinsLater: boolean;
   /** The settings that it resets, which stay if it fails. */
-  takenBack: readonly string[];
+  readonly takenBack: string[];
 }
 
 /**
@@ -55,53 +53,55 @@ export class Session implements SessionState {
     return this.#state.isOpen;
   }
 
-  run<T>(query: Query, send: () => Promise<T>): Promise<T> {
-    if (this.#heldBack) return this.#runAfter(this.#heldBack, query, send);
+  async run<T>(query: Query, send: () => Promise<T>): Promise<T> {
+    while (this.#heldBack) await this.#heldBack.catch(() => undefined);
     const { client, transaction, isOpen } = this;
     client.seen++;
     client.lastSession = this;
     const all = statementsIn(query.sql, client.dialect);
-    const statements = query.runsFirstOnly && all.length > 1 ? all.slice(0, 1) : all;
+    const statements = query.runsFirstOnly ? all.slice(0, 1) : all;
     if (!transaction && statements.every(isRead)) return send();
 
     const joinsLater = client.dialect === 'postgresql' && statements.some(({ kind }) => kind === 'begin');
-    const text = { query, statements, transaction, isOpen, commits: new Commits(), joinsLater, takenBack: NONE };
-    const ready = this.#prepare(text, 0);
-    return ready ? this.#sendAfter(ready, text, send) : this.#send(text, send);
+    const text: Text = { query, statements, transaction, isOpen, commits: new Commits(), joinsLater, takenBack: [] };
+    this.#heldBack = this.#prepare(text);
+    try {
+      await this.#heldBack;
+    } finally {
+      this.#heldBack = undefined;
+    }
+    let result: T;
+    try {
+      result = await send();
+    } catch (error) {
+      return this.#fail(text, error);
+    }
+    await text.commits.finish(true);
+    return result;
   }
 
   /** The same, and shows the query and its rows to its observer, if it has one. */
-  runObserved<T>(query: Query, send: () => Promise<T>, rowsOf: (result: T) => Row[]): Promise<T> {
+  async runObserved<T>(query: Query, send: () => Promise<T>, rowsOf: (result: T) => Row[]): Promise<T> {
     const observer = this.client.currentObserver?.();
-    return observer ? this.#showTo(observer, query, send, rowsOf) : this.run(query, send);
+    if (!observer) return this.run(query, send);
+    if (this.client.dialect === 'mysql' && this.transaction && !this.isOpen) await this.#findOut();
+    const showRows = await observer(query, this);
+    const result = await this.run(query, send);
+    showRows?.(rowsOf(result));
+    return result;
   }
 
   async *stream<T>(query: Query, open: () => AsyncIterable<T>): AsyncIterable<T> {
-    if (statementsIn(query.sql, this.client.dialect).every(isRead)) return void (yield* open());
+    if (statementsIn(query.sql, this.client.dialect).every(isRead)) {
+      yield* open();
+      return;
+    }
     // A write commits when its last row has been read, so nothing is passed on before that.
     yield* await this.run(query, async () => {
       const chunks: T[] = [];
       for await (const chunk of open()) chunks.push(chunk);
       return chunks;
     });
-  }
-
-  #runAfter<T>(earlier: Promise<unknown>, query: Query, send: () => Promise<T>): Promise<T> {
-    const retry = (): Promise<T> => this.run(query, send);
-    return earlier.then(retry, retry);
-  }
-
-  async #showTo<T>(
-    observer: QueryObserver,
-    query: Query,
-    send: () => Promise<T>,
-    rowsOf: (result: T) => Row[],
-  ): Promise<T> {
-    if (this.client.dialect === 'mysql' && this.transaction && !this.isOpen) await this.#findOut();
-    const showRows = await observer(query, this);
-    const result = await this.run(query, send);
-    showRows?.(rowsOf(result));
-    return result;
   }
 
   /** A procedure of MySQL may have left a transaction open. Only inside one does a savepoint outlive its statement. */
@@ -115,97 +115,56 @@ export class Session implements SessionState {
     this.#state.isOpen = true;
   }
 
-  /** Follows the statements from this one on, and readies their commits. Most leave nothing to wait for. */
-  #prepare(text: Text, from: number): Promise<unknown> | undefined {
-    const { statements, commits } = text;
-    for (let at = from; at < statements.length; at++) {
-      const waiting = this.#follow(statements[at], text);
-      if (waiting) return waiting.then(this.#prepare.bind(this, text, at + 1));
-    }
-    return commits.prepare();
-  }
-
-  #follow(statement: Statement, text: Text): Promise<void> | void {
+  /** Follows the statements, and readies their commits. */
+  async #prepare(text: Text): Promise<void> {
     const state = this.#state;
-    switch (statement.kind) {
-      case 'read':
-        return;
-      case 'set':
-      case 'reset':
-        return this.#noteSetting(statement, text);
-      case 'write': {
-        const maySteer = this.client.dialect === 'mysql' && statement.changes !== 'rows';
-        const mayBegin = text.joinsLater || (maySteer && statement.changes === 'unknown');
-        if (state.transaction ? maySteer : mayBegin) state.loseTrack(text.commits);
-        return this.#report(statement, text);
-      }
-      default: {
-        const isUnseen = statement.kind === 'commit' && !state.transaction;
-        const waiting = isUnseen ? this.#report(UNSEEN_WRITES, text) : undefined;
-        state.steer(statement, text.commits);
-        if (!state.isOpen) this.isLeftOpen = false;
-        if (statement.kind === 'begin') {
-          this.client.begins++;
-          this.client.lastBegun = state.transaction;
+    for (const statement of text.statements) {
+      switch (statement.kind) {
+        case 'read':
+          break;
+        case 'set':
+        case 'reset':
+          this.#noteSetting(statement, text);
+          break;
+        case 'write': {
+          const maySteer = this.client.dialect === 'mysql' && statement.changes !== 'rows';
+          const mayBegin = text.joinsLater || (maySteer && statement.changes === 'unknown');
+          if (state.transaction ? maySteer : mayBegin) state.loseTrack(text.commits);
+          await this.#report(statement, text);
+          break;
         }
-        return waiting;
+        default:
+          if (statement.kind === 'commit' && !state.transaction) await this.#report(UNSEEN_WRITES, text);
+          state.steer(statement, text.commits);
+          if (!state.isOpen) this.isLeftOpen = false;
       }
     }
-  }
-
-  #report(write: Write, text: Text): Promise<void> | undefined {
-    this.transaction?.note(write);
-    return this.client.writeListeners.size > 0 ? this.#tellListeners(write, text) : undefined;
+    await text.commits.prepare();
   }
 
   /** Tells the listeners of a write, and adds what they make of it to each transaction that it may commit with. */
-  #tellListeners(write: Write, { query, commits }: Text): Promise<void> | undefined {
+  async #report(write: Write, { query, commits }: Text): Promise<void> {
     const { transaction, isUnsure } = this.#state;
-    const add = (effect: Effect): void => {
+    transaction?.noteWrite(write.target);
+    for (const listener of this.client.writeListeners) {
+      const effect = await listener(write, query, this.ask);
       if (transaction) effect.addTo(transaction);
       if (!transaction || isUnsure || effect.isImmediate) effect.addTo(commits.single);
-    };
-    let waiting: Promise<void> | undefined;
-    for (const listener of this.client.writeListeners) {
-      const effect = waiting?.then(() => listener(write, query, this.ask)) ?? listener(write, query, this.ask);
-      if (isPromise(effect)) waiting = effect.then(add);
-      else add(effect);
     }
-    return waiting;
   }
 
   #noteSetting({ kind, name }: Setting, text: Text): void {
-    if (kind === 'set') return void this.settings.add(name);
+    if (kind === 'set') {
+      this.settings.add(name);
+      return;
+    }
     // In PostgreSQL, a rollback brings the setting back.
     if (this.transaction && this.client.dialect === 'postgresql') return;
-    for (const known of name === 'all' ? this.settings : [name]) {
-      if ((known === name || !ROLE_SETTINGS.includes(known)) && this.settings.delete(known)) {
-        text.takenBack = plus(text.takenBack, known);
-      }
-    }
-  }
-
-  #sendAfter<T>(ready: Promise<unknown>, text: Text, send: () => Promise<T>): Promise<T> {
-    this.#heldBack = ready;
-    return ready.then(
-      () => {
-        this.#heldBack = undefined;
-        return this.#send(text, send);
-      },
-      (error: unknown) => {
-        this.#heldBack = undefined;
-        throw error;
-      },
-    );
-  }
-
-  #send<T>(text: Text, send: () => Promise<T>): Promise<T> {
-    const failed = (error: unknown): Promise<never> => this.#fail(text, error);
-    try {
-      if (text.commits.isEmpty) return send().then(undefined, failed);
-      return send().then((result) => text.commits.finish(true)?.then(() => result) ?? result, failed);
-    } catch (error) {
-      return failed(error);
+    for (const known of this.settings) {
+      const isReset = known === name || (name === 'all' && !ROLE_SETTINGS.includes(known));
+      if (!isReset) continue;
+      this.settings.delete(known);
+      text.takenBack.push(known);
     }
   }
 

@@ -55,7 +55,8 @@ export class TransactionState {
 
   /** What was written so far may commit now, and what is written from now on may commit at once or later. */
   loseTrack(commits: Commits): void {
-    commits.mayCommit((this.transaction ??= new Transaction(true)));
+    this.transaction ??= new Transaction(true);
+    commits.mayCommit(this.transaction);
     this.isUnsure = true;
   }
 
@@ -74,7 +75,8 @@ export class TransactionState {
     if (only === 'rollback' && !hasAnswered) {
       // A client that gives up on a statement may never send it. The connection's next commit then takes the writes.
       this.#open();
-      return (this.isUnsure = true);
+      this.isUnsure = true;
+      return true;
     }
     // SQLite stays in a transaction that it can't commit. The others end it.
     const hasEnded = only === 'rollback' || (only === 'commit' && hasAnswered && this.dialect !== 'sqlite');
@@ -86,13 +88,15 @@ export class TransactionState {
 
     const setsAutocommit = statements.some(({ kind }) => kind === 'autocommit');
     const mayBegin = setsAutocommit || statements.some(({ kind }) => kind === 'begin' || kind === 'savepoint');
-    const hasSteered = before.transaction !== this.transaction || commits.ending.length > 0;
+    const hasSteered = before.transaction !== this.transaction || commits.ending.size > 0;
     if (setsAutocommit) this.#autocommits = undefined;
-    if (only === 'begin' && hasAnswered) [this.transaction, this.isOpen] = [before.transaction, before.isOpen];
-    else if (hasSteered || setsAutocommit) {
+    if (only === 'begin' && hasAnswered) {
+      this.transaction = before.transaction;
+      this.isOpen = before.isOpen;
+    } else if (hasSteered || setsAutocommit) {
       // Any of the statements may have been the last to run.
       this.transaction = before.transaction ?? new Transaction(true);
-      commits.keepOpen(this.transaction);
+      commits.ending.delete(this.transaction);
       this.isOpen ||= before.isOpen || mayBegin;
     }
     if (!this.transaction) return false;
@@ -107,17 +111,20 @@ export class TransactionState {
     this.transaction ??= new Transaction(true);
     if (bySavepoint) this.transaction.endsWithSavepoint = true;
     this.isOpen = true;
-    this.isUnsure = this.#isAborted = false;
+    this.isUnsure = false;
+    this.#isAborted = false;
   }
 
   #close(how: 'commit' | 'rollback', chains: boolean, commits: Commits): void {
     if (this.transaction) {
       // Also after an error, since a `rollback to` that was sent before the error came back has mended it.
       if (how === 'commit' || this.isUnsure) commits.mayCommit(this.transaction);
-      commits.ends(this.transaction, how === 'commit' && !this.#isAborted);
+      commits.ending.set(this.transaction, how === 'commit' && !this.#isAborted);
     }
     this.transaction = undefined;
-    this.isOpen = this.isUnsure = this.#isAborted = false;
+    this.isOpen = false;
+    this.isUnsure = false;
+    this.#isAborted = false;
     if (chains || !this.#autocommits) this.#open();
     if (this.#autocommits === undefined) this.isUnsure = true;
   }

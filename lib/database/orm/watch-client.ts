@@ -4,6 +4,7 @@ import type { Configuration } from '@mikro-orm/core';
 import { processWide } from '../../core/process-wide';
 import { dialectOf } from '../dialect';
 import { IS_VERSION_6 } from '../../core/orm/entity/state';
+import { findTransactionsWith } from '../../core/orm/transactions/contexts';
 import { wrapMethod } from '../../core/orm/wrap-method';
 import { Client } from './client';
 import { type KnexClient, knexTransactionOf, watchKnex } from './knex';
@@ -27,6 +28,7 @@ export function watchClient(config: Configuration): Client | undefined {
   if (!dialect || clients.has(config)) return clients.get(config);
   const client = new Client(dialect);
   clients.set(config, client);
+  findTransactionsWith(watchedTransactionOf);
 
   const connection = connectionOf(config);
   const attach = (): void => void attachTo(config, client, true);
@@ -93,6 +95,6 @@ function watchScripts(connection: object, client: Client): void {
 }
 
 /** The transaction behind a context of the ORM, if its statements are watched and its connection is free to ask. */
-export function watchedTransactionOf(context: object): Transaction | undefined {
+function watchedTransactionOf(context: object): Transaction | undefined {
   return IS_VERSION_6 ? knexTransactionOf(context) : kyselyTransactionOf(context);
 }

@@ -10,9 +10,9 @@ import type { Dialect } from '../dialect';
  */
 export type TokenKind = 'word' | 'name' | 'string' | 'number' | 'param' | 'symbol' | 'other' | 'unreadable';
 
-export const isDigit = (code: number): boolean => code >= 48 && code <= 57;
+const isDigit = (code: number): boolean => code >= 48 && code <= 57;
 /** Letters, digits, `_`, `$` and everything outside ASCII. */
-export const isWordPart = (code: number): boolean =>
+const isWordPart = (code: number): boolean =>
   (code >= 97 && code <= 122) ||
   (code >= 65 && code <= 90) ||
   isDigit(code) ||
@@ -114,7 +114,8 @@ export class Scanner {
     while (isWordPart(sql.charCodeAt(end))) end++;
     this.end = end;
     if (end > digitsEnd) return 'word';
-    return isDigit(sql.charCodeAt(at)) ? 'number' : first === '$' && dialect === 'postgresql' ? 'param' : 'word';
+    if (isDigit(sql.charCodeAt(at))) return 'number';
+    return first === '$' && dialect === 'postgresql' ? 'param' : 'word';
   }
 
   /** A quote is doubled inside, as in `'it''s'`. With `takesEscapes`, a backslash protects the next character. */

@@ -17,12 +17,10 @@ const OTHER_OBJECTS = new Set(['table', 'view', 'index', 'sequence', 'type', 'po
 /** In MySQL, `end if` and its like close blocks whose start is not counted. */
 const OTHER_BLOCKS = new Set(['if', 'loop', 'while', 'repeat', 'for']);
 
-/** Whether a text has no semicolon, and no comment that MySQL might execute. */
-export const isOneStatement = (sql: string): boolean => !sql.includes(';') && !sql.includes('/*');
-
 /** Cuts a text at the semicolons that end a statement. */
 export function splitStatements(sql: string, dialect: Dialect): Span[] {
-  if (isOneStatement(sql)) return [{ start: 0, end: sql.length }];
+  // A comment may be one that MySQL executes.
+  if (!sql.includes(';') && !sql.includes('/*')) return [{ start: 0, end: sql.length }];
   const scanner = new Scanner(sql, dialect);
   const spans: Span[] = [];
   while (scanner.next()) if (sql[scanner.start] !== ';') spans.push(readSpan(sql, scanner));
@@ -33,7 +31,11 @@ function readSpan(sql: string, scanner: Scanner): Span {
   const { start } = scanner;
   const verb = scanner.kind === 'word' ? scanner.text : '';
   let mayHaveBody = verb === 'create' || verb === 'alter' || verb === 'begin';
-  let [isUnreadable, hasBody, parentheses, blocks, previous] = [false, false, 0, 0, ''];
+  let isUnreadable = false;
+  let hasBody = false;
+  let parentheses = 0;
+  let blocks = 0;
+  let previous = '';
   do {
     const { kind } = scanner;
     const text = kind === 'symbol' || (kind === 'word' && mayHaveBody) ? scanner.text : '';

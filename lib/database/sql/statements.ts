@@ -2,10 +2,10 @@ import type { Dialect } from '../dialect';
 import { controlOf } from './controls';
 import { Scanner } from './scanner';
 import { setConfigCallsIn, settingsOf } from './settings';
-import { isOneStatement, type Span, splitStatements } from './split';
+import { type Span, splitStatements } from './split';
 import { READ, type Statement } from './statement';
 import { setOf, wordsLeftIn } from './words';
-import { Write } from './write';
+import { targetOf, type Write } from './write';
 
 const READS: Record<Dialect, ReadonlySet<string>> = {
   postgresql: setOf(
@@ -18,27 +18,10 @@ const READS: Record<Dialect, ReadonlySet<string>> = {
 const PREFIXES = setOf('with explain describe desc');
 const ROW_VERBS = setOf('insert update delete replace merge');
 const SCHEMA_VERBS = setOf('create alter drop rename truncate attach detach');
-const SELECT: readonly Statement[] = [READ];
-const BEGIN: readonly Statement[] = [{ kind: 'begin' }];
-const COMMIT: readonly Statement[] = [{ kind: 'commit', chains: false }];
 
 /** What each statement of an SQL text does. One that is not understood is a write with `changes: 'unknown'`. */
 export function statementsIn(sql: string, dialect: Dialect): readonly Statement[] {
-  // Every flush sends these two, as Kysely or Knex writes them.
-  if (sql === 'begin' || sql === 'BEGIN;') return BEGIN;
-  if (sql === 'commit' || sql === 'COMMIT;') return COMMIT;
   const maySetConfig = dialect === 'postgresql' && /set_config/i.test(sql);
-  // Nearly all other texts of the ORM are known by their first word, without a scanner.
-  if (!maySetConfig && isOneStatement(sql)) {
-    if (sql.startsWith('select ')) return SELECT;
-    if (sql.startsWith('update ')) return [new Write('rows', 'update', sql, dialect)];
-    if (sql.startsWith('insert ')) return [new Write('rows', 'insert', sql, dialect)];
-    if (sql.startsWith('delete ')) return [new Write('rows', 'delete', sql, dialect)];
-  }
-  return scan(sql, dialect, maySetConfig);
-}
-
-function scan(sql: string, dialect: Dialect, maySetConfig: boolean): Statement[] {
   const statements: Statement[] = [];
   let isGuessed = false;
   for (const span of splitStatements(sql, dialect)) {
@@ -60,11 +43,17 @@ function statementOf(sql: string, span: Span, dialect: Dialect): Statement | Sta
   do if (!scanner.next()) return READ;
   while (sql[scanner.start] === '(');
   const verb = scanner.kind === 'word' ? scanner.text : '';
-  const write = (changes: Write['changes']): Write => new Write(changes, verb, sql, dialect, span.start, span.end);
+  const write = (changes: Write['changes']): Write => ({
+    kind: 'write',
+    changes,
+    verb,
+    start: span.start,
+    end: span.end,
+  });
   if (span.isUnreadable || SCHEMA_VERBS.has(verb)) return write('schema');
   if (span.hasBody) return write('unknown');
   if (verb === 'select') return READ;
-  if (ROW_VERBS.has(verb)) return write('rows');
+  if (ROW_VERBS.has(verb)) return { ...write('rows'), target: targetOf(verb, scanner) };
 
   const rest = wordsLeftIn(scanner);
   if (PREFIXES.has(verb)) {

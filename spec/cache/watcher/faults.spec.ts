@@ -89,12 +89,13 @@ describe('The query cache', () => {
     const facts = new FactStore(store, undefined, 60_000);
     mock.timers.enable({ apis: ['setTimeout'] });
     try {
-      const [first, second] = [facts.hold(['a']), facts.hold(['b', 'c'])];
-      first();
+      const first = await facts.hold(['a']);
+      const second = await facts.hold(['b', 'c']);
+      await first();
       store.keys = 0;
       mock.timers.tick(10_000);
       expect([store.keys, store.claimFacts(['a', 'b'], 'token', 1000)]).to.eql([2, ['token', undefined]]);
-      second();
+      await second();
       store.keys = 0;
       mock.timers.tick(10_000);
       expect([store.keys, store.claimFacts(['b'], 'token', 1000)]).to.eql([0, ['token']]);

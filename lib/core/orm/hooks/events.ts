@@ -15,19 +15,12 @@ export type EventData = EventArgs<Entity> & TransactionEventArgs;
 
 /** Runs around all of an event's hooks and subscribers, which `dispatch` calls. */
 export type Interceptor = (args: EventData, dispatch: () => unknown, event: string) => unknown;
-/** Whether an interceptor has anything to do. Most events of most flushes need none. */
+/** Whether an interceptor has anything to do. */
 export type Condition = (args: EventData, event: string) => boolean;
-
-/** The interceptors of one event, from the latest to the first. */
-interface Chain {
-  readonly when: Condition;
-  readonly interceptor: Interceptor;
-  readonly inner: Chain | undefined;
-}
 
 type Dispatch = (this: EventManager, ...call: [event: string, args: EventData, meta?: unknown]) => unknown;
 
-const chains = processWide('interceptors', () => new WeakMap<Configuration, Map<string, Chain>>());
+const interceptors = processWide('interceptors', () => new WeakMap<Configuration, Map<string, Interceptor>>());
 
 /** A subscriber can't do this: it runs after the entity's own hooks, and not at all if one of those throws. */
 export function intercept(
@@ -36,9 +29,15 @@ export function intercept(
   when: Condition,
   interceptor: Interceptor,
 ): void {
-  const byEvent = chains.get(config) ?? new Map<string, Chain>();
-  chains.set(config, byEvent);
-  for (const event of events) byEvent.set(event, { when, interceptor, inner: byEvent.get(event) });
+  const byEvent = interceptors.get(config) ?? new Map<string, Interceptor>();
+  interceptors.set(config, byEvent);
+  for (const event of events) {
+    const inner: Interceptor = byEvent.get(event) ?? ((_args, dispatch) => dispatch());
+    byEvent.set(event, (args, dispatch) => {
+      const next = (): unknown => inner(args, dispatch, event);
+      return when(args, event) ? interceptor(args, next, event) : next();
+    });
+  }
   // On the prototype, since each transaction gets an event manager of its own.
   wrapMethod<Dispatch>(
     EventManager.prototype,
@@ -46,20 +45,12 @@ export function intercept(
     'intercept',
     (original) =>
       function (...call) {
-        const chain = firstNeeded(chains.get(call[1]?.em?.config)?.get(call[0]), call[1], call[0]);
-        return chain ? run(chain, call[1], call[0], original.bind(this, ...call)) : original.apply(this, call);
+        const [event, args] = call;
+        const around = interceptors.get(args?.em?.config)?.get(event);
+        const dispatch = (): unknown => original.apply(this, call);
+        return around ? around(args, dispatch, event) : dispatch();
       },
   );
-}
-
-function firstNeeded(chain: Chain | undefined, args: EventData, event: string): Chain | undefined {
-  while (chain && !chain.when(args, event)) chain = chain.inner;
-  return chain;
-}
-
-function run(chain: Chain | undefined, args: EventData, event: string, dispatch: () => unknown): unknown {
-  if (!chain) return dispatch();
-  return chain.interceptor(args, () => run(firstNeeded(chain.inner, args, event), args, event, dispatch), event);
 }
 
 /**

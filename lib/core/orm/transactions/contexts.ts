@@ -1,22 +1,27 @@
 import type { Configuration, EntityManager } from '@mikro-orm/core';
 import { processWide } from '../../process-wide';
-import { intercept } from '../hooks/events';
+import { type Condition, intercept } from '../hooks/events';
 import { wrapMethod } from '../wrap-method';
-import { watchClient, watchedTransactionOf } from '../../../database/orm/watch-client';
 import { Transaction } from './transaction';
 
-/** A context keeps its transaction under this key. A WeakMap would slow the garbage collector at each flush. */
-const TRANSACTION: unique symbol = processWide('transactionKey', () => Symbol('mikro-orm-dump.transaction')) as never;
-type Context = object & { [TRANSACTION]?: Transaction };
-type Begin = (...args: [options?: { ctx?: object }]) => Promise<object>;
+/** Knows more of a context's transaction than the ORM's events tell, because it sees the transaction's statements. */
+export type TransactionFinder = (context: object) => Transaction | undefined;
 
-/** The outermost transaction of a context of the ORM, which may be a savepoint's. */
-export function transactionBehind(context: Context): Transaction {
-  return (context[TRANSACTION] ??= firstSeen(context));
+const transactions = processWide('transactions', () => new WeakMap<object, Transaction>());
+const plugged = processWide('transactionFinder', (): { finder?: TransactionFinder } => ({}));
+
+export function findTransactionsWith(finder: TransactionFinder): void {
+  plugged.finder = finder;
 }
 
-function firstSeen(context: object): Transaction {
-  return watchedTransactionOf(context) ?? new Transaction(false);
+/** The outermost transaction of a context of the ORM, which may be a savepoint's. */
+export function transactionBehind(context: object): Transaction {
+  let transaction = transactions.get(context);
+  if (!transaction) {
+    transaction = plugged.finder?.(context) ?? outerOfKnexSavepoint(context) ?? new Transaction(false);
+    transactions.set(context, transaction);
+  }
+  return transaction;
 }
 
 /** The transaction that a fork is in. The fork of `em.transactional()` keeps it after it has ended. */
@@ -30,59 +35,61 @@ export function isUnfinished(em: EntityManager | undefined): boolean {
   return (transactionOf(em)?.outcome ?? 'committed') !== 'committed';
 }
 
-/** Follows an ORM's transactions: by their statements where it can, and else by the ORM's own calls. */
+/** Follows the transactions that an ORM's EntityManagers begin, by their events, before the user's subscribers run. */
 export function watchTransactions(config: Configuration): void {
-  const client = watchClient(config);
-  const connection = config.getDriver().getConnection('write');
-  wrapMethod<Begin>(connection, 'begin', 'watch', (original) => (...args) => {
-    const outer = args[0]?.ctx;
-    const next = client && client.begins + 1;
-    // If no other transaction has begun meanwhile, the last one is this one, and its connection need not be asked.
-    return original
-      .apply(connection, args)
-      .then((context) => began(context, outer, client?.begins === next ? client?.lastBegun : undefined));
+  const outerContexts = new WeakMap<EntityManager, object | undefined>();
+  const always: Condition = () => true;
+  intercept(config, ['beforeTransactionStart'], always, ({ em, transaction }, dispatch) => {
+    outerContexts.set(em, transaction as object | undefined);
+    return dispatch();
   });
-  for (const step of ['commit', 'rollback'] as const) {
-    wrapMethod<(...args: [context: object, ...rest: unknown[]]) => Promise<void>>(
-      connection,
-      step,
-      'watch',
-      (original) =>
-        (...args) => {
-          const done = original.apply(connection, args);
-          return isUnwatched(args[0]) ? done.then(endUnwatched.bind(null, args[0], step)) : done;
-        },
-    );
-  }
-  // Before the user's subscribers, which may load, or throw.
-  intercept(
-    config,
-    ['afterTransactionCommit'],
-    ({ transaction }) => isUnwatched(transaction as object),
-    ({ transaction }, dispatch) => endUnwatched(transaction as object, 'commit').then(dispatch),
+  intercept(config, ['afterTransactionStart'], always, ({ em, transaction }, dispatch) => {
+    noteBegin(transaction as object, outerContexts.get(em));
+    outerContexts.delete(em);
+    return dispatch();
+  });
+  intercept(config, ['afterTransactionCommit'], always, ({ transaction }, dispatch) =>
+    noteEnd(transaction as object, 'commit').then(dispatch),
+  );
+  intercept(config, ['afterTransactionRollback'], always, ({ transaction }, dispatch) =>
+    noteEnd(transaction as object, 'rollback').then(dispatch),
   );
 }
 
-function began(context: Context, outer: object | undefined, known: Transaction | undefined): object {
-  if (outer && context !== outer) context[TRANSACTION] = transactionBehind(outer);
+/** With `outer`, the context is a savepoint's. It may be told of one beginning twice. */
+export function noteBegin(context: object, outer: object | undefined): void {
+  if (outer && context !== outer) {
+    transactions.set(context, transactionBehind(outer));
+    return;
+  }
   // MongoDB uses a session again for a new transaction.
-  else if (context[TRANSACTION]?.outcome !== 'open') context[TRANSACTION] = known ?? firstSeen(context);
-  return context;
+  if (transactions.get(context)?.outcome !== 'open') transactions.delete(context);
+  transactionBehind(context);
 }
 
-/** Whether only the ORM's calls can tell that this context's transaction has ended. */
-function isUnwatched(context: Context | undefined): boolean {
-  return context?.[TRANSACTION]?.seesStatements !== true;
-}
-
-async function endUnwatched(context: Context | undefined, step: 'commit' | 'rollback'): Promise<void> {
-  const transaction = context?.[TRANSACTION];
+/** Ends a transaction whose statements nobody sees. It may be told of one end twice. */
+export async function noteEnd(context: object, step: 'commit' | 'rollback'): Promise<void> {
+  const transaction = transactions.get(context);
   if (!transaction || transaction.seesStatements || transaction.outcome !== 'open') return;
-  if ('savepointName' in context) {
+  if ('savepointName' in context || (context as KnexContext).parentTransaction) {
     if (step === 'rollback') transaction.rollBackTo();
     return;
   }
   const told = step === 'commit' ? transaction.tellCommitted() : undefined;
   transaction.end(step === 'commit' ? 'committed' : 'rolled back');
   await told;
+}
+
+interface KnexContext {
+  readonly parentTransaction?: object;
+}
+
+/** Version 6 has no events for a savepoint, so its context has to tell of a rollback itself. */
+function outerOfKnexSavepoint(context: KnexContext): Transaction | undefined {
+  if (!context.parentTransaction) return undefined;
+  wrapMethod(context, 'rollback', 'savepoint', (original) => (...args: unknown[]) => {
+    void noteEnd(context, 'rollback');
+    return original.apply(context, args);
+  });
+  return transactionBehind(context.parentTransaction);
 }

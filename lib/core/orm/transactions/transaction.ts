@@ -1,16 +1,9 @@
-import { both } from '../../steps';
-import type { Write } from '../../../database/sql/write';
-import { NONE, plus } from './short-lists';
-
-/** How many characters of SQL a transaction keeps at the most. */
-const MOST_UNREAD = 10_000;
-
 /** Called once the database has finished with a commit, whether or not that went through. */
-export type Release = () => Promise<void> | undefined;
+export type Release = () => Promise<void>;
 
 /** Has work to do around a commit. No step may throw or query, and a transaction may commit more than once. */
 export interface Participant {
-  beforeCommit?(): Promise<Release | undefined> | Release;
+  beforeCommit?(): Promise<Release | undefined>;
   /** Also called when it can't be known whether the commit went through. */
   afterCommit?(): Promise<void> | void;
   afterRollback?(): void;
@@ -45,56 +38,45 @@ export class Transaction {
   /** In SQLite, one that a savepoint has begun commits when that savepoint is released. */
   endsWithSavepoint = false;
   hasWritten: boolean;
-  participants: readonly Participant[] = NONE;
-  /** The owner of each participant. */
-  #owners: readonly object[] = NONE;
-  /** The targets of its writes, where `undefined` stands for any table. A delete has none, since it may cascade. */
-  #tables: Set<string | undefined> | undefined;
-  /** Hardly anybody asks for the targets, so the latest writes wait here until then. */
-  #unread: readonly Write[] = NONE;
-  #unreadLength = 0;
+  /** By their owners. */
+  readonly participants = new Map<object, Participant>();
+  /** The tables that it has written, where `undefined` stands for any. */
+  readonly #tables = new Set<string | undefined>();
 
-  /** Without `seesStatements`, as on MongoDB, it has to be taken to have written everywhere. */
+  /** Without `seesStatements`, as on MongoDB or with the core alone, it has to be taken to have written everywhere. */
   constructor(readonly seesStatements: boolean) {
     this.hasWritten = !seesStatements;
   }
 
   mayHaveWritten(table: string): boolean {
-    // One that has ended has let go of its writes.
-    if (!this.seesStatements || this.outcome !== 'open') return this.hasWritten;
-    const tables = this.#readTargets();
-    return tables.has(undefined) || tables.has(table.toLowerCase());
+    if (!this.seesStatements) return true;
+    return this.#tables.has(undefined) || this.#tables.has(table.toLowerCase());
   }
 
-  note(write: Write): void {
+  /** Takes a table's name in lower case, or `undefined` for a write that may reach any, as a delete may by a cascade. */
+  noteWrite(table: string | undefined): void {
     this.hasWritten = true;
-    this.#unread = plus(this.#unread, write);
-    this.#unreadLength += write.end + 1;
-    if (this.#unreadLength > MOST_UNREAD) this.#readTargets();
+    this.#tables.add(table);
   }
 
   /** The participant that an owner has in this transaction, which is made on first use. */
   join<P extends Participant>(owner: object, make: () => P): P {
-    const at = this.#owners.indexOf(owner);
-    if (at >= 0) return this.participants[at] as P;
-    const participant = make();
-    this.#owners = plus(this.#owners, owner);
-    this.participants = plus(this.participants, participant);
-    return participant;
+    if (!this.participants.has(owner)) this.participants.set(owner, make());
+    return this.participants.get(owner) as P;
   }
 
-  /** Returns nothing to wait for if no participant has. */
-  tellCommitted(): Promise<unknown> | undefined {
-    let told: Promise<unknown> | undefined;
-    for (const participant of this.participants) told = both(told, participant.afterCommit?.());
-    return told;
+  async tellCommitted(): Promise<void> {
+    await Promise.all([...this.participants.values()].map(async (participant) => participant.afterCommit?.()));
   }
 
   /** Entities keep their stretch, and through it this object, so it must keep no participant and no SQL alive. */
   end(outcome: 'committed' | 'rolled back'): void {
     this.outcome = outcome;
-    if (outcome === 'rolled back') for (const participant of this.participants) participant.afterRollback?.();
-    this.participants = this.#owners = this.#unread = NONE;
+    if (outcome === 'rolled back') for (const participant of this.participants.values()) participant.afterRollback?.();
+    this.participants.clear();
+    // A name may be a slice of its statement.
+    this.#tables.clear();
+    if (this.hasWritten) this.#tables.add(undefined);
   }
 
   savepoint(name: string): void {
@@ -115,13 +97,6 @@ export class Transaction {
     stretch.undone = true;
     this.stretch = new Stretch(this, stretch.parent, stretch.savepoint);
     for (const savepoint of kept.reverse()) this.savepoint(savepoint);
-  }
-
-  #readTargets(): Set<string | undefined> {
-    const tables = (this.#tables ??= new Set());
-    for (const { target } of this.#unread) tables.add(target);
-    [this.#unread, this.#unreadLength] = [NONE, 0];
-    return tables;
   }
 
   #stretchOf(name: string | undefined): Stretch | undefined {

@@ -4,7 +4,7 @@ import { isPromise } from '../../steps';
 import { isPlainObject } from '../../values/tags';
 import { configOf, type EntityState, stateOf } from '../entity/state';
 import { markUncommitted } from '../entity/trust-marks';
-import { type Condition, hasSubscriber, intercept } from '../hooks/events';
+import { type Condition, intercept } from '../hooks/events';
 import { wrapMethod } from '../wrap-method';
 import { transactionBehind, transactionOf } from './contexts';
 import { Flushed } from './written-rows';
@@ -47,21 +47,18 @@ function watchFlushes(config: Configuration): void {
       Flushed.in(transaction).add(entity);
     }
   };
+  const always: Condition = () => true;
   const isInTransaction: Condition = ({ em }) => transactionOf(em)?.outcome === 'open';
-  // A subscriber may begin a transaction.
-  const mayMark: Condition = (args, event) => isInTransaction(args, event) || hasSubscriber(args.em, event);
   // After the listeners, which can add change sets, and before the writes, since a flush that fails has no later event.
-  intercept(config, ['onFlush'], mayMark, ({ em }, dispatch, event) => {
-    if (hasSubscriber(em, event)) return Promise.resolve(dispatch()).then(() => markWritten(em));
+  intercept(config, ['onFlush'], always, async ({ em }, dispatch) => {
+    await dispatch();
     markWritten(em);
-    return dispatch();
   });
   intercept(config, ['afterFlush'], isInTransaction, ({ em }, dispatch) => {
     Flushed.in(transactionOf(em)!).takeKeys();
     return dispatch();
   });
   // A rollback restores no snapshot.
-  const always: Condition = () => true;
   intercept(config, ['beforeTransactionRollback'], always, ({ em }, dispatch) => {
     markHeld(em, 'lost');
     return dispatch();
@@ -83,35 +80,29 @@ function watchFlushes(config: Configuration): void {
 /** A query can be given a transaction that its fork knows nothing of, so the rows themselves have to tell. */
 function watchQueries(config: Configuration): void {
   const driver = config.getDriver();
-  const inOptions = (args: unknown[]): unknown => (args[2] as { ctx?: unknown } | undefined)?.ctx;
-  const ways: [object, string, (args: unknown[]) => unknown][] = [
-    [driver, 'find', inOptions],
-    [driver, 'findOne', inOptions],
-    [driver, 'stream', inOptions],
-    [driver, 'loadFromPivotTable', (args) => args[4]],
-    [driver.getConnection('write'), 'execute', (args) => args[3]],
-    [driver.getConnection('write'), 'stream', (args) => args[2]],
-  ];
-  for (const [target, name, contextIn] of ways) {
-    wrapMethod(target, name, 'uncommitted', (original) => (...args: unknown[]) => {
-      const context = contextIn(args) as object | undefined;
-      const result = original.apply(target, args);
-      if (!context) return result;
-      const tagged = (data: unknown): unknown =>
-        args[2] === 'run' && isOnlyCounts(data) ? data : tagRows(data, writingStretch(transactionBehind(context)));
-      return isPromise(result) ? result.then(tagged) : mapEach(result as AsyncIterable<unknown>, tagged);
-    });
+  for (const name of ['find', 'findOne', 'stream']) {
+    markRowsOf(driver, name, (args) => (args[2] as { ctx?: unknown } | undefined)?.ctx);
   }
-  wrapMethod(driver, 'mapResult', 'uncommitted', (original) => (...args: [object, ...unknown[]]) => {
-    const stretch = args[0] && rows.get(args[0]);
-    return tagRows(original.apply(driver, args), stretch);
+  markRowsOf(driver, 'loadFromPivotTable', (args) => args[4]);
+}
+
+/** Notes the rows that a method gives in a transaction which has written. `contextIn` finds that among its arguments. */
+export function markRowsOf(target: object, name: string, contextIn: (args: unknown[]) => unknown): void {
+  wrapMethod(target, name, 'uncommitted', (original) => (...args: unknown[]) => {
+    const context = contextIn(args) as object | undefined;
+    const result = original.apply(target, args);
+    if (!context) return result;
+    const marked = (data: unknown): unknown => markRows(data, writingStretch(transactionBehind(context)));
+    return isPromise(result) ? result.then(marked) : mapEach(result as AsyncIterable<unknown>, marked);
   });
 }
 
-/** Whether the result of `execute(sql, params, 'run')` has no rows, as for most statements of a flush. */
-function isOnlyCounts(result: unknown): boolean {
-  const { affectedRows, row } = (result ?? {}) as { affectedRows?: unknown; row?: unknown };
-  return affectedRows !== undefined && row === undefined;
+/** Passes the note on a raw row on to what the driver maps it to. */
+export function markMappedRows(driver: object): void {
+  wrapMethod(driver, 'mapResult', 'uncommitted', (original) => (...args: [object, ...unknown[]]) => {
+    const stretch = args[0] && rows.get(args[0]);
+    return markRows(original.apply(driver, args), stretch);
+  });
 }
 
 async function* mapEach(items: AsyncIterable<unknown>, map: (item: unknown) => unknown): AsyncIterable<unknown> {
@@ -119,15 +110,15 @@ async function* mapEach(items: AsyncIterable<unknown>, map: (item: unknown) => u
 }
 
 /** Takes a row, a list of rows, or lists of rows by their owner's key. */
-function tagRows(data: unknown, stretch: Stretch | undefined): unknown {
+function markRows(data: unknown, stretch: Stretch | undefined): unknown {
   if (!stretch || typeof data !== 'object' || data === null) return data;
-  const tag = (row: unknown): void => {
+  const mark = (row: unknown): void => {
     if (typeof row === 'object' && row !== null && isPlainObject(row)) rows.set(row, stretch);
   };
-  if (Array.isArray(data)) data.forEach(tag);
+  if (Array.isArray(data)) data.forEach(mark);
   else {
-    tag(data);
-    for (const list of Object.values(data)) if (Array.isArray(list)) list.forEach(tag);
+    mark(data);
+    for (const list of Object.values(data)) if (Array.isArray(list)) list.forEach(mark);
   }
   return data;
 }
