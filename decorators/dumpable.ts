@@ -9,10 +9,26 @@ type InstanceOf<Target> = Target extends { readonly meta: EntityMetadata<infer E
     ? Entity
     : never;
 
+declare const probe: unique symbol;
+type Probe = typeof probe;
+
+/**
+ * The names that an entity has no property for. `keyof` leaves private and protected ones out, but an intersection
+ * shows them: it is `never` with a private one, and has the type of a protected one in it.
+ */
+type Lacking<Entity, Name extends string> = Name extends keyof Entity
+  ? never
+  : Name extends unknown
+    ? IsProbe<(Entity & Record<Name, Probe>)[Name]> extends true
+      ? Name
+      : never
+    : never;
+type IsProbe<T> = (<U>() => U extends T ? 1 : 2) extends <U>() => U extends Probe ? 1 : 2 ? true : false;
+
 /** Fits the target only if it has every named property, and otherwise names the others in the compiler's message. */
-type Having<Target, Name extends string> = [Exclude<Name, keyof InstanceOf<Target>>] extends [never]
+type Having<Target, Name extends string> = [Lacking<InstanceOf<Target>, Name>] extends [never]
   ? unknown
-  : { 'has no property named': Exclude<Name, keyof InstanceOf<Target>> };
+  : { 'has no property named': Lacking<InstanceOf<Target>, Name> };
 
 export type DumpableDecorator<Name extends string> = <Target extends object>(
   target: Target & Having<Target, Name>,

@@ -5,11 +5,12 @@ import type { Cloned, CloneOptions, ExtractOptions, RestoreOptions, RestoreResul
 import { CopyFeature } from './copy/feature';
 import type { Engine } from './core/engine';
 import { load } from './core/load/pipeline';
+import type { Populated, Restored } from './core/loaded-types';
 import { checkOptions, type Rules } from './core/options';
 import { processWide } from './core/process-wide';
 import { CoreService } from './core/service';
 import { runAsync } from './core/steps';
-import type { AnyEntityManager, Dump, DumpInput, OrmOrEm, Restored } from './core/types';
+import type { AnyEntityManager, Dump, DumpInput, OrmOrEm, WithPopulate } from './core/types';
 import { watchClient } from './database/orm/watch-client';
 import { watchConnection } from './database/orm/watch-connection';
 import { InvalidationFeature } from './invalidation/feature';
@@ -21,7 +22,7 @@ import {
   UNSEAL_RULES,
   type UnsealOptions,
 } from './options';
-import type { Sealed } from './seal/options';
+import type { Sealed, TokenInput } from './seal/options';
 import { Sealer } from './seal/sealer';
 
 /** The service with every feature. It keeps no state of any call, so one serves a whole application. */
@@ -51,16 +52,18 @@ export class DumpService extends CoreService {
    * {@link pack}, encrypted and authenticated, for a trip through hands that you don't trust. It needs the service's
    * `secrets`. The token is safe in a URL, a cookie or a form field.
    */
-  async seal<T, Hint extends string = never>(
+  seal<T, Hint extends string = string>(
     value: T,
-    options: SealOptions<T, Hint> = {},
-  ): Promise<Sealed<Restored<T>>> {
-    const { purpose, ttl, ...call } = checkOptions('seal()', options, SEAL_RULES);
+    options: SealOptions<T, Hint> & WithPopulate,
+  ): Promise<Sealed<Populated<T, Hint>>>;
+  seal<T, Hint extends string = never>(value: T, options?: SealOptions<T, Hint>): Promise<Sealed<Restored<T>>>;
+  async seal(value: unknown, options: object = {}): Promise<Sealed> {
+    const { purpose, ttl, ...call } = checkOptions('seal()', options as SealOptions, SEAL_RULES);
     return this.#sealer.seal(this.#engine.dumps.pack(value, call), purpose, ttl);
   }
 
   /** Loads what {@link seal} made for the same `purpose`. Any other input is an `INVALID_SEAL`. */
-  async unseal<T = unknown>(token: Sealed<T>, options: UnsealOptions = {}): Promise<T> {
+  async unseal<T = unknown>(token: TokenInput<T>, options: UnsealOptions = {}): Promise<T> {
     const { purpose, ...call } = checkOptions('unseal()', options, UNSEAL_RULES);
     const settings = this.#engine.loads.for(call, false);
     return (await runAsync(load(await this.#sealer.open(token, purpose), settings))) as T;

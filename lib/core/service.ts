@@ -2,6 +2,7 @@ import type { DumpCall } from './dump/pipeline';
 import { Engine } from './engine';
 import { loadByKey } from './load/by-key';
 import { load } from './load/pipeline';
+import type { Populated, Restored } from './loaded-types';
 import {
   checkArgument,
   checkOptions,
@@ -25,7 +26,7 @@ import type {
   OrmOrEm,
   Packed,
   PackOptions,
-  Restored,
+  WithPopulate,
 } from './types';
 
 /** Dumps graphs of entities and loads them back. It keeps no state of any call, so one serves a whole application. */
@@ -54,19 +55,34 @@ export class CoreService {
    * Returns plain JSON data for an entity, a `Ref`, a `Collection`, or arrays and plain objects that hold them.
    * Unless `selfRef` is on, related entities go to the store. It changes nothing, and queries only for `populate`.
    */
-  async dump<T, Hint extends string = never>(value: T, options: DumpOptions<T, Hint> = {}): Promise<Dump<Restored<T>>> {
+  dump<T, Hint extends string = string>(
+    value: T,
+    options: DumpOptions<T, Hint> & WithPopulate,
+  ): Promise<Dump<Populated<T, Hint>>>;
+  dump<T, Hint extends string = never>(value: T, options?: DumpOptions<T, Hint>): Promise<Dump<Restored<T>>>;
+  async dump(value: unknown, options: object = {}): Promise<Dump> {
     const call = checkOptions('dump()', options, DUMP_RULES) as DumpCall;
-    return (await runAsync(this.#engine.dumps.dump(value, call, true))) as Dump<Restored<T>>;
+    return runAsync(this.#engine.dumps.dump(value, call, true));
   }
 
   /** {@link dump} for self-contained dumps and synchronous stores. Never queries. */
-  dumpSync<T, Hint extends string = never>(value: T, options: DumpOptions<T, Hint> = {}): Dump<Restored<T>> {
+  dumpSync<T, Hint extends string = string>(
+    value: T,
+    options: DumpOptions<T, Hint> & WithPopulate,
+  ): Dump<Populated<T, Hint>>;
+  dumpSync<T, Hint extends string = never>(value: T, options?: DumpOptions<T, Hint>): Dump<Restored<T>>;
+  dumpSync(value: unknown, options: object = {}): Dump {
     const call = checkOptions('dumpSync()', options, DUMP_RULES) as DumpCall;
-    return runSync(this.#engine.dumps.dump(value, call, false)) as Dump<Restored<T>>;
+    return runSync(this.#engine.dumps.dump(value, call, false));
   }
 
   /** Returns one compact, self-contained string: the fast form for caches and queues. Never queries. */
-  pack<T, Hint extends string = never>(value: T, options: PackOptions<T, Hint> = {}): Packed<Restored<T>> {
+  pack<T, Hint extends string = string>(
+    value: T,
+    options: PackOptions<T, Hint> & WithPopulate,
+  ): Packed<Populated<T, Hint>>;
+  pack<T, Hint extends string = never>(value: T, options?: PackOptions<T, Hint>): Packed<Restored<T>>;
+  pack(value: unknown, options: object = {}): Packed {
     return this.#engine.dumps.pack(value, checkOptions('pack()', options, PACK_RULES));
   }
 

@@ -1,7 +1,9 @@
 /* eslint-disable @typescript-eslint/no-explicit-any -- users' callbacks and drivers must fit without casts */
-import type { AutoPath, Collection, EntityManager, PrimaryKeyProp, Reference } from '@mikro-orm/core';
+import type { EntityManager } from '@mikro-orm/core';
+import type { PopulatePaths } from './loaded-types';
 import type { Store } from './stores/store';
 
+export type { PopulatePaths, Restored } from './loaded-types';
 export type { CacheMethods, Store, StoreReply } from './stores/store';
 
 /** The class of an entity, whatever its constructor takes. */
@@ -13,7 +15,10 @@ export type AnyEntityManager = EntityManager<any>;
 /** A `MikroORM` instance of any driver, or one of its EntityManagers. */
 export type OrmOrEm = AnyEntityManager | { readonly em: AnyEntityManager };
 
+// These exist for the compiler alone. They are optional, so that a plain string from a queue fits without a cast.
 export declare const loadsAs: unique symbol;
+export declare const isPacked: unique symbol;
+export declare const isSealed: unique symbol;
 
 /** Plain JSON data that loads as a `T`. */
 export interface Dump<T = unknown> {
@@ -24,33 +29,14 @@ export interface Dump<T = unknown> {
 }
 
 /** A compact, self-contained string that loads as a `T`. */
-export type Packed<T = unknown> = string & { readonly [loadsAs]?: T };
+export type Packed<T = unknown> = string & { readonly [loadsAs]?: T; readonly [isPacked]?: true };
 
-/** A dump, its JSON text, a packed string, or either text as bytes. Never a promise of one. */
+/** A dump, its JSON text, a packed string, or either text as bytes. Never a promise of one, nor a sealed token. */
 export type DumpInput<T = unknown> =
-  Dump<T> | Packed<T> | Readonly<Record<string, unknown>> | (object & { then?: never });
-
-/** What a dumped value loads as: a `Collection` outside an entity becomes an array, and all else keeps its type. */
-export type Restored<T> =
-  T extends Collection<infer Item, any>
-    ? Item[]
-    : T extends readonly unknown[]
-      ? { [Index in keyof T]: Restored<T[Index]> }
-      : T extends Record<string, unknown>
-        ? [Extract<keyof T, EntityKey>] extends [never]
-          ? { [Name in keyof T]: Restored<T[Name]> }
-          : T
-        : T;
-
-/** The ORM's own signs of a primary key. They tell an entity that has no class from a plain object. */
-type EntityKey = 'id' | '_id' | 'uuid' | typeof PrimaryKeyProp;
-
-/** The entity type that `populate` paths start from. */
-type RootOf<T> = Restored<T> extends readonly (infer Item)[] ? Unwrapped<Item> : Unwrapped<T>;
-type Unwrapped<T> = T extends Reference<infer Entity> ? Entity : T;
-
-/** With the types of version 6, a nested call infers its paths only through the first half. */
-export type PopulatePaths<T, Hint extends string> = readonly Hint[] & readonly AutoPath<RootOf<T>, Hint, '*'>[];
+  | Dump<T>
+  | (string & { readonly [loadsAs]?: T; readonly [isSealed]?: never })
+  | (Readonly<Record<string, unknown>> & { readonly [isSealed]?: never })
+  | (object & { then?: never; readonly [isSealed]?: never });
 
 /** Adds a value type, or overrides a built-in one. */
 export interface Codec<T = unknown, Data = unknown> {
@@ -111,6 +97,11 @@ interface WalkOptions {
 export interface PackOptions<T = unknown, Hint extends string = never> extends WalkOptions {
   /** Follows exactly these paths in place of `maxDepth`. Only `dump` loads what is missing. */
   populate?: PopulatePaths<T, Hint>;
+}
+
+/** Tells a call that is known to have `populate`, whose paths then shape the type that its dump loads as. */
+export interface WithPopulate {
+  populate: readonly string[];
 }
 
 export interface DumpOptions<T = unknown, Hint extends string = never> extends PackOptions<T, Hint> {

@@ -1,9 +1,12 @@
 import { rule, type Rules, text, whole } from '../core/options';
-import type { loadsAs } from '../core/types';
+import type { isPacked, isSealed, loadsAs } from '../core/types';
 import { isBytes } from '../core/values/built-ins';
 
 /** An encrypted and authenticated string that unseals as a `T`. */
-export type Sealed<T = unknown> = string & { readonly [loadsAs]?: T };
+export type Sealed<T = unknown> = string & { readonly [loadsAs]?: T; readonly [isSealed]?: true };
+
+/** A token, or any string that is not known to be a packed one. */
+export type TokenInput<T> = string & { readonly [loadsAs]?: T; readonly [isPacked]?: never };
 
 /** What `seal` adds to the options of `pack`. */
 export interface TokenOptions {

@@ -6,7 +6,7 @@ import { Dumpable, DumpService } from '../../lib';
 import { refusal } from '../support/failure';
 import { inEachForm } from '../support/forms';
 import { IS_V6 } from '../support/orm';
-import { entity, text } from '../support/schemas';
+import { embeddable, embedded, entity, text } from '../support/schemas';
 import { saved, useTemporaryOrms } from '../support/temporary';
 
 const OPTIONS = { keyFrom: ['code'], name: 'Named' };
@@ -106,6 +106,58 @@ describe('@Dumpable', () => {
       await refusal('INVALID_OPTIONS', async () => new DumpService(db.orm).dump(await saved(db, Thing, {})), message);
     });
   }
+
+  describe('applied late', () => {
+    const TARGETS = {
+      schema: ({ User }) => User,
+      class: ({ User }) => User.meta.class,
+      'base class': ({ Base }) => Base,
+    };
+    async function setUp() {
+      class Base {}
+      const User = entity(class User extends Base {}, columns());
+      const Other = entity('Other');
+      const db = await open([User, Other]);
+      const user = await saved(db, User, { secret: 'hush' });
+      return { Base, User, user, other: await saved(db, Other, {}), db, dumps: new DumpService(db.orm) };
+    }
+
+    for (const [name, targetIn] of Object.entries(TARGETS)) {
+      it(`to a ${name} holds, if only other classes were dumped before`, async () => {
+        const app = await setUp();
+        app.dumps.pack(app.other);
+        Dumpable({ exclude: ['secret'] })(targetIn(app));
+        expect(app.dumps.pack(app.user)).not.to.contain('hush');
+      });
+
+      it(`to a ${name} that was dumped before has that class refused, and no other`, async () => {
+        const app = await setUp();
+        const { dumps, user, other, db } = app;
+        const before = dumps.pack(user);
+        Dumpable({ exclude: ['secret'] })(targetIn(app));
+        await refusal('INVALID_OPTIONS', () => dumps.pack([other, user]), /User: Dumpable.* after its first dump/);
+        await refusal('INVALID_OPTIONS', () => dumps.load(before, { em: db.fork() }), /after its first dump/);
+        expect(dumps.pack(other)).to.contain('Other');
+      });
+    }
+
+    it('with the same options changes nothing', async () => {
+      const { User, user, dumps } = await setUp();
+      for (let round = 0; round < 2; round++) {
+        Dumpable({ exclude: ['secret'] })(User);
+        expect(dumps.pack(user)).not.to.contain('hush');
+      }
+    });
+  });
+
+  it('refuses an exclusion on an embeddable, which would do nothing', async () => {
+    class Login {}
+    const schema = Dumpable({ exclude: ['secret'] })(embeddable(Login, columns()));
+    const Thing = entity('Thing', { login: embedded(() => Login) });
+    const db = await open([Thing, schema]);
+    const thing = await saved(db, Thing, { login: { secret: 'hush' } });
+    await refusal('INVALID_OPTIONS', () => new DumpService(db.orm).pack(thing), /Login\.secret: An embeddable/);
+  });
 
   it('refuses bad options and targets at once', async () => {
     for (const use of [

@@ -48,6 +48,13 @@ const REFUSED = [
   ['a subclass of a known one', { at: new (class Day extends Date {})() }, 'value.at'],
   ['a promise', Promise.resolve(), 'value'],
   ['an array with holes', { at: new Array(2) }, 'value.at'],
+  ['an array with a property of its own', { at: Object.assign([1, 2], { total: 40 }) }, 'value.at'],
+  ['an array with a symbol of its own', { at: Object.assign([], { [Symbol('s')]: 1 }) }, 'value.at'],
+  ['a Map with a property of its own', { at: Object.assign(new Map(), { total: 40 }) }, 'value.at'],
+  ['a Set with a property of its own', { at: Object.assign(new Set([1]), { total: 40 }) }, 'value.at'],
+  ['a Date with a property of its own', [Object.assign(new Date(0), { zone: 'CET' })], 'value[0]'],
+  ['a Buffer with a property of its own', [Object.assign(Buffer.from('ab'), { name: 'a.txt' })], 'value[0]'],
+  ['an ArrayBuffer with a property of its own', [Object.assign(new ArrayBuffer(1), { name: 'a' })], 'value[0]'],
   ['a cycle of plain objects', cycle, 'value.list[0]'],
 ];
 
@@ -109,6 +116,37 @@ describe('Beside entities, a payload', () => {
       status: 'unheard of',
       text: new Date(1),
     });
+  });
+
+  inEachForm('names the property that a page of entities or a column would lose', async (write) => {
+    const author = await lib.author();
+    await refusal('UNSUPPORTED_VALUE', () => write(lib.dumps, Object.assign([author], { total: 40 })), /"total"/);
+    author.born = Object.assign(new Date(0), { zone: 'CET' });
+    await refusal('UNSUPPORTED_VALUE', () => write(lib.dumps, author), /Author\.born: .*"zone"/);
+  });
+
+  inEachForm('gives advice that works for a command object that holds an entity', async (write) => {
+    class Notify {
+      constructor(public to) {}
+    }
+    const command = new Notify([await lib.author()]);
+    const codec = {
+      name: 'notify',
+      matches: (value) => value instanceof Notify,
+      encode: ({ to }) => ({ to }),
+      decode: ({ to }) => new Notify(to),
+    };
+    for (const service of [lib.dumps, lib.service({ codecs: [codec] })]) {
+      const error = await refusal('UNSUPPORTED_VALUE', () => write(service, command), /\{ \.\.\.command \}/);
+      expect(error.message).not.to.contain('add a codec');
+    }
+    expect((await load(await write(lib.dumps, { ...command }))).to[0]).to.be.instanceOf(Author);
+  });
+
+  it('does not tell to list an entity that stands in a column', async () => {
+    const author = await lib.author();
+    author.books[0].extra = { by: author };
+    await refusal('UNSUPPORTED_VALUE', () => lib.dumps.pack(author), /extra\.by: .*Keep its primary key/);
   });
 
   describe('with codecs', () => {

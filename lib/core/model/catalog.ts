@@ -1,10 +1,10 @@
 import type { Configuration, EntityMetadata } from '@mikro-orm/core';
-import { settleOptions } from '../../../decorators/metadata';
+import { dumpableUses, optionsOf, settleOptions } from '../../../decorators/metadata';
 import { invalidOptions, quote } from '../errors';
 import { bsonClassesOf } from '../orm/metadata/bson-classes';
 import { metadataOf } from '../orm/metadata/classes';
 import type { BsonClasses } from '../values/bson';
-import { nameOf, Plan } from './plan';
+import { excludedInEmbeddables, nameOf, Plan } from './plan';
 
 const catalogs = new WeakMap<Configuration, Catalog>();
 
@@ -14,6 +14,9 @@ export class Catalog {
   readonly forceUndefined: boolean;
   readonly bson: BsonClasses | undefined;
   readonly #plans = new Map<unknown, Plan>();
+  /** The `Dumpable` options that each class had when its plan was made. */
+  readonly #plannedWith = new Map<unknown, string>();
+  #usesSeen = dumpableUses.count;
   #byClass = new Map<object, EntityMetadata>();
   #byName = new Map<string, EntityMetadata[]>();
 
@@ -29,6 +32,7 @@ export class Catalog {
 
   /** `undefined` for a class that this ORM doesn't have. */
   byClass(entityClass: object): Plan | undefined {
+    this.#noticeNewOptions();
     const known = this.#plans.get(entityClass);
     if (known) return known;
     if (!this.#byClass.has(entityClass)) this.#scan();
@@ -42,6 +46,7 @@ export class Catalog {
   }
 
   byName(name: string): Plan | undefined {
+    this.#noticeNewOptions();
     if (!this.#byName.has(name)) this.#scan();
     const metas = this.#byName.get(name);
     if (!metas) return undefined;
@@ -49,14 +54,44 @@ export class Catalog {
   }
 
   #plan(meta: EntityMetadata): Plan {
+    // A second plan can't take the place of the first, which a load that is waiting for its store may still hold.
+    if (this.#hasOtherOptions(meta)) {
+      throw invalidOptions(
+        'Dumpable() was applied to this class or its base after its first dump or load. Apply it where the class is defined.',
+        meta.className,
+      );
+    }
     for (const name of [nameOf(meta), nameOf(meta.root)]) {
       if ((this.#byName.get(name)?.length ?? 0) > 1) {
         throw invalidOptions(`Two entity classes are named ${quote(name)}. Tell them apart with @Dumpable({ name }).`);
       }
     }
     const plan = new Plan(meta, this.config, (target) => this.byClass(target.class) ?? this.#plan(target));
+    const excluded = excludedInEmbeddables(plan);
+    if (excluded) {
+      throw invalidOptions(
+        'An embeddable takes no "exclude". Exclude the whole property on its entity, or make this one hidden and dump with includeHidden: false.',
+        excluded,
+      );
+    }
     this.#plans.set(meta.class, plan);
+    this.#plannedWith.set(meta.class, optionsTextOf(meta));
     return plan;
+  }
+
+  /** `Dumpable` can be called at any time. It applies to a class that has no plan yet, and any other is refused. */
+  #noticeNewOptions(): void {
+    if (this.#usesSeen === dumpableUses.count) return;
+    this.#usesSeen = dumpableUses.count;
+    this.#readOptions();
+    for (const meta of this.#byClass.values()) {
+      const plan = this.#plans.get(meta.class);
+      if (plan && (this.#hasOtherOptions(meta) || excludedInEmbeddables(plan))) this.#plans.delete(meta.class);
+    }
+  }
+
+  #hasOtherOptions(meta: EntityMetadata): boolean {
+    return this.#plannedWith.has(meta.class) && this.#plannedWith.get(meta.class) !== optionsTextOf(meta);
   }
 
   /** Classes can be discovered at any time, so each miss looks again. */
@@ -64,10 +99,19 @@ export class Catalog {
     const metas = metadataOf(this.config).filter((meta) => meta.class && !meta.embeddable);
     if (metas.every((meta) => this.#byClass.has(meta.class))) return;
     this.#byClass = new Map(metas.map((meta) => [meta.class, meta]));
+    this.#readOptions();
+  }
+
+  #readOptions(): void {
     settleOptions(this.#byClass);
     this.#byName = new Map();
     for (const meta of this.#byClass.values()) {
       this.#byName.set(nameOf(meta), [...(this.#byName.get(nameOf(meta)) ?? []), meta]);
     }
   }
+}
+
+function optionsTextOf(meta: EntityMetadata): string {
+  const { keyFrom, exclude = [] } = optionsOf(meta);
+  return JSON.stringify([nameOf(meta), nameOf(meta.root), keyFrom, exclude]);
 }

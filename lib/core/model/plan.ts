@@ -1,5 +1,5 @@
 import type { Configuration, EntityMetadata, EntityProperty } from '@mikro-orm/core';
-import { optionsOf } from '../../../decorators/metadata';
+import { exclusionsOn, optionsOf } from '../../../decorators/metadata';
 import { invalidOptions, quote } from '../errors';
 import { type FieldWriter, fieldWriterOf } from '../orm/entity/field-writer';
 import { needsConstructor } from '../orm/entity/instances';
@@ -70,7 +70,9 @@ export class Plan implements Shape {
     this.name = nameOf(meta);
     this.keyPrefix = `${escapeName(nameOf(meta.root))}:`;
     const shape = shapeOf(this.name, meta, config, checkedExclusions(meta));
-    ({ fields: this.fields, byName: this.byName, embeddables: this.embeddables } = shape);
+    this.fields = shape.fields;
+    this.byName = shape.byName;
+    this.embeddables = shape.embeddables;
     const named = (names: Iterable<string>): Field[] => [...names].flatMap((name) => this.byName.get(name) ?? []);
 
     this.entityClass = meta.class;
@@ -146,6 +148,16 @@ function checkedExclusions(meta: EntityMetadata): readonly string[] {
     }
   }
   return exclude;
+}
+
+/** `exclude` works on an entity's own properties. On an embeddable it would do nothing, and let a secret out. */
+export function excludedInEmbeddables({ embeddables }: Shape): string | undefined {
+  for (const variant of embeddables.flatMap(({ variants }) => variants)) {
+    const name = exclusionsOn(variant.meta.class).find((name) => variant.byName.has(name));
+    const path = name === undefined ? excludedInEmbeddables(variant) : `${variant.meta.className}.${name}`;
+    if (path) return path;
+  }
+  return undefined;
 }
 
 export function noSuchProperty(meta: EntityMetadata, option: string, name: string): Error {

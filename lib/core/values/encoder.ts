@@ -1,10 +1,11 @@
-import { DumpError } from '../errors';
-import { isPromise } from '../steps';
+import { DumpError, quote } from '../errors';
 import type { Codec } from '../types';
+import { adviceFor } from './advice';
 import { encodeBinary } from './binary';
 import { encodeBson } from './bson';
 import { type Budget, MOST_DIGITS, tooManyDigits } from './budget';
 import { isDate, isMap, isSet } from './built-ins';
+import { enumerableSymbolOf, extraPropertyOf } from './own-properties';
 import { encodeDate, isPlainObject, tag, type Tagged } from './tags';
 
 /** The property names and indexes that lead to a value. */
@@ -22,6 +23,8 @@ export class Encoder {
   readonly trail: Trail = [];
   readonly #open: object[] = [];
   readonly #encoded = new Map<object, { data: unknown; bytes: number; hook: unknown; depth: number }>();
+  /** The codec whose result is being encoded. */
+  #codec: Codec | undefined;
 
   constructor(
     private readonly codecs: readonly Codec[],
@@ -38,19 +41,22 @@ export class Encoder {
     const hooked = typeof value === 'object' ? hook?.(value) : undefined;
     if (hooked !== undefined) return hooked;
     const codec = this.codecs.find((codec) => codec !== skip && this.#ask(codec, () => codec.matches(value)));
-    if (codec) {
-      const data = this.#ask(codec, () => codec.encode(value));
-      return tag(
-        codec.name,
-        this.#inside({}, () => this.encode(data, undefined, codec)),
-      );
-    }
+    if (codec) return this.#byCodec(codec, value);
 
     if (value === undefined) return { __type: 'undefined' };
     if (typeof value === 'number') return tag('number', Object.is(value, -0) ? '-0' : String(value));
     if (typeof value === 'bigint') return tag('bigint', this.encode(this.#digitsOf(value)));
     if (typeof value !== 'object') throw this.refusal(`A ${typeof value} can't be dumped. Leave it out.`);
     return isDate(value) ? this.#object(value, hook) : this.#once(value, hook);
+  }
+
+  #byCodec(codec: Codec, value: unknown): Tagged {
+    const made = this.#ask(codec, () => codec.encode(value));
+    const outer = this.#codec;
+    this.#codec = codec;
+    const data = this.#inside({}, () => this.encode(made, undefined, codec));
+    this.#codec = outer;
+    return tag(codec.name, data);
   }
 
   /** An object that is met again costs its bytes but no work, so a value that multiplies itself meets the limit at once. */
@@ -79,39 +85,40 @@ export class Encoder {
 
   #object(value: object, hook: ObjectHook | undefined): unknown {
     if (isPlainObject(value)) return this.#inside(value, () => this.#record(value, hook));
+    const data = this.#builtIn(value, hook);
+    if (data === undefined) return this.#bson(value);
+    const extra = extraPropertyOf(value);
+    if (extra === undefined) return data;
+    throw this.refusal(
+      `This ${value.constructor.name} has a property of its own, ${quote(String(extra))}, which would be lost. Put the two side by side in a plain object, as in { items: [...items], total }.`,
+    );
+  }
+
+  /** `undefined` for any other class, a subclass of these included. */
+  #builtIn(value: object, hook: ObjectHook | undefined): unknown {
     const name = value.constructor?.name;
     if (name === 'Array' && Array.isArray(value)) return this.#inside(value, () => this.#list(value, hook));
     if (name === 'Date' && isDate(value)) return encodeDate(value);
     if (name === 'Set' && isSet(value)) {
-      return tag(
-        'set',
-        this.#inside(value, () => this.#list([...value], hook)),
-      );
+      const items = this.#inside(value, () => this.#list([...value], hook));
+      return tag('set', items);
     }
     if (name === 'Map' && isMap(value)) {
-      const pair = ([key, item]: [unknown, unknown], index: number): unknown[] => [
-        this.#at(index, key, hook),
-        this.#at(index, item, hook),
-      ];
-      return tag(
-        'map',
-        this.#inside(value, () => [...value].map(pair)),
+      const pairs = this.#inside(value, () =>
+        [...value].map(([key, item], index) => [this.#at(index, key, hook), this.#at(index, item, hook)]),
       );
+      return tag('map', pairs);
     }
-
-    const bson = encodeBson(value);
-    if (bson && this.takesBson(bson)) return tag(bson.__type, this.encode(bson.__val));
     // Checked first, since Base64 of that much may be more than a string can hold.
     this.budget.checkSize(Math.floor((((value as { byteLength?: number }).byteLength ?? 0) * 4) / 3));
     const binary = encodeBinary(value);
-    if (binary) return tag(binary.__type, this.encode(binary.__val));
-    if (name === 'Cursor' && 'items' in value) {
-      throw this.refusal("A Cursor can't be dumped. Dump its items, with what you need of it, such as endCursor.");
-    }
-    if (isPromise(value)) throw this.refusal('This is a promise. Await it first.');
-    throw this.refusal(
-      `An instance of ${name || 'an unnamed class'} can't be dumped here. If it is an entity, list it in the ORM's "entities" and keep it out of columns; otherwise add a codec for it.`,
-    );
+    return binary && tag(binary.__type, this.encode(binary.__val));
+  }
+
+  #bson(value: object): Tagged {
+    const bson = encodeBson(value);
+    if (bson && this.takesBson(bson)) return tag(bson.__type, this.encode(bson.__val));
+    throw this.refusal(adviceFor(value, this.#codec));
   }
 
   #list(items: readonly unknown[], hook: ObjectHook | undefined): unknown[] {
@@ -124,7 +131,7 @@ export class Encoder {
   }
 
   #record(value: Record<string, unknown>, hook: ObjectHook | undefined): unknown {
-    if (Object.getOwnPropertySymbols(value).some((key) => Object.prototype.propertyIsEnumerable.call(value, key))) {
+    if (enumerableSymbolOf(value)) {
       throw this.refusal("An object with symbol keys can't be dumped. Leave them out.");
     }
     const entries = Object.keys(value).map((key) => {
