@@ -4,6 +4,7 @@ import js from '@eslint/js';
 import { createNodeResolver, importX } from 'eslint-plugin-import-x';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import ts from 'typescript-eslint';
+import { noCircles } from './scripts/no-circles.mjs';
 
 /** The folders of the core, each of which may import only from those after it. */
 const LAYERS = ['dump', 'load', 'formats', 'model', 'stores', 'orm', 'values'].map((name) => `core/${name}`);
@@ -12,6 +13,56 @@ const FEATURES = readdirSync(new URL('lib', import.meta.url), { withFileTypes: t
   .filter((entry) => entry.isDirectory() && !['core', 'database'].includes(entry.name))
   .map(({ name }) => name);
 const barred = (folder, others) => others.map((other) => ({ target: `lib/${folder}`, from: `lib/${other}` }));
+const ENTRIES = ['index', 'core', 'nestjs', 'dump-service', 'extension', 'options'].map((name) => `${name}.ts`);
+
+const DIRECTIONS = [
+  ...LAYERS.flatMap((layer, index) => barred(layer, LAYERS.slice(0, index))),
+  ...barred('core', ['database', ...FEATURES, ...ENTRIES]),
+  ...barred('core.ts', ['database', ...FEATURES, ...ENTRIES]),
+  ...barred('../decorators', ['database', ...FEATURES, ...ENTRIES]),
+  ...barred('database', [...FEATURES, ...ENTRIES]),
+  ...FEATURES.flatMap((feature) => barred(feature, [...FEATURES.filter((other) => other !== feature), ...ENTRIES])),
+];
+
+const SQUEEZED = [
+  {
+    selector:
+      'VariableDeclarator[id.type="ArrayPattern"]:matches([init.type="ArrayExpression"], [init.expression.type="ArrayExpression"])',
+    message: 'Declare each variable by itself.',
+  },
+  {
+    selector: 'AssignmentExpression[left.type="ArrayPattern"][right.type="ArrayExpression"]',
+    message: 'Assign each variable by itself.',
+  },
+  {
+    selector: ':not(ExpressionStatement, ForStatement) > AssignmentExpression',
+    message: 'Make the assignment a statement of its own.',
+  },
+  {
+    selector: 'ForOfStatement > ConditionalExpression.right',
+    message: 'Put an "if" around the loop, or name the list first.',
+  },
+  {
+    selector: 'ConditionalExpression > ConditionalExpression',
+    message: 'Write nested conditions as "if" statements, or as a table.',
+  },
+  {
+    selector: ':not(ExpressionStatement) > UnaryExpression[operator="void"]',
+    message: 'Write a block with statements, in place of "void".',
+  },
+];
+
+const INTERNALS = [
+  'IS_VERSION_6',
+  'helper',
+  'wrapMethod',
+  '__(helper|meta|em|config|data|initialized|managed|originalEntityData|loadedProperties|serializationContext)',
+  '__(onLoadFired|pk|touched)',
+];
+const ORM_INTERNALS = {
+  selector: `Identifier[name=/^(${INTERNALS.join('|')})$/]`,
+  message: 'Only a folder named orm/ may touch the internals of MikroORM, or tell its versions apart.',
+};
 
 export default defineConfig(
   globalIgnores(['dist', 'coverage', '**/node_modules']),
@@ -22,7 +73,7 @@ export default defineConfig(
     files: ['lib/**', 'decorators/**'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
-    plugins: { 'import-x': importX },
+    plugins: { 'import-x': importX, local: { rules: { 'no-circles': noCircles } } },
     settings: {
       'import-x/extensions': ['.ts'],
       'import-x/parsers': { '@typescript-eslint/parser': ['.ts'] },
@@ -31,38 +82,30 @@ export default defineConfig(
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       curly: ['error', 'multi-line'],
-      'import-x/no-cycle': ['error', { ignoreExternal: true }],
+      'local/no-circles': 'warn',
+      'import-x/no-restricted-paths': ['error', { zones: DIRECTIONS }],
+    },
+  },
+  // The command is an entry of its own, and runs the service of the project that it is called in.
+  {
+    files: ['lib/copy/cli/**'],
+    rules: {
       'import-x/no-restricted-paths': [
         'error',
         {
-          zones: [
-            ...LAYERS.flatMap((layer, index) => barred(layer, LAYERS.slice(0, index))),
-            ...barred('core', FEATURES),
-            ...barred('database', FEATURES),
-            ...FEATURES.flatMap((feature) =>
-              barred(
-                feature,
-                FEATURES.filter((other) => other !== feature),
-              ),
-            ),
-          ],
+          zones: barred(
+            'copy',
+            FEATURES.filter((name) => name !== 'copy'),
+          ),
         },
       ],
     },
   },
+  { rules: { 'no-restricted-syntax': ['warn', ...SQUEEZED] } },
   {
     files: ['lib/**', 'decorators/**'],
-    ignores: ['lib/*/orm/**'],
-    rules: {
-      'no-restricted-syntax': [
-        'error',
-        {
-          selector:
-            'Identifier[name=/^(IS_VERSION_6|helper|__(helper|meta|em|data|initialized|originalEntityData|loadedProperties|serializationContext))$/]',
-          message: 'Only a folder named orm/ may touch the internals of MikroORM, or tell its versions apart.',
-        },
-      ],
-    },
+    ignores: ['lib/**/orm/**'],
+    rules: { 'no-restricted-syntax': ['warn', ...SQUEEZED, ORM_INTERNALS] },
   },
   // Chai's assertions can end in a property.
   { files: ['spec/**'], rules: { '@typescript-eslint/no-unused-expressions': 'off' } },

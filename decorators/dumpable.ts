@@ -9,8 +9,10 @@ type InstanceOf<Target> = Target extends { readonly meta: EntityMetadata<infer E
     ? Entity
     : never;
 
-declare const probe: unique symbol;
-type Probe = typeof probe;
+/** A type that no property has. */
+interface Probe {
+  readonly isProbe: true;
+}
 
 /**
  * The names that an entity has no property for. `keyof` leaves private and protected ones out, but an intersection

@@ -223,7 +223,8 @@ describe('DumpModule', () => {
   });
 
   it('delivers what the store is owed when the application shuts down', async () => {
-    const [Note, store] = [entity('Note'), new CountingStore()];
+    const Note = entity('Note');
+    const store = new CountingStore();
     const orm = await MikroORM.init({ driver: SqliteDriver, dbName: ':memory:', entities: [Note], logger() {} });
     try {
       // The ORM outlives the application, so its own closing delivers nothing.

@@ -105,16 +105,15 @@ describe('The service', () => {
     };
 
     it('is one for each ORM, from the ORM or any of its forks', async () => {
-      const [first, second] = [
-        await open([define()], { extensions: [DumpExtension] }),
-        await open([define()], { extensions: [DumpExtension] }),
-      ];
+      const first = await open([define()], { extensions: [DumpExtension] });
+      const second = await open([define()], { extensions: [DumpExtension] });
       expect(getDumpService(first.orm)).to.be.instanceOf(DumpService).and.equal(getDumpService(first.fork()));
       expect(getDumpService(first.orm)).not.to.equal(getDumpService(second.orm));
     });
 
     it('takes options, and sees flushes from the start', async () => {
-      const [Node, store] = [define(), new MemoryStore()];
+      const Node = define();
+      const store = new MemoryStore();
       const db = await open([Node], { extensions: [DumpExtension.configure({ store, invalidateOnFlush: true })] });
       const early = db.fork();
       await getDumpService(db.orm).dump(
@@ -129,7 +128,8 @@ describe('The service', () => {
 
   it('makes a self-contained dump, and warns once, where a store of your own fails or answers wrongly', async () => {
     const store = { getMany: () => [], setMany: () => Promise.reject(new Error('full')), deleteMany() {} };
-    const [author, service] = [await lib.author(), lib.service({ store })];
+    const author = await lib.author();
+    const service = lib.service({ store });
     for (let round = 0; round < 3; round++) expect((await service.dump(author)).__selfRef).to.equal(true);
     expect(await service.load(await lib.dumps.dump(author), { em: lib.fork() })).to.be.instanceOf(Author);
     expect(lib.warnings.map((warning) => /full|one item for each key/.exec(warning)[0])).to.eql([

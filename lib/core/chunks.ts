@@ -29,7 +29,8 @@ export function* statementChunksOf<T>(items: readonly T[], valuesOf = (item: T):
     const size = bytesInSql(valuesOf(item));
     if (chunk.length === PER_STATEMENT.rows || (chunk.length > 0 && bytes + size > PER_STATEMENT.bytes)) {
       yield chunk;
-      [chunk, bytes] = [[], 0];
+      chunk = [];
+      bytes = 0;
     }
     chunk.push(item);
     bytes += size;

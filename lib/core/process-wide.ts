@@ -4,5 +4,7 @@ const RELEASE = '1.2.1';
 /** One value for the whole process, which may have loaded this package twice: as CommonJS and as an ES module. */
 export function processWide<T>(name: string, make: () => T): T {
   const values = globalThis as Record<symbol, T | undefined>;
-  return (values[Symbol.for(`mikro-orm-dump@${RELEASE} ${name}`)] ??= make());
+  const key = Symbol.for(`mikro-orm-dump@${RELEASE} ${name}`);
+  values[key] ??= make();
+  return values[key];
 }

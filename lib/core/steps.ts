@@ -33,11 +33,3 @@ export function runSync<T>(steps: Steps<T>): T {
 export function isPromise(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
 }
-
-/** Waits for whichever of the two is a promise, and makes none if neither is. */
-export function both(
-  first: Promise<unknown> | undefined,
-  second: Promise<unknown> | void,
-): Promise<unknown> | undefined {
-  return first && second ? Promise.all([first, second]) : (first ?? second ?? undefined);
-}

@@ -21,7 +21,8 @@ async function main(names) {
   console.log(
     `MikroORM ${Utils.getORMVersion()}, Node ${process.versions.node}, ${cpus().length} × ${cpus()[0].model}, ${data}`,
   );
-  for (const name of names.length > 0 ? names : Object.keys(PARTS)) {
+  const chosen = names.length > 0 ? names : Object.keys(PARTS);
+  for (const name of chosen) {
     if (!Object.hasOwn(PARTS, name)) throw new Error(`The benchmark's parts are ${Object.keys(PARTS).join(', ')}.`);
     await PARTS[name]();
   }

@@ -20,7 +20,8 @@ for (const version of ['', ...process.argv.slice(2)]) {
   console.log(`Installing MikroORM ${version || '6. Its SQLite driver may have to be compiled'}.`);
   execSync(`npm ci --no-audit --no-fund ${version && '--ignore-scripts'}`, { cwd, stdio: 'inherit', env });
   // Without its own copy, an old version finds the SQLite binding that a folder above has built.
-  for (const name of version ? ['sqlite3', 'better-sqlite3'] : []) {
+  const addons = version ? ['sqlite3', 'better-sqlite3'] : [];
+  for (const name of addons) {
     fs.rmSync(path.join(cwd, 'node_modules', name), { recursive: true, force: true });
   }
   fs.copyFileSync(lock, installed);

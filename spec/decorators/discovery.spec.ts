@@ -7,7 +7,9 @@ import { NODE_ARGS, ROOT } from '../support/node';
 
 describe('@Dumpable with folder discovery', () => {
   let cache;
-  beforeEach(() => (cache = mkdtempSync(join(tmpdir(), 'mikro-orm-dump-'))));
+  beforeEach(() => {
+    cache = mkdtempSync(join(tmpdir(), 'mikro-orm-dump-'));
+  });
   afterEach(() => rmSync(cache, { recursive: true }));
 
   for (const provider of ['reflect-metadata', 'ts-morph']) {

@@ -175,7 +175,8 @@ describe('@Dumpable', () => {
     const dbs = [await open([Shared]), await open([Shared])];
     for (const [index, db] of dbs.entries()) await db.execute(`insert into above (id, code) values (1, 'db${index}')`);
     for (const [index, db] of dbs.entries()) {
-      const [dumps, em] = [new DumpService(db.orm), db.fork()];
+      const dumps = new DumpService(db.orm);
+      const em = db.fork();
       const copy = await dumps.load(await dumps.dump(await db.fork().findOne(Shared, 1)), { em });
       expect([dumps.keyOf(copy), await db.queriesOf(() => em.flush())]).to.eql([`Named:db${index}`, []]);
       expect(await em.findOne(Shared, 1)).to.equal(copy);

@@ -43,7 +43,8 @@ describe('The built package', () => {
 
   if (IS_V6) return;
   it('is one package to a process that loads both builds', async () => {
-    const [esm, esmNest] = [await import('mikro-orm-dump'), await import('mikro-orm-dump/nestjs')];
+    const esm = await import('mikro-orm-dump');
+    const esmNest = await import('mikro-orm-dump/nestjs');
     expect(esm.Dumpable).not.to.equal(root.Dumpable);
     expect([esm.DumpService, esmNest.getDumpServiceToken()]).to.have.ordered.members([
       root.DumpService,

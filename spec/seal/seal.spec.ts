@@ -3,7 +3,8 @@ import { expect } from 'chai';
 import { refusal } from '../support/failure';
 import { useLibrary } from '../support/library';
 
-const [OLD, NEW] = ['an old secret of thirty-two bytes', new Uint8Array(32).fill(7)];
+const OLD = 'an old secret of thirty-two bytes';
+const NEW = new Uint8Array(32).fill(7);
 const purpose = 'user 1';
 
 describe('A sealed dump', () => {
@@ -41,7 +42,8 @@ describe('A sealed dump', () => {
   it('is refused when any character is changed, added or cut', async () => {
     token = await dumps.seal([1], { purpose });
     for (let at = 0; at < token.length; at++) {
-      const [before, after] = [token.slice(0, at), token.slice(at + 1)];
+      const before = token.slice(0, at);
+      const after = token.slice(at + 1);
       const next = String.fromCharCode(token.charCodeAt(at) + 1);
       for (const input of [before, before + next + after, `${before} ${token.slice(at)}`])
         await refusal('INVALID_SEAL', () => unseal(input));

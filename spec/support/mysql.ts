@@ -34,7 +34,9 @@ async function start() {
     rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
   });
   let log = '';
-  child.stderr.on('data', (chunk) => (log += chunk));
+  child.stderr.on('data', (chunk) => {
+    log += chunk;
+  });
   await until(() => {
     if (child.exitCode !== null) throw new Error(`mysqld did not start:\n${log}`);
     return log.includes('ready for connections');
@@ -53,7 +55,8 @@ export const mySql = new MySqlServer();
 export function needsMySql() {
   beforeServerSuite(async function () {
     this.timeout(180_000);
-    if (await (started ??= start())) return;
+    started ??= start();
+    if (await started) return;
     skipOptional(
       this,
       'MySQL is not installed: put mysqld on the PATH, as conda-forge\'s package "mysql-server" does.',

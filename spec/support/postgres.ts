@@ -25,22 +25,25 @@ async function execute(clientUrl: string, sql: string) {
 }
 
 export function createDatabase() {
-  return (created ??= execute(SERVER, `create database ${NAME}`).then(
+  created ??= execute(SERVER, `create database ${NAME}`).then(
     () => true,
     () => false,
-  ));
+  );
+  return created;
 }
 
 /** Another database, for specs that copy between two. */
 export async function secondDatabaseUrl() {
-  await (second ??= execute(SERVER, `create database ${NAME}_b`));
+  second ??= execute(SERVER, `create database ${NAME}_b`);
+  await second;
   return Object.assign(new URL(SERVER), { pathname: `/${NAME}_b` }).href;
 }
 
 export async function dropDatabase() {
   if (await created) await execute(SERVER, `drop database ${NAME} with (force)`);
   if (second) await execute(SERVER, `drop database ${NAME}_b with (force)`);
-  created = second = undefined;
+  created = undefined;
+  second = undefined;
 }
 
 export function needsPostgres() {

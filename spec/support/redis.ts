@@ -26,12 +26,15 @@ export class RedisServer {
     this.port ||= await freePort();
     this.#folder ??= mkdtempSync(join(tmpdir(), 'mikro-orm-dump-'));
     const args = ['--bind', HOST, '--port', this.port, '--save', '', '--dir', this.#folder, ...options];
-    const child = (this.#process = spawn('redis-server', args.map(String), { stdio: ['ignore', 'pipe', 'ignore'] }));
+    const child = spawn('redis-server', args.map(String), { stdio: ['ignore', 'pipe', 'ignore'] });
+    this.#process = child;
     const kill = () => child.kill('SIGKILL');
     process.once('exit', kill);
     child.once('exit', () => process.off('exit', kill));
     let log = '';
-    child.stdout.on('data', (chunk) => (log += chunk));
+    child.stdout.on('data', (chunk) => {
+      log += chunk;
+    });
     await until(() => {
       if (child.exitCode !== null) throw new Error(`redis-server did not start:\n${log}`);
       return /Ready to accept/i.test(log);

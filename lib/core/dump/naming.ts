@@ -36,7 +36,8 @@ export class Naming {
   }
 
   planOf(entity: object, locate?: () => string): Plan {
-    const plan = (this.#catalog ??= Catalog.of(configOf(stateOf(entity)))).byClass(entity.constructor);
+    this.#catalog ??= Catalog.of(configOf(stateOf(entity)));
+    const plan = this.#catalog.byClass(entity.constructor);
     if (plan) return plan;
     const message = `${entity.constructor.name} is not an entity of this service's ORM. Add it to that ORM's "entities", or use the service of the ORM that has it.`;
     throw new DumpError('UNKNOWN_CLASS', message, { path: locate?.() });
@@ -92,8 +93,8 @@ export class Naming {
         node.key = formatKey(node.plan, node.schema, node.id);
         continue;
       }
-      const key = (node.key =
-        this.#customKey(node.entity!, node.plan) ?? this.#primaryKey(node.plan, node.schema, node.id));
+      const key = this.#customKey(node.entity!, node.plan) ?? this.#primaryKey(node.plan, node.schema, node.id);
+      node.key = key;
       // A `keyFactory` may have read a column that one of the two has not loaded.
       const partial = taken.has(key) && this.rules.factory ? [node, taken.get(key)!].find(isPartial) : undefined;
       if (partial) {

@@ -18,7 +18,8 @@ export function parsePopulate(paths: readonly string[], plans: readonly Plan[]):
     ...(field === '*' && { all: true }),
     children: rest.length > 0 ? [branch(rest)] : [],
   });
-  for (const path of plans.length > 0 ? paths : []) {
+  const checked = plans.length > 0 ? paths : [];
+  for (const path of checked) {
     let shapes: readonly Shape[] = plans;
     for (const step of path.split('.')) {
       const name = step.split(':')[0];

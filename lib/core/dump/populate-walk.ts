@@ -50,7 +50,8 @@ export function namedFieldsOf(shape: Shape, holder: object, paths: readonly Hint
   for (const { field, children, keysOnly } of stepsOf(shape, paths)) {
     const value = readField(holder, field);
     named.push({ field, value, path: prefix + field.name + (keysOnly ? ':ref' : ''), children });
-    for (const item of field.role === 'embedded' ? [value].flat() : []) {
+    if (field.role !== 'embedded') continue;
+    for (const item of [value].flat()) {
       const variant = item ? variantOf(field, item) : undefined;
       if (variant) named.push(...namedFieldsOf(variant, item!, children, `${prefix}${field.name}.`));
     }

@@ -24,13 +24,10 @@ export function identifyAll(cells: CellReader): void {
       if (state !== 'loaded') issues.add(node, [], 'has no row, and so must come with its values');
     } else if (node.id && state !== 'loaded') {
       keysOnly.push(node);
-    } else if ((node.id ??= partsOf(node, plan.primary))) {
-      claim(node);
-    } else if (
-      state !== 'wanted' &&
-      (state !== 'bare' || plan.targetKeys.every(({ index }) => node.values[index] == null))
-    ) {
-      issues.add(node, [], 'lacks its primary key');
+    } else {
+      node.id ??= partsOf(node, plan.primary);
+      if (node.id) claim(node);
+      else if (!hasOtherKey(node)) issues.add(node, [], 'lacks its primary key');
     }
   }
   keysOnly.forEach(claim);
@@ -38,6 +35,11 @@ export function identifyAll(cells: CellReader): void {
   if (!graph.legacy) return;
   matchCustomKeys(cells, twins);
   unite(graph, twins);
+}
+
+/** A reference can be known by its key in the store, or by the values that relations point at. */
+function hasOtherKey({ state, plan, values }: DataNode): boolean {
+  return state === 'wanted' || (state === 'bare' && plan.targetKeys.some(({ index }) => values[index] != null));
 }
 
 function partsOf(node: DataNode, fields: readonly Field[]): Id | undefined {
@@ -70,9 +72,11 @@ function spread(cells: CellReader, node: DataNode, fields: readonly Field[], par
       continue;
     }
     const target = new Node(targetOf(node.plan, field), 'bare');
-    target.id = parts.slice(next, (next += target.plan.idTypes.length));
+    target.id = parts.slice(next, next + target.plan.idTypes.length);
+    next += target.id.length;
     target.schema = target.plan.fixedSchema ?? node.schema;
-    const known = (node.values[field.index] = cells.graph.claim(target));
+    const known = cells.graph.claim(target);
+    node.values[field.index] = known;
     if (known === target) spread(cells, cells.graph.add(target), target.plan.primary, target.id);
   }
 }

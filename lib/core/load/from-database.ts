@@ -13,8 +13,10 @@ export function* fetchRows(nodes: readonly CheckedNode[], fork: Fork, refresh: b
     const known = new Set(group.map((node) => fork.held(node)).filter((held) => held && isInitialized(stateOf(held))));
     const lazy = new Set(group.flatMap(({ columns = [] }) => columns.filter((field) => field.lazy)));
     // A refresh that left out a lazy property of a held entity would make the next flush write it.
-    for (const field of refresh ? plan.takenFromRecord : []) {
-      if (field.lazy && [...known].some((held) => !lacks(held!, field))) lazy.add(field);
+    if (refresh) {
+      for (const field of plan.takenFromRecord) {
+        if (field.lazy && [...known].some((held) => !lacks(held!, field))) lazy.add(field);
+      }
     }
     const query = { schema, refresh, ...(lazy.size > 0 && { populate: [...lazy].map(({ name }) => name) }) };
     const rows = new Set(yield* wait(findRows(fork.em, plan.meta, group.map(whereOf), query)));

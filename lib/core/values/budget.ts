@@ -40,7 +40,8 @@ export class Budget {
 
   /** Counts a second pass over the input. Data that shares its parts can be far larger than the memory it takes. */
   visit(bytes: number): void {
-    this.checkSize((this.#visited += bytes));
+    this.#visited += bytes;
+    this.checkSize(this.#visited);
   }
 
   checkEntities(count: number): void {
