@@ -43,7 +43,13 @@ export const Line = defineEntity({
 export const Coupon = defineEntity({
   name: 'Coupon',
   properties: { id: p.string().primary() },
-  hooks: { beforeCreate: [({ entity }) => void (entity.id ??= `coupon_${randomUUID()}`)] },
+  hooks: {
+    beforeCreate: [
+      ({ entity }) => {
+        entity.id ??= `coupon_${randomUUID()}`;
+      },
+    ],
+  },
 });
 
 /** A shop without rows, in memory. */

@@ -8,7 +8,7 @@ import { type Entity, stateOf } from '../core/orm/entity/state';
 import { flatKeyOf, schemaOf } from '../core/orm/manager/identity-map';
 import type { Field } from '../core/orm/metadata/fields';
 import type { ValueType } from '../core/values/kinds';
-import type { ForeignKey } from './foreign-keys';
+import type { HeldKey } from './foreign-keys';
 
 /** Identifies a database row by its class, schema and key, without referring to an entity in any fork. */
 export interface Address {
@@ -32,7 +32,7 @@ export function addressesOf(entity: Entity, catalog: Catalog): Address[] {
 
 /** The row that a foreign key of `owner` points at. `undefined` for an entity that has no key yet. */
 export function targetAddressOf(
-  { field, relation, value }: ForeignKey,
+  { field, relation, value }: HeldKey,
   owner: Entity,
   catalog: Catalog,
 ): Address | undefined {

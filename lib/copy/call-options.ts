@@ -1,5 +1,5 @@
 import type { EntityManager, FindOptions, Reference } from '@mikro-orm/core';
-import { callback, isObject, LOAD_RULES, PACK_RULES, type Rules } from '../core/options';
+import { callback, isObject, LOAD_RULES, PACK_RULES, passes, rule, type Rules } from '../core/options';
 import type { KeyQuery } from './orm/key-query';
 import type { AnyEntityManager, Limits, PopulatePaths } from '../core/types';
 
@@ -83,9 +83,11 @@ export interface ExtractCall {
   readonly [JOB]?: ExtractJob;
 }
 
+export const MASK_FORMS = 'a function, or an object with rules by class';
+
 export const EXTRACT_RULES: Rules = {
   populate: PACK_RULES.populate,
-  mask: [(value) => callback[0](value) || isObject(value), 'a function, or an object with rules by class'],
+  mask: rule((value) => passes(callback, value) || isObject(value), MASK_FORMS),
 };
 
 export interface RestoreOptions {
@@ -118,8 +120,8 @@ export interface RestoreResult<T = unknown> {
 
 export const RESTORE_RULES: Rules = {
   em: LOAD_RULES.em,
-  keys: [(value) => value === 'keep' || value === 'new', "'keep' or 'new'"],
-  existing: [(value) => value === 'fail' || value === 'skip' || value === 'update', "'fail', 'skip' or 'update'"],
+  keys: rule((value) => value === 'keep' || value === 'new', "'keep' or 'new'"),
+  existing: rule((value) => value === 'fail' || value === 'skip' || value === 'update', "'fail', 'skip' or 'update'"),
   newKey: callback,
   onProgress: callback,
 };

@@ -5,7 +5,7 @@ import { flatKeyOf } from '../core/orm/manager/identity-map';
 import { type Field, type Shape, variantOf } from '../core/orm/metadata/fields';
 
 /** One place where an entity's row points at another row. */
-export interface ForeignKey {
+export interface HeldKey {
   /** The entity, or the embeddable in it, that has the field. */
   readonly holder: object;
   readonly field: Field;
@@ -45,13 +45,17 @@ export function columnIn(
         : -1;
     const value = at >= 0 || field.inline ? readField(holder, field) : undefined;
     if (at >= 0) {
-      const parts = isEntity(value) ? flatKeyOf(value) : field.prop.targetMeta ? [value].flat(Infinity) : [value];
-      return { shape, holder, field, top: outer ?? field, value: parts[at] };
+      return { shape, holder, field, top: outer ?? field, value: columnValuesOf(field, value)[at] };
     }
     const inner = value ? columnIn(variantOf(field, value)!, value, column, outer ?? field) : undefined;
     if (inner) return inner;
   }
   return undefined;
+}
+
+function columnValuesOf({ prop }: Field, value: unknown): unknown[] {
+  if (isEntity(value)) return flatKeyOf(value);
+  return prop.targetMeta ? [value].flat(Infinity) : [value];
 }
 
 /** A key's value as text, which is the same for a number, a bigint and their digits. */
@@ -60,29 +64,44 @@ export function comparableText(value: unknown): string {
 }
 
 /** The foreign key that an entity has in these columns, however many properties map them. */
-export function foreignKeyOver(shape: Shape, entity: object, columns: readonly string[]): ForeignKey | undefined {
+export function foreignKeyOver(shape: Shape, entity: object, columns: readonly string[]): HeldKey | undefined {
   return foreignKeysOf(shape, entity).find(({ relation }) => relation.fieldNames.join() === columns.join());
 }
 
-const linking = new WeakMap<Shape, (readonly [Field, EntityProperty | undefined])[]>();
+/** A field that stores a relation, or else an embeddable, which may hold one. */
+interface LinkingField {
+  readonly field: Field;
+  readonly relation: EntityProperty | undefined;
+}
+
+const linkingFields = new WeakMap<Shape, LinkingField[]>();
+
+function linkingFieldsOf(shape: Shape): LinkingField[] {
+  let fields = linkingFields.get(shape);
+  if (!fields) {
+    fields = shape.fields
+      .map((field) => ({ field, relation: relationIn(shape, field) }))
+      .filter(({ field, relation }) => relation ?? field.role === 'embedded');
+    linkingFields.set(shape, fields);
+  }
+  return fields;
+}
 
 /** The foreign keys of an entity that are not null, those in its embeddables included. */
-export function foreignKeysOf(shape: Shape, holder: object, outer?: Field, insideJson = false): ForeignKey[] {
-  if (!linking.has(shape)) {
-    const all = shape.fields.map((field) => [field, relationIn(shape, field)] as const);
-    linking.set(
-      shape,
-      all.filter(([field, relation]) => relation ?? field.role === 'embedded'),
-    );
-  }
-  const keys: ForeignKey[] = [];
-  for (const [field, relation] of linking.get(shape)!) {
-    const [value, top] = [readField(holder, field), outer ?? field];
+export function foreignKeysOf(shape: Shape, holder: object, outer?: Field, insideJson = false): HeldKey[] {
+  const keys: HeldKey[] = [];
+  for (const { field, relation } of linkingFieldsOf(shape)) {
+    const value = readField(holder, field);
     if (value == null) continue;
-    if (relation) keys.push({ holder, field, top, relation, insideJson, value });
-    for (const item of relation ? [] : ([value].flat() as (object | null)[])) {
+    const top = outer ?? field;
+    if (relation) {
+      keys.push({ holder, field, top, relation, insideJson, value });
+      continue;
+    }
+    for (const item of [value].flat() as (object | null)[]) {
       const variant = item && variantOf(field, item);
-      for (const key of variant ? foreignKeysOf(variant, item, top, insideJson || !field.inline) : []) keys.push(key);
+      if (!variant) continue;
+      for (const key of foreignKeysOf(variant, item, top, insideJson || !field.inline)) keys.push(key);
     }
   }
   return keys;

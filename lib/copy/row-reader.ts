@@ -34,9 +34,11 @@ export class RowReader {
       const found = await this.#find(group);
       const unpaired = group.filter((address) => !this.get(address));
       // The database may answer 'ADA' with the row 'ada'. Ask for such keys one by one to pair them with their rows.
-      for (const address of found.length > group.length - unpaired.length ? unpaired : []) {
-        const [row] = await this.#find([address]);
-        if (row) this.#rows.set(addressText(address), row);
+      if (found.length > group.length - unpaired.length) {
+        for (const address of unpaired) {
+          const [row] = await this.#find([address]);
+          if (row) this.#rows.set(addressText(address), row);
+        }
       }
     }
     const lost = [...wanted].flatMap(([text, address]) => (this.#rows.has(text) ? [] : address));

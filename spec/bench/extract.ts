@@ -7,7 +7,8 @@ import { MikroORM } from '@mikro-orm/sqlite';
 import { ROOT } from '../support/node';
 import { judged, median, printTable } from './report';
 
-const [ROWS, ROUNDS] = [240_000, 3];
+const ROWS = 240_000;
+const ROUNDS = 3;
 const PROCESS = join(__dirname, 'extract-process.cjs');
 
 async function fill(dbName) {

@@ -14,7 +14,9 @@ import configure from './project.cjs';
 describe('The command', () => {
   let folder;
   const file = (name, content) => (writeFileSync(join(folder, name), content), join(folder, name));
-  before(() => (folder = mkdtempSync(join(tmpdir(), 'mikro-orm-dump-'))));
+  before(() => {
+    folder = mkdtempSync(join(tmpdir(), 'mikro-orm-dump-'));
+  });
   after(() => rmSync(folder, { recursive: true }));
 
   const WRONG = ['', 'load x', 'show', 'show a b', 'show x --keys new', 'show x --nope', 'restore x --keys fresh'];
@@ -63,7 +65,8 @@ describe('The command', () => {
           null,
           2,
         );
-        const [windows, expected] = [`\ufeff${text.replaceAll('\n', '\r\n')}\r\n`, await show(text)];
+        const windows = `\ufeff${text.replaceAll('\n', '\r\n')}\r\n`;
+        const expected = await show(text);
         const little = Buffer.from(windows, 'utf16le');
         for (const content of [windows, little, Buffer.from(little).swap16()])
           expect(await show(content)).to.equal(expected);
@@ -113,8 +116,10 @@ describe('The command', () => {
       });
     const items = () => orms.laptop.em.execute('select name from item');
     before(async () => {
-      for (const name of ['default', 'laptop'])
-        await (orms[name] = await MikroORM.init(configure(name, folder))).schema.create();
+      for (const name of ['default', 'laptop']) {
+        orms[name] = await MikroORM.init(configure(name, folder));
+        await orms[name].schema.create();
+      }
       await orms.default.em.execute(`insert into shop (id, name) values (1, 'secret'), (2, 'other')`);
       await orms.default.em.execute(`insert into item (name, shop_id) values ('Žluť 猫', 1), ('no', 2)`);
     });

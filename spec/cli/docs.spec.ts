@@ -21,7 +21,8 @@ const AsyncFunction = (async () => {}).constructor;
 /** Runs a module with these in place of some imports, and gives its exports and what it has printed. */
 async function run(code, modules) {
   const compilerOptions = { module: ts.ModuleKind.CommonJS, target: ts.ScriptTarget.ES2022 };
-  const [exports, printed] = [{}, []];
+  const exports = {};
+  const printed = [];
   const body = new AsyncFunction('exports', 'require', 'console', ts.transpile(code, compilerOptions));
   await body(exports, (name) => modules[name] ?? module.require(name), {
     log: (...all) => printed.push(format(...all)),
@@ -57,12 +58,12 @@ describe('The page on copying', () => {
   after(() => rmSync(folder, { recursive: true }));
 
   it('shows what the command says of its plan', async () => {
-    const [{ roots, mask }, { em, dumps }] = [
-      (await run(PLAN, modules)).exports.default,
-      await modules['./copying-shop'].openShop(),
-    ];
+    const { roots, mask } = (await run(PLAN, modules)).exports.default;
+    const { em, dumps } = await modules['./copying-shop'].openShop();
     let said;
-    const onDone = (report) => (said = summaryOf(report, 'staging.json.gz').join('\n'));
+    const onDone = (report) => {
+      said = summaryOf(report, 'staging.json.gz').join('\n');
+    };
     await dumps.extract(undefined, { mask, [JOB]: { em, roots: roots.map((root) => rootFor(root, em, '')), onDone } });
     expect(page).to.contain(`\`\`\`text\n${said}\n\`\`\``);
   });

@@ -41,7 +41,8 @@ onAllDatabases("The command's reading", (database) => {
   }
 
   it('takes every row and link with --all, past the filters, for a restore from gzip', async () => {
-    const [before, bytes] = [await db.contents(), gzipSync(JSON.stringify(await extract(allRoots)))];
+    const before = await db.contents();
+    const bytes = gzipSync(JSON.stringify(await extract(allRoots)));
     await db.empty();
     const small = new DumpService(db.orm, { limits: { maxBytes: 2 * bytes.length } });
     await refusal('LIMIT_EXCEEDED', () => small.restore(bytes, { em: db.fork() }), /maxBytes/);
@@ -79,7 +80,11 @@ onAllDatabases("The command's reading", (database) => {
   // SQLite has one connection here, and so no other writer.
   if (database === 'SQLite') return;
   it('reads one snapshot', async () => {
-    const moveBooks = async (keys) => ((keys = await keys), await db.execute('update book set author_id = 2'), keys);
+    const moveBooks = async (finding) => {
+      const keys = await finding;
+      await db.execute('update book set author_id = 2');
+      return keys;
+    };
     const dump = await extract((em) => [
       { ...rootFor({ entity: 'Book', where: { id: 1 } }, em, ''), onFound: moveBooks },
     ]);

@@ -48,12 +48,14 @@ onAllDatabases('Copies of linked rows', (database) => {
           gifts: oneToMany(() => Gift, { mappedBy: 'offer' }),
         });
         const pivot = () => {
-          const [{ basket, ...one }, { offer, ...other }] = [key('basket', () => Basket), key('offer', () => Offer)];
+          const { basket, ...one } = key('basket', () => Basket);
+          const { offer, ...other } = key('offer', () => Offer);
           // The ORM takes the first two relations of a pivot entity for its ends.
           return { ...one, ...other, basket, offer, amount: { type: 'integer', default: 1 } };
         };
         // Only the owner lists the slots, and only the inverse side the gifts.
-        const [Slot, Gift] = [entity('Slot', pivot()), entity('Gift', pivot())];
+        const Slot = entity('Slot', pivot());
+        const Gift = entity('Gift', pivot());
         const Line = entity('Line', { ...id(), ...key('basket', () => Basket) });
         return { Basket, Offer, Line, Slot, Gift };
       }, [
@@ -79,7 +81,8 @@ onAllDatabases('Copies of linked rows', (database) => {
 
       /** Flushes a clone, expects the old rows to be as they were, and gives the new ones. */
       async function added(schema, key, options, edit = (_copy) => {}) {
-        const [before, em] = [await db.contents(), db.fork()];
+        const before = await db.contents();
+        const em = db.fork();
         const copy = await db.dumps.clone(await em.findOneOrFail(schema, key), options);
         edit(copy);
         await em.persist(copy).flush();
@@ -112,7 +115,10 @@ onAllDatabases('Copies of linked rows', (database) => {
       });
 
       it('points the children at the key that the copy is given after the clone', async () => {
-        const rename = (copy) => ([copy.id, copy.lines[0].id] = ['mine', 'first']);
+        const rename = (copy) => {
+          copy.id = 'mine';
+          copy.lines[0].id = 'first';
+        };
         expect(await added(db.Basket, 'b', { populate: ['lines'] }, rename)).to.eql([
           ...['basket mine', 'line first mine', 'slot mine o 7', 'slot mine p 8'],
         ]);
@@ -142,9 +148,14 @@ onAllDatabases('Copies of linked rows', (database) => {
       if (style === 'a relation') return;
       it('keeps a key that is assigned to a child, and refuses to flush one that points at no key', async () => {
         await db.execute('delete from slot');
-        const move = (copy) => (copy.lines[0].basket_id = 'b');
+        const move = (copy) => {
+          copy.lines[0].basket_id = 'b';
+        };
         expect(await added(db.Basket, 'b', { populate: ['lines'], newKey }, move)).to.eql(['basket b2', 'line l2 b']);
-        const unset = () => added(db.Basket, 'b', { populate: ['lines'], newKey }, (copy) => (copy.id = undefined));
+        const unset = () =>
+          added(db.Basket, 'b', { populate: ['lines'], newKey }, (copy) => {
+            copy.id = undefined;
+          });
         await refusal('UNSUPPORTED_VALUE', unset, /Line\.basket_id: .*newKey/);
       });
     });

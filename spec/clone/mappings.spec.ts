@@ -34,7 +34,8 @@ onEachDatabase('A clone', (database) => {
         em = db.fork();
         await mapping.seed(em, ...schemas);
         await em.flush();
-        originals = await (em = db.fork()).find(schemas[0], {});
+        em = db.fork();
+        originals = await em.find(schemas[0], {});
       } catch (error) {
         if (IS_LOWEST) this.skip();
         throw error;

@@ -46,13 +46,16 @@ onEachDatabase('extract()', (database) => {
   });
 
   it('refuses what it cannot extract', async () => {
-    const [em, { dumps }] = [library.fork(), library];
+    const em = library.fork();
+    const { dumps } = library;
     const book = em.getReference(Book, 1);
     await refusal('UNSUPPORTED_VALUE', () => dumps.extract(new Book()), /not saved/);
     await refusal('MISSING_REFERENCE', () => dumps.extract(em.getReference(Book, 77)), /"Book:77"/);
     await refusal('INVALID_OPTIONS', () => dumps.extract(book, { populate: ['tag'] }), /"tag"/);
     await refusal('INVALID_OPTIONS', () => dumps.extract(book, { mask: (row) => row.id++ }), /primary key/);
-    const repoint = (row) => row instanceof Book && (row.author = em.getReference(Author, 5));
+    const repoint = (row) => {
+      if (row instanceof Book) row.author = em.getReference(Author, 5);
+    };
     await refusal('INVALID_OPTIONS', () => dumps.extract(book, { mask: repoint }), /Book\.author: The mask/);
     await refusal('LIMIT_EXCEEDED', () => library.service({ limits: { maxEntities: 2 } }).extract(book));
   });
@@ -82,7 +85,9 @@ describe('extract()', () => {
   });
 
   it('masks a column that an onLoad hook hides in the same way', async () => {
-    const hide = (person) => void (person.note = null);
+    const hide = (person) => {
+      person.note = null;
+    };
     const Person = entity('Person', {}, { hooks: { onLoad: [({ entity }) => hide(entity)] } });
     const db = await open([Person]);
     await db.execute(`insert into person (note) values ('secret')`);
@@ -124,8 +129,11 @@ describe('extract()', () => {
   });
 
   it('brings one customer of the music store and no other, in as many queries as all of them', async () => {
-    const [music, twin, rows] = [defineMusic(), defineMusic(), generateRows()];
-    const [source, target] = [await open(Object.values(music)), await open(Object.values(twin))];
+    const music = defineMusic();
+    const twin = defineMusic();
+    const rows = generateRows();
+    const source = await open(Object.values(music));
+    const target = await open(Object.values(twin));
     for (const [name, schema] of Object.entries(music)) {
       for (let start = 0; start < rows[name].length; start += 500)
         await source.fork().insertMany(schema, rows[name].slice(start, start + 500));
@@ -134,7 +142,8 @@ describe('extract()', () => {
       const customers = await source.fork().find(music.Customer, where);
       return source.watch(() => new DumpService(source.orm).extract(customers, { populate: ['invoices.lines'] }));
     };
-    const [one, all] = [await extract({ id: 5 }), await extract({})];
+    const one = await extract({ id: 5 });
+    const all = await extract({});
     expect(all.queries.length).to.be.at.most(one.queries.length).and.below(30);
 
     await new DumpService(target.orm).restore(one.result, { em: target.fork() });

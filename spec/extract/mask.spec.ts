@@ -116,7 +116,12 @@ onAllDatabases('A mask', (database) => {
     ...(database === 'SQLite' ? [] : [['a number that is too large', 'age', 2 ** 31, /type int/]]),
   ]) {
     it(`refuses ${what}, in both forms`, async () => {
-      for (const mask of [rules({ [name]: () => value }), onCustomers((row) => void (row[name] = value))]) {
+      for (const mask of [
+        rules({ [name]: () => value }),
+        onCustomers((row) => {
+          row[name] = value;
+        }),
+      ]) {
         expect((await refusal('INVALID_OPTIONS', () => extract(mask), message)).path).to.equal(`Customer.${name}`);
       }
     });
@@ -131,7 +136,9 @@ onAllDatabases('A mask', (database) => {
     await db.execute(`update customer set data = '{"a":"secret","n":9007199254740993}' where id = 1`);
     expect(JSON.stringify(await extract(rules({})))).to.contain('9007199254740993');
     expect(JSON.stringify(await extract(rules({ data: () => ({ a: '' }) })))).not.to.match(/900719|"a\\?":\\?"secret/);
-    const inPlace = onCustomers((row) => row.data && (row.data.a = ''));
+    const inPlace = onCustomers((row) => {
+      if (row.data) row.data.a = '';
+    });
     await refusal('UNSUPPORTED_VALUE', () => extract(inPlace), /Customer\.data: .*digits/);
     await db.execute(`update customer set trips = '[{"city":9007199254740993}]'`);
     await refusal('UNSUPPORTED_VALUE', () => extract(undefined), /Customer\.trips: .*digits/);
@@ -169,10 +176,34 @@ onAllDatabases('A mask', (database) => {
   for (const [what, mask, message] of [
     ['a changed copy', (row) => ({ ...row, mail: 'fake' }), /new object/],
     ['a promise of a patch', async () => ({ mail: 'fake' }), /new object/],
-    ['a misspelt property', onCustomers((row) => (row.email = 'fake')), /"email"/],
-    ['a misspelt property of an embeddable', (row) => row.home && (row.home.stret = ''), /"home\.stret"/],
-    ['the name of a column', onCustomers((row) => (row.home_street = '')), /"home_street"/],
-    ['a misspelt property of a related entity', (row) => row.agent && (row.agent.email = ''), /Agent: .*"email"/],
+    [
+      'a misspelt property',
+      onCustomers((row) => {
+        row.email = 'fake';
+      }),
+      /"email"/,
+    ],
+    [
+      'a misspelt property of an embeddable',
+      (row) => {
+        if (row.home) row.home.stret = '';
+      },
+      /"home\.stret"/,
+    ],
+    [
+      'the name of a column',
+      onCustomers((row) => {
+        row.home_street = '';
+      }),
+      /"home_street"/,
+    ],
+    [
+      'a misspelt property of a related entity',
+      (row) => {
+        if (row.agent) row.agent.email = '';
+      },
+      /Agent: .*"email"/,
+    ],
     ['a rule that returns nothing', rules({ mail: () => {} }), /Customer\.mail: .*undefined/],
     ['a rule inside what another replaces', rules({ home: null, 'home.city': 'keep' }), /Customer\.home\.city/],
   ]) {
@@ -183,17 +214,36 @@ onAllDatabases('A mask', (database) => {
     await db.execute('update customer set payer_id = 7');
     await refusal(
       'INVALID_OPTIONS',
-      () => extract(onCustomers((row) => (row.payer = null))),
+      () =>
+        extract(
+          onCustomers((row) => {
+            row.payer = null;
+          }),
+        ),
       /Customer\.payer: .*stores its column/,
     );
-    expect((await extract(onCustomers((row) => (row.payerId = null)))).__val[0].payerId).to.equal(null);
+    expect(
+      (
+        await extract(
+          onCustomers((row) => {
+            row.payerId = null;
+          }),
+        )
+      ).__val[0].payerId,
+    ).to.equal(null);
   });
 
   it('lets a function return its entity, a scalar or what it has assigned', async () => {
     for (const change of [
       (row) => Object.assign(row, { data: 1 }),
-      (row) => (row.data = 1),
-      (row) => (row.data = { a: {} }).a,
+      (row) => {
+        row.data = 1;
+        return row.data;
+      },
+      (row) => {
+        row.data = { a: {} };
+        return row.data.a;
+      },
     ]) {
       expect(JSON.stringify((await extract(onCustomers(change))).__val[0].data)).not.to.contain('secret');
     }

@@ -37,7 +37,8 @@ describe('Copying on MongoDB', () => {
   let orm, Shelf, Tag, dumps;
 
   beforeEach(async () => {
-    const schemas = ({ Shelf, Tag } = define());
+    const schemas = define();
+    ({ Shelf, Tag } = schemas);
     orm = await MikroORM.init({ entities: Object.values(schemas), clientUrl: server.url });
     const rows = {
       Shelf: [{ _id: oid(1) }],

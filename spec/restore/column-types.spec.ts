@@ -47,7 +47,6 @@ onDatabases(
       return rows.flatMap((row, index) => columns.map(({ name, sql }) => `${index} ${name} ${sql}: ${row[name]}`));
     };
 
-    // Rows are read as plain values, except for a mask, which needs entities.
     for (const mask of [undefined, { '*': 'keep' }]) {
       it(`is exact, ${mask ? 'with' : 'without'} a mask, and overwrites no row that is equal`, async () => {
         const row = fc.tuple(...columns.map(({ values }) => fc.option(values, { nil: 'null', freq: 10 })));

@@ -19,7 +19,9 @@ onAllDatabases('restore(), at its edges', (database) => {
   }
 
   it('writes what the database gave, and not what hooks make of it', async () => {
-    const edit = ({ entity }) => void (entity.note = `${entity.note}!`);
+    const edit = ({ entity }) => {
+      entity.note = `${entity.note}!`;
+    };
     const Thing = entity('Thing', {}, { hooks: { onLoad: [edit], beforeCreate: [edit], beforeUpdate: [edit] } });
     const db = await prepare([Thing], [`thing (note) values ('raw')`]);
     expect((await db.restore({ keys: 'new' })).value[0].note).to.equal('raw!');
@@ -57,7 +59,11 @@ onAllDatabases('restore(), at its edges', (database) => {
 
   it('writes a NUL character, or names the text if the driver cannot', async () => {
     const Thing = entity('Thing');
-    const db = await prepare([Thing], [`thing (note) values ('a')`], { mask: (thing) => (thing.note = 'a\0b') });
+    const db = await prepare([Thing], [`thing (note) values ('a')`], {
+      mask: (thing) => {
+        thing.note = 'a\0b';
+      },
+    });
     const restore = () => db.restore({ keys: 'new' });
     if (database === 'MariaDB') expect((await restore()).value[0].note).to.equal('a\0b');
     else await refusal('UNSUPPORTED_VALUE', restore, /\.note: .*NUL/);
@@ -127,7 +133,8 @@ onAllDatabases('restore(), at its edges', (database) => {
       await db.execute(
         'insert into north.thing (id) values (4); insert into north.tag (id) values (6); insert into north.thing_tags values (4, 6)',
       );
-      const [dumps, inSchema] = [new DumpService(db.orm), (schema) => db.fork({ schema })];
+      const dumps = new DumpService(db.orm);
+      const inSchema = (schema) => db.fork({ schema });
       const dump = await dumps.extract(await inSchema('north').findOneOrFail(Thing, 4), { populate: ['tags'] });
       await refusal('SCHEMA_MISMATCH', () => dumps.restore(dump, { em: inSchema('south') }));
       await db.execute('delete from north.thing; delete from north.tag');

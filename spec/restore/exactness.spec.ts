@@ -32,7 +32,8 @@ onAllDatabases('A copy of what an entity holds inexactly', (database) => {
     for (const forceUtcTimezone of [true, false]) {
       it(`keeps microseconds, with forceUtcTimezone: ${forceUtcTimezone}`, async () => {
         const db = await prepare({ forceUtcTimezone });
-        const [before, text] = [await contentsOf(db), JSON.stringify(await db.extract())];
+        const before = await contentsOf(db);
+        const text = JSON.stringify(await db.extract());
         await db.execute('update thing set other_id = null, at = null');
         await db.dumps.restore(text, { em: db.fork(), existing: 'update' });
         expect(await contentsOf(db)).to.eql(before);
@@ -54,7 +55,13 @@ onAllDatabases('A copy of what an entity holds inexactly', (database) => {
       const packed = db.dumps.pack(await db.fork().find(db.Thing, {}));
       const restore = (input) => db.dumps.restore(input, { em: db.fork(), existing: 'update' });
       await refusal('UNSUPPORTED_VALUE', () => restore(packed), /\.at.*invalid Date/);
-      await restore(await db.extract({ mask: (thing) => (thing.at = null) }));
+      await restore(
+        await db.extract({
+          mask: (thing) => {
+            thing.at = null;
+          },
+        }),
+      );
       expect((await contentsOf(db)).thing.map(({ at }) => at)).to.eql([null, null]);
     });
 

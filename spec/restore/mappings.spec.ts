@@ -50,7 +50,8 @@ function describeCopies(from, to) {
     (row) => isPossible(row, from) && isPossible(row, to) && isComparable(row, from, to),
   )) {
     it(`keeps ${mapping.name}`, async function () {
-      const [schemas, twins] = [mapping.define(from), mapping.define(to)];
+      const schemas = mapping.define(from);
+      const twins = mapping.define(to);
       const found = async (db, [Subject]) => {
         const em = db.fork();
         const orderBy = Object.fromEntries(metaOf(db, Subject).primaryKeys.map((name) => [name, 'asc']));
@@ -86,7 +87,8 @@ function describeCopies(from, to) {
       const extract = () => new DumpService(source.orm).extract([...roots], { populate: [...populate] });
       // Its driver gives MariaDB's JSON as text, where these types expect data.
       if (IS_V6 && from === 'MariaDB' && /^a model in a JSON|^a map of models/.test(mapping.name)) {
-        return void (await refusal('UNSUPPORTED_VALUE', extract, /Subject\.value.*as text/));
+        await refusal('UNSUPPORTED_VALUE', extract, /Subject\.value.*as text/);
+        return;
       }
       const text = JSON.stringify(await extract());
       const dumps = new DumpService(target.orm);
@@ -107,7 +109,6 @@ function describeCopies(from, to) {
       if (!mapping.ormMisflushes && !IS_LOWEST) expect(await target.queriesOf(() => fork.flush())).to.eql([]);
       const other = target.fork();
       const again = await dumps.restore(text, { em: other, existing: 'update' });
-      // Overwritten rows are always read by a query, where inserted ones may keep the instances that they came from.
       for (const em of [fork, other]) sortUnorderedCollections(em);
       expect(portrait(first.value, fork)).to.eql(portrait(again.value, other));
       await expectCopy(again, { inserted: 0, updated: roots.size });

@@ -52,7 +52,9 @@ onAllDatabases('A copy of a polymorphic many-to-many', (database) => {
         await db.execute(`insert into ${rows}`);
       }
       await db.execute(`${link} ('post', 1, 1), ('post', 1, 2), ('film', 1, 2)`);
-      const [dumps, em, roots] = [new DumpService(db.orm), db.fork(), []];
+      const dumps = new DumpService(db.orm);
+      const em = db.fork();
+      const roots = [];
       for (const name of names) roots.push(...(await em.find(schemas[name], {}, { orderBy: { id: 'asc' } })));
       const dump = await dumps.extract(roots, { populate });
       const links = async () =>

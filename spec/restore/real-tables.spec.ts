@@ -12,17 +12,18 @@ onDatabases(
   ['SQLite', 'PostgreSQL', 'MariaDB', ...(process.env.FUZZ_SCALE > 1 ? ['MySQL'] : [])],
   'restore(), on tables that the ORM did not make',
   (database) => {
-    const [isPostgres, isMySql] = [database === 'PostgreSQL', speaksMySql(database)];
+    const isPostgres = database === 'PostgreSQL';
+    const isMySql = speaksMySql(database);
     const refers = (column, target, more = '') => `foreign key (${column}) references ${target} ${more}`;
     /** SQLite takes a foreign key to a table that is yet to come, and can't add one later. */
     const ahead = (...key) => (database === 'SQLite' ? `, ${refers(...key)}` : '');
     const later = (table, ...key) => database !== 'SQLite' && `alter table ${table} add ${refers(...key)}`;
     const countsUpdates = (table) =>
-      isPostgres
-        ? `create trigger ${table}_edit before update on ${table} for each row execute function count_edit()`
-        : isMySql
-          ? `create trigger ${table}_edit before update on ${table} for each row set new.edits = old.edits + 1`
-          : `create trigger ${table}_edit after update on ${table} begin update ${table} set edits = old.edits + 1 where id = old.id; end`;
+      ({
+        PostgreSQL: `create trigger ${table}_edit before update on ${table} for each row execute function count_edit()`,
+        MySQL: `create trigger ${table}_edit before update on ${table} for each row set new.edits = old.edits + 1`,
+        SQLite: `create trigger ${table}_edit after update on ${table} begin update ${table} set edits = old.edits + 1 where id = old.id; end`,
+      })[isMySql ? 'MySQL' : database];
     const stamp = isMySql ? 'datetime(6)' : 'timestamptz(6)';
 
     const db = useTables(database, () => {
@@ -37,7 +38,9 @@ onDatabases(
         next: manyToOne(() => Page, { nullable: true }),
         towns: manyToMany(() => Town, { owner: true, fixedOrder: true }),
       });
-      const makeId = ({ entity }) => void (entity.id ??= 'by hook');
+      const makeId = ({ entity }) => {
+        entity.id ??= 'by hook';
+      };
       const Cart = entity('Cart', { id: { type: 'string', primary: true } }, { hooks: { beforeCreate: [makeId] } });
       const Item = entity('Item', { cart: manyToOne(() => Cart) });
       const Payment = entity('Payment', {
@@ -75,7 +78,8 @@ onDatabases(
 
     /** Empties the tables, restores their extract, and expects the same rows. */
     async function roundTrip(schemas, options = {}) {
-      const [before, dump] = [await db.contents(), await extract(schemas, options)];
+      const before = await db.contents();
+      const dump = await extract(schemas, options);
       await db.empty();
       await db.restore(dump);
       expect(await db.contents()).to.eql(before);
@@ -127,9 +131,16 @@ onDatabases(
       );
       await roundTrip([db.Road, db.Town]);
       await db.execute('delete from road where id = 6');
-      await db.restore(await extract([db.Road, db.Town], { mask: (row) => row.code && (row.code = null) }), {
-        keys: 'new',
-      });
+      await db.restore(
+        await extract([db.Road, db.Town], {
+          mask: (row) => {
+            if (row.code) row.code = null;
+          },
+        }),
+        {
+          keys: 'new',
+        },
+      );
       const query = `select town.note as town, twin.note as twin from road join town on town.id = town_id
       join town as twin on twin.id = town.twin_id where road.id > 5 and town.id > 2 and twin.id > 2`;
       expect(await db.execute(query)).to.eql([{ town: 'Ås', twin: 'Bø' }]);
@@ -163,7 +174,8 @@ onDatabases(
 
     it('fails a dry run where the real one fails, and leaves nothing of either', async () => {
       await db.insert('town (id) values (9)', 'road (id, end_id) values (70, 9)');
-      const [dump, whole] = [await extract([db.Road]), await extract([db.Road, db.Town])];
+      const dump = await extract([db.Road]);
+      const whole = await extract([db.Road, db.Town]);
       await db.empty();
       const before = await db.contents();
       for (const options of [DRY, {}]) {
@@ -207,7 +219,8 @@ onDatabases(
 
     if (database === 'SQLite') return;
     describe('with microseconds in a key', () => {
-      const [first, second] = ["'2024-05-01 10:00:00.123456'", "'2024-05-01 10:00:00.200001'"];
+      const first = "'2024-05-01 10:00:00.123456'";
+      const second = "'2024-05-01 10:00:00.200001'";
       beforeEach(() =>
         db.insert(
           `payment (id, at, sum) values (1, ${first}, 1.5), (1, ${second}, 2)`,

@@ -20,7 +20,8 @@ onAllDatabases('restore()', (database) => {
   };
 
   before(async () => {
-    [source, target] = [await openSchool(database), await openSchool(database, true)];
+    source = await openSchool(database);
+    target = await openSchool(database, true);
     await source.fill();
     dump = await source.dumps.extract(await source.teacher(), { populate: POPULATE });
   });
@@ -28,7 +29,8 @@ onAllDatabases('restore()', (database) => {
   after(() => Promise.all([source?.orm.close(true), target?.orm.close(true)]));
 
   it('writes cycles, pivots and composite keys as dumped, with no hook and no new version', async () => {
-    const [em, steps] = [target.fork(), []];
+    const em = target.fork();
+    const steps = [];
     const { value, ...counts } = await restore({ em, onProgress: (step) => steps.push(step) });
     expect(counts).to.eql({ inserted: 8, updated: 0, skipped: 0 });
     expect(await rowsOf(target)).to.eql(await rowsOf(source));

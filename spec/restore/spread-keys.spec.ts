@@ -6,7 +6,9 @@ import { useTables } from './tables';
 onAllDatabases('Copies of rows whose keys are spread over plain columns', (database) => {
   const part = () => ({ type: 'string', primary: true });
   const db = useTables(database, () => {
-    const makeCode = ({ entity }) => void (entity.code ??= 'by hook');
+    const makeCode = ({ entity }) => {
+      entity.code ??= 'by hook';
+    };
     const Team = entity('Team', { realm: part(), code: part() }, { hooks: { onInit: [makeCode] } });
     const Member = entity('Member', { realm: { type: 'string' }, teamCode: { type: 'string' } });
     const Badge = entity('Badge', { memberId: { type: 'integer', primary: true, autoincrement: false }, name: part() });

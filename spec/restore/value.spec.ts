@@ -51,7 +51,8 @@ onAllDatabases('The value of restore()', (database) => {
     for (const keys of ['keep', 'new']) {
       it(`is what a query gives, ${title} and with keys: '${keys}'`, async () => {
         const db = await prepare(onLoad);
-        const [em, other] = [db.fork(), db.fork()];
+        const em = db.fork();
+        const other = db.fork();
         const { value } = await db.restore(em, { keys });
         const found = await other.findOneOrFail(db.Team, value.id, { populate: ['players', 'tags'] });
         const withoutHints = ({ entities }) => entities.map((item) => ({ ...item, json: undefined }));
@@ -97,7 +98,8 @@ onAllDatabases('The value of restore()', (database) => {
     const error = new Error('No.');
     const db = await prepare(() => Promise.reject(error));
     await db.execute(`insert into tag values (2, 'held')`);
-    const [em, before] = [db.fork(), await contentsOf(db)];
+    const em = db.fork();
+    const before = await contentsOf(db);
     const tag = await em.findOneOrFail(db.Tag, 2);
     const fail = async (em) => expect(await failureOf(() => db.restore(em, { existing: 'update' }))).to.equal(error);
     await fail(em);
@@ -110,7 +112,9 @@ onAllDatabases('The value of restore()', (database) => {
     const counts: number[] = [];
     db.orm.em.getEventManager().registerSubscriber({
       getSubscribedEntities: () => [db.Player],
-      onLoad: async ({ em }) => void counts.push(await em.count(db.Team), await db.orm.em.count(db.Tag)),
+      onLoad: async ({ em }) => {
+        counts.push(await em.count(db.Team), await db.orm.em.count(db.Tag));
+      },
     });
     await RequestContext.create(db.orm.em, () => db.restore(undefined));
     expect(counts).to.eql([1, 1]);

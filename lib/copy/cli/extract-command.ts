@@ -32,7 +32,9 @@ export function extractCommand(command: CommandLine): Promise<string> {
       roots: rootsOf(command, plan, where, em),
       isSingle: operands.length === 2,
       onProgress: (done, known) => showProgress(`Read ${done} of ${known} rows found so far`),
-      onDone: (given) => (report = given),
+      onDone: (given) => {
+        report = given;
+      },
     };
     showProgress('Reading…');
     const dump = await dumps.extract(undefined, { mask, ...{ [JOB]: job } });
@@ -76,10 +78,8 @@ export function summaryOf({ classes, columns }: ExtractReport, out: string | und
   const lines = [`Extracted ${entityCount(classes.length)}${out === undefined ? '' : ` to ${out}`}.`];
   for (const group of groupsOf(classes, (name) => name).sort(([a], [b]) => (a < b ? -1 : 1))) {
     lines.push(`${String(group.length).padStart(7)}  ${group[0]}`);
-    for (const [word, wanted] of [
-      ['changed', true],
-      ['kept', false],
-    ] as const) {
+    for (const word of ['changed', 'kept']) {
+      const wanted = word === 'changed';
       const names = [...(columns?.get(group[0]) ?? [])].flatMap(([name, changed]) => (changed === wanted ? name : []));
       if (names.length > 0) lines.push(`           ${word}: ${names.join(', ')}`);
     }

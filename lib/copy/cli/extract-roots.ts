@@ -60,7 +60,9 @@ function tablesOf(em: EntityManager): Plan['meta'][] {
 }
 
 function planFor(entity: string | object, em: EntityManager): Plan {
-  const [wanted, metas, catalog] = [classOf(entity), tablesOf(em), Catalog.of(em.config)];
+  const wanted = classOf(entity);
+  const metas = tablesOf(em);
+  const catalog = Catalog.of(em.config);
   const name = typeof wanted === 'string' ? wanted : String((wanted as { name?: string }).name);
   // A plan may have imported another copy of the class than the configuration has, such as its source for its build.
   const meta =

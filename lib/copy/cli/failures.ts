@@ -2,15 +2,15 @@ import { stripVTControlCharacters } from 'node:util';
 import { DumpError } from '../../core/errors';
 
 /** Rewrites the library's advice for the command: `keys: 'new'` becomes `--keys new`. */
-const WORDING: readonly (readonly [RegExp, string])[] = [
-  [/\b(keys|existing): '(\w+)'/g, '--$1 $2'],
-  [/The populate path/, 'The --populate path'],
-  [/Pass what dump\(\) or pack\(\) returned, unchanged,/, 'Give the file as it was written,'],
-  [/\bextract\(\)/g, 'extract'],
-  [
-    /raise that limit on the service/,
-    "raise that limit in the ORM's configuration, with DumpExtension.configure({ limits })",
-  ],
+const WORDING = [
+  { pattern: /\b(keys|existing): '(\w+)'/g, words: '--$1 $2' },
+  { pattern: /The populate path/, words: 'The --populate path' },
+  { pattern: /Pass what dump\(\) or pack\(\) returned, unchanged,/, words: 'Give the file as it was written,' },
+  { pattern: /\bextract\(\)/g, words: 'extract' },
+  {
+    pattern: /raise that limit on the service/,
+    words: "raise that limit in the ORM's configuration, with DumpExtension.configure({ limits })",
+  },
 ];
 
 /** Describes an error without a stack trace, and in one short line unless it lists what a mask lacks. */
@@ -18,7 +18,7 @@ export function explain(error: unknown): string {
   if (error instanceof DumpError) {
     const cause = error.message.includes('error.cause') ? ` Cause: ${explain(error.cause)}` : '';
     const message = error.message.replace(/ \(see error\.cause\)| See error\.cause\./, '');
-    return WORDING.reduce((text, [pattern, words]) => text.replace(pattern, words), message) + cause;
+    return WORDING.reduce((text, { pattern, words }) => text.replace(pattern, words), message) + cause;
   }
   if (!(error instanceof Error)) return String(error);
   // Version 6 starts a driver's message with the whole statement, values and all. PostgreSQL's own may end in a detail.
@@ -35,7 +35,8 @@ export function explain(error: unknown): string {
   const lines = stripVTControlCharacters(text || ((error as NodeJS.ErrnoException).code ?? error.name)).split('\n');
   const line = lines.slice(0, lines[0].endsWith(':') ? 2 : 1).join(' ');
   const advice = adviceOn(error);
-  return `${line.length > 400 ? `${line.slice(0, 400)}…` : advice ? line.replace(/\.$/, '') : line}${advice}`;
+  if (line.length > 400) return `${line.slice(0, 400)}…${advice}`;
+  return advice ? line.replace(/\.$/, '') + advice : line;
 }
 
 function adviceOn({ name }: Error): string {

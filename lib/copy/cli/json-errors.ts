@@ -33,7 +33,9 @@ function faultIn(text: string): string | undefined {
   let at = faultAt(text);
   if (at === undefined) return undefined;
   // V8 tells no position for a wrong token, so look for the shortest start of the text that has that fault.
-  for (let [good, bad] = [0, text.length]; at < 0;) {
+  let good = 0;
+  let bad = text.length;
+  while (at < 0) {
     const middle = Math.floor((good + bad) / 2);
     if (middle === good) at = good;
     else if (faultAt(text.slice(0, middle)) === -1) bad = middle;
@@ -47,7 +49,8 @@ function faultIn(text: string): string | undefined {
 /** The index of the first fault, -1 if that is unknown, or `undefined` if there is none. */
 function faultAt(text: string): number | undefined {
   try {
-    return void JSON.parse(text);
+    JSON.parse(text);
+    return undefined;
   } catch (error) {
     const { message } = error as Error;
     if (message.startsWith('Unexpected end')) return text.length;

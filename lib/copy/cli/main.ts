@@ -16,7 +16,8 @@ async function main(args: string[]): Promise<number> {
     return 0;
   } catch (error) {
     const message = `mikro-orm-dump: ${explain(error)}`;
-    for (const line of message.includes('have no mask rule') ? message.split('\n') : [message]) say(line);
+    const lines = message.includes('have no mask rule') ? message.split('\n') : [message];
+    for (const line of lines) say(line);
     if (!(error instanceof UsageError)) return 1;
     say('Run mikro-orm-dump --help for the usage.');
     return 2;

@@ -1,23 +1,23 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { invalidOptions, quote } from '../../core/errors';
-import { checkOptions, isObject, PACK_RULES, type Rule, type Rules, whole } from '../../core/options';
+import { checkOptions, isObject, PACK_RULES, passes, rule, type Rules, whole } from '../../core/options';
 import { importAsOrm } from '../orm/cli-config';
-import { EXTRACT_RULES, type ExtractPlan } from '../call-options';
+import { EXTRACT_RULES, type ExtractPlan, MASK_FORMS } from '../call-options';
 import { explain } from './failures';
 
-const object: Rule = [(value) => typeof value === 'object' && value !== null, 'an object'];
+const object = rule((value) => typeof value === 'object' && value !== null, 'an object');
 const PLAN_RULES: Rules = {
-  roots: [(value) => Array.isArray(value) && value.length > 0, 'an array of one or more { entity, where, … }'],
+  roots: rule((value) => Array.isArray(value) && value.length > 0, 'an array of one or more { entity, where, … }'),
   mask: EXTRACT_RULES.mask,
 };
 const ROOT_RULES: Rules = {
-  entity: [(value) => /^(string|function)$/.test(typeof value) || isObject(value), 'an entity class or its name'],
+  entity: rule((value) => /^(string|function)$/.test(typeof value) || isObject(value), 'an entity class or its name'),
   where: object,
   orderBy: object,
   limit: whole,
   populate: PACK_RULES.populate,
-  filters: [(value) => typeof value === 'boolean' || object[0](value), 'false, or what em.find takes'],
+  filters: rule((value) => typeof value === 'boolean' || passes(object, value), 'false, or what em.find takes'),
 };
 
 export async function importMask(file: string): Promise<ExtractPlan['mask']> {
@@ -25,8 +25,8 @@ export async function importMask(file: string): Promise<ExtractPlan['mask']> {
   if (isObject(mask) && Array.isArray(mask.roots)) {
     throw invalidOptions(`--mask: ${quote(file)} is a plan. Give it to --plan, or export its mask alone.`);
   }
-  if (EXTRACT_RULES.mask[0](mask)) return mask as ExtractPlan['mask'];
-  throw invalidOptions(`--mask: the default export of ${quote(file)} must be ${EXTRACT_RULES.mask[1]}.`);
+  if (passes(EXTRACT_RULES.mask, mask)) return mask as ExtractPlan['mask'];
+  throw invalidOptions(`--mask: the default export of ${quote(file)} must be ${MASK_FORMS}.`);
 }
 
 export async function importPlan(file: string): Promise<ExtractPlan> {

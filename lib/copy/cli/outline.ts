@@ -38,7 +38,7 @@ export function outlineOf(data: unknown): Outline {
 
 function documentOutline(document: Data): Outline {
   const items = new Map<unknown, Item>();
-  const models: [Item, Data][] = [];
+  const models: { item: Item; model: Data }[] = [];
   const itemAt = (key: unknown, name: unknown): Item => {
     if (typeof name !== 'string') throw unreadableDump('has an entity that names no class');
     if (!items.has(key)) {
@@ -48,7 +48,8 @@ function documentOutline(document: Data): Outline {
   };
   const define = (model: Data, key: unknown, name = model.__class, state: Item['state'] = 'loaded'): Item => {
     const item = itemAt(key ?? model, name);
-    models.push([Object.assign(item, { className: name, state: model.__bare ? 'reference' : state }), model]);
+    Object.assign(item, { className: name, state: model.__bare ? 'reference' : state });
+    models.push({ item, model });
     return item;
   };
   const entityIn = (data: Data): Item | undefined => {
@@ -67,7 +68,7 @@ function documentOutline(document: Data): Outline {
   for (const group of objectsIn(document.__stored)) {
     for (const row of objectsIn(group.__rows)) define(row, row.__key, group.__class, 'stored');
   }
-  for (const [item, model] of models) {
+  for (const { item, model } of models) {
     noteWork(item, model, model.__was);
     for (const [cell, value] of Object.entries(model)) addCell(item, cell, value, entityIn);
   }
@@ -144,7 +145,9 @@ function linksIn(
   const links: Item['links'] = [];
   const queue = [root];
   for (const data of queue) {
-    const target = typeof data === 'number' ? rowAt?.(data) : isObject(data) ? entityIn(data) : undefined;
+    let target: Item | undefined;
+    if (typeof data === 'number') target = rowAt?.(data);
+    else if (isObject(data)) target = entityIn(data);
     if (target) links.push({ name, target });
     else if (typeof data === 'object' && data !== null) for (const item of Object.values(data)) queue.push(item);
   }

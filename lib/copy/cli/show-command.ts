@@ -54,7 +54,11 @@ function workOf({ items }: Outline): string[] {
 function treeOf({ roots, items }: Outline): string[] {
   const children = new Map<Item, Item['links']>(roots.map((root) => [root, []]));
   for (const [item, own] of children) {
-    for (const link of item.links) if (!children.has(link.target)) own.push((children.set(link.target, []), link));
+    for (const link of item.links) {
+      if (children.has(link.target)) continue;
+      children.set(link.target, []);
+      own.push(link);
+    }
   }
   const lines: string[] = [];
   let shown = 0;
@@ -67,8 +71,11 @@ function treeOf({ roots, items }: Outline): string[] {
     ]);
     some.forEach((link, index) => {
       if (lines.length >= TREE_LIMITS.lines) return;
-      const [branch, under] = level === 0 ? ['', ''] : index === some.length - 1 ? ['└─ ', '   '] : ['├─ ', '│  '];
-      if (typeof link === 'string') return void lines.push(indent + branch + link);
+      const { branch, under } = twigAt(level, index === some.length - 1);
+      if (typeof link === 'string') {
+        lines.push(indent + branch + link);
+        return;
+      }
       const { name, target } = link;
       lines.push(
         `${indent}${branch}${name && `${short(name)}: `}${short(target.label)}${target.state === 'reference' ? ' (key only)' : ''}`,
@@ -105,4 +112,10 @@ function pictureOf({ items }: Outline): string[] {
 
 function short(text: string): string {
   return text.length > TREE_LIMITS.label ? `${text.slice(0, TREE_LIMITS.label)}…` : text;
+}
+
+/** What stands before an entity's line in the tree, and before the lines under it. */
+function twigAt(level: number, isLast: boolean): { branch: string; under: string } {
+  if (level === 0) return { branch: '', under: '' };
+  return isLast ? { branch: '└─ ', under: '   ' } : { branch: '├─ ', under: '│  ' };
 }

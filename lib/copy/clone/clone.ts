@@ -36,9 +36,11 @@ export async function clone(
   const originals = new Originals(naming, new Budget(limits));
   await originals.gather(root, parsePopulate(populate, [plan]));
   const keys = new Map<Entity, Map<Field, unknown>>();
-  for (const original of newKey ? originals.all : []) {
-    const shape = originals.shapeOf(original);
-    keys.set(original, await askNewKey(newKey!, shape, ownKeyOf(shape), original));
+  if (newKey) {
+    for (const original of originals.all) {
+      const shape = originals.shapeOf(original);
+      keys.set(original, await askNewKey(newKey, shape, ownKeyOf(shape), original));
+    }
   }
   const { copies } = new Copier(originals, keys);
   await parseJsonTexts(copies, originals);

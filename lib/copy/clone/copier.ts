@@ -109,10 +109,12 @@ export class Copier {
         continue;
       }
       followKey(key, shape, target, this.originals.shapeOf(target));
-      for (const view of key.holder === copy ? shape.fields : []) {
-        const isOver =
-          view.role === 'one' && view.prop.owner && view.prop.fieldNames?.join() === key.relation.fieldNames.join();
-        if (isOver) setField(copy, view, target);
+      if (key.holder === copy) {
+        for (const view of shape.fields) {
+          const isOver =
+            view.role === 'one' && view.prop.owner && view.prop.fieldNames?.join() === key.relation.fieldNames.join();
+          if (isOver) setField(copy, view, target);
+        }
       }
     }
   }

@@ -5,13 +5,13 @@ import type { Entity } from '../../core/orm/entity/state';
 import { flatKeyOf } from '../../core/orm/manager/identity-map';
 import { readField } from '../../core/orm/entity/properties';
 import type { Shape } from '../../core/orm/metadata/fields';
-import type { ForeignKey } from '../foreign-keys';
+import type { HeldKey } from '../foreign-keys';
 
 /**
  * Makes a `mapToPk` or plain key column of a copy read the key of another copy, until something is assigned to it. The
  * user may give that copy a new key before the flush, and a fixed value would then still point at the original.
  */
-export function followKey(key: ForeignKey, { name }: Shape, target: Entity, targetShape: Shape): void {
+export function followKey(key: HeldKey, { name }: Shape, target: Entity, targetShape: Shape): void {
   const { holder, field, relation, top } = key;
   const by = targetShape.byName.get(relation.targetKey ?? '');
   const get = (): unknown => {

@@ -66,10 +66,12 @@ class CopiedPivots {
   #gather({ prop }: Field): Map<unknown, Set<unknown>> {
     const { originals } = this;
     const { catalog } = originals.naming;
-    const [pivot, itemsByHolder] = [pivotEntityOf(prop, catalog.config), new Map<unknown, Set<unknown>>()];
-    for (const row of pivot ? originals.all : []) {
-      if (!(row instanceof pivot!.meta.class)) continue;
-      const [holder, item] = [pivot!.toHolder, pivot!.toItem].map(({ fieldNames }) => {
+    const pivot = pivotEntityOf(prop, catalog.config);
+    const itemsByHolder = new Map<unknown, Set<unknown>>();
+    if (!pivot) return itemsByHolder;
+    for (const row of originals.all) {
+      if (!(row instanceof pivot.meta.class)) continue;
+      const [holder, item] = [pivot.toHolder, pivot.toItem].map(({ fieldNames }) => {
         const key = foreignKeyOver(originals.shapeOf(row), row, fieldNames);
         if (key?.field.role === 'one') return this.#nameOf(key.value as Entity);
         return key && addressText(targetAddressOf(key, row, catalog)!);

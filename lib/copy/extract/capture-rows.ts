@@ -1,14 +1,10 @@
 import { graphOf, type GraphSettings } from '../../core/dump/to-graph';
 import type { DataNode } from '../../core/model/graph';
-import { encodePart } from '../../core/model/ids';
 import { embeddedIn, replaceLinks } from '../../core/model/links';
 import { isDerived } from '../orm/key-sources';
-import type { Entity, Snapshot } from '../../core/orm/entity/state';
-import { type Field, isOwnForm, type Shape } from '../../core/orm/metadata/fields';
+import type { Entity } from '../../core/orm/entity/state';
+import { type Field, type Shape } from '../../core/orm/metadata/fields';
 import type { Budget } from '../../core/values/budget';
-import { Encoder } from '../../core/values/encoder';
-import { fits } from '../../core/values/kinds';
-import { AS_IS, tag } from '../../core/values/tags';
 import { completeDates } from '../dates';
 import type { Picked } from './picked';
 
@@ -39,38 +35,6 @@ export function captureEntities(
 
 /** What the walk counts for an entity in the dumped value, which these rows are not. */
 const BYTES_OF_ROOT = 28;
-
-/** The same for the values of plainly hydrated rows, whose `links` are set. */
-export function capturePlain(
-  rows: readonly Picked[],
-  holders: readonly Snapshot[],
-  { codecs }: GraphSettings,
-  budget: Budget,
-): void {
-  const [{ plan }] = rows;
-  const encoder = new Encoder(
-    codecs,
-    budget,
-    (trail) => [plan.name, ...trail].join('.'),
-    () => false,
-  );
-  const encode = (field: Field, value: unknown): unknown => {
-    if (isOwnForm(field, value)) return (budget.spend(typeof value === 'string' ? value.length + 2 : 1), value);
-    encoder.trail[0] = field.name;
-    const data = encoder.encode(value);
-    return (value === null ? field.nullable : fits(field.type, value)) ? data : tag(AS_IS, data);
-  };
-  const columns = plan.besideKey.filter(({ prop }) => !isDerived(prop));
-  rows.forEach((row, index) => {
-    const { values, links } = row;
-    const holder = holders[index];
-    const [key] = plan.primary;
-    row.id = [(values[key.index] = encodePart(holder[key.name], key.type))];
-    for (const field of columns) values[field.index] = field.role === 'one' ? null : encode(field, holder[field.name]);
-    for (const { field, target } of links) values[field.index] = target;
-    completeDates(plan, values, holder, plan.name);
-  });
-}
 
 /** Drops formulas and generated columns too: they could reveal a masked value, and the database recomputes them. */
 function dropAllButColumns({ fields }: Shape, values: unknown[], insideJson = false): void {

@@ -34,7 +34,8 @@ export async function extract(value: unknown, call: ExtractCall, base: ExtractSe
 
 async function documentOf(value: unknown, call: ExtractCall, base: ExtractSettings): Promise<Dump> {
   const settings = { ...base, includeHidden: true, maxDepth: 1 };
-  const [budget, job] = [new Budget(settings.limits), call[JOB]];
+  const budget = new Budget(settings.limits);
+  const job = call[JOB];
   const masking = call.mask && new Masking(call.mask, settings, budget);
   const picked = new PickedRows(budget);
   const start = job
@@ -85,8 +86,10 @@ function* reachedFrom(roots: readonly Picked[]): Iterable<Picked> {
     yield row;
     for (const { field, target } of row.links) if (field.role === 'one') reached.add(target.real);
     for (const { target } of row.links) reached.add(target.real);
-    for (const field of row.members ? row.plan.fields : []) {
-      for (const item of row.members!.get(field) ?? []) reached.add(item.real);
+    if (row.members) {
+      for (const field of row.plan.fields) {
+        for (const item of row.members.get(field) ?? []) reached.add(item.real);
+      }
     }
     for (const pivot of row.pivots ?? []) reached.add(pivot.real);
   }

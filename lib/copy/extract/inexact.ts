@@ -51,7 +51,10 @@ export async function findInexact(
       throw new DumpError('MISSING_REFERENCE', message, { path: row.from });
     }
     if (field.role === 'embedded') refuseRounding(stored, `${row.plan.name}.${payloads.pathOf(prop.name).join('.')}`);
-    else if (!survives(tables, prop, value, stored)) (row.exact ??= new Map()).set(prop.name, stored);
+    else if (!survives(tables, prop, value, stored)) {
+      row.exact ??= new Map();
+      row.exact.set(prop.name, stored);
+    }
   }
 }
 

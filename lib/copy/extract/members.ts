@@ -45,12 +45,7 @@ export async function membersOf(
       await checkCount(fork, batch, field, query);
       const rows = await new RowReader(fork).read(batch);
       const found = rows.filter((row) => row !== undefined);
-      const find =
-        hasDateKey(batch[0].plan.meta) && field.relation !== 'm:n'
-          ? childrenOf
-          : field.role === 'many'
-            ? itemsIn
-            : partnersOf;
+      const find = finderFor(batch[0], field);
       const items = await find(fork, found, field, query.filters as never);
       rows.forEach((row, index) => {
         const addresses = (items.get(row!) ?? []).map((item) => addressesOf(item, catalog)[0]);
@@ -80,6 +75,11 @@ type Finder = (
   field: Field,
   filters: false | undefined,
 ) => Promise<Map<Entity, Entity[]>>;
+
+function finderFor({ plan }: Address, { relation, role }: Field): Finder {
+  if (hasDateKey(plan.meta) && relation !== 'm:n') return childrenOf;
+  return role === 'many' ? itemsIn : partnersOf;
+}
 
 const itemsIn: Finder = async (fork, rows, field, filters) => {
   if (rows.some((row) => flatKeyOf(row).some(microsecondsOf))) {

@@ -3,9 +3,9 @@ import type { Field } from '../../core/orm/metadata/fields';
 import type { Budget } from '../../core/values/budget';
 import { type Address, addressText } from '../addresses';
 import type { ExactValues } from '../exact-values';
-import type { ForeignKey } from '../foreign-keys';
+import type { HeldKey } from '../foreign-keys';
 
-export interface PickedLink extends Pick<ForeignKey, 'field' | 'top' | 'relation'> {
+export interface PickedLink extends Pick<HeldKey, 'field' | 'top' | 'relation'> {
   readonly target: Picked;
 }
 
@@ -61,7 +61,8 @@ export class PickedRows {
   /** The row at this address, which is added if it is new. */
   at(address: Address, from: string): Picked {
     const { plan, schema, by, parts } = address;
-    const [rows, key] = [this.#byClass.get(plan.rootClass) ?? new Map<unknown, Picked>(), keyOf(address)];
+    const rows = this.#byClass.get(plan.rootClass) ?? new Map<unknown, Picked>();
+    const key = keyOf(address);
     if (!rows.has(key)) {
       if (!by) this.budget.checkEntities(++this.#count);
       // A copy of the parts has no room to grow, and so takes a sixth of the memory.

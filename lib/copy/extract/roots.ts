@@ -43,7 +43,9 @@ export function startFromValue(
       throw new DumpError('UNSUPPORTED_VALUE', message, { path: plan.name });
     }
     own ??= loaderOf(entity);
-    return roots[roots.push(rows.at(address, plan.name)) - 1];
+    const row = rows.at(address, plan.name);
+    roots.push(row);
+    return row;
   };
   const locate = (trail: Trail): string => new Paths(new Graph(rows.budget)).to(undefined, trail);
   const encoder: Encoder = new Encoder(codecs, rows.budget, locate, (data) => naming.takesBson(data));
@@ -66,7 +68,8 @@ export function startFromJob(
   const pick: Start['pick'] = async (em) => {
     const branches: Branch[] = [];
     for (const [index, { where, orderBy, limit = Infinity, filters, onFound }] of roots.entries()) {
-      const [plan, most] = [plans[index], Math.min(limit, limits.maxEntities + 1)];
+      const plan = plans[index];
+      const most = Math.min(limit, limits.maxEntities + 1);
       const query = { where, orderBy, filters, limit: Number.isFinite(most) ? most : undefined };
       const keys = await onFound(findKeys(em, plan.meta, query));
       const schema = explicitSchema(em.getDriver().getSchemaName(plan.meta, { schema: em.schema }), em.config);

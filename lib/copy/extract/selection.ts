@@ -73,7 +73,8 @@ export class Selection {
     this.#brought.set(field, done);
     const holders = [...rows].filter((row) => !done.has(row));
     if (holders.length === 0) return;
-    const [addresses, from] = [holders.map(({ address }) => address), `${holders[0].plan.name}.${field.name}`];
+    const addresses = holders.map(({ address }) => address);
+    const from = `${holders[0].plan.name}.${field.name}`;
     const pick = (address: Picked['address']): Picked => this.reader.rows.at(address, from);
     const members = await membersOf(this.em, addresses, field, {
       filters: this.branch.filters,
@@ -85,8 +86,9 @@ export class Selection {
       done.add(row);
       // Another branch may have brought this collection under other filters.
       const items = [...(row.members?.get(field) ?? []), ...members[index].map(pick)];
-      (row.members ??= new Map()).set(field, [...new Set(items)]);
-      for (const address of pivots[index] ?? []) (row.pivots ??= []).push(pick(address));
+      row.members ??= new Map();
+      row.members.set(field, [...new Set(items)]);
+      if (pivots[index]) row.pivots = [...(row.pivots ?? []), ...pivots[index].map(pick)];
     });
   }
 }

@@ -6,7 +6,7 @@ import { isColumn } from '../extract/capture-rows';
 import { relationIn } from '../foreign-keys';
 
 /** A column of a class, or a property of an embeddable in it. */
-export interface Column {
+export interface MaskColumn {
   /** Dotted inside an embeddable: `address.city`. */
   readonly path: string;
   readonly field: Field;
@@ -15,7 +15,7 @@ export interface Column {
 }
 
 /** The columns that an extract holds of a class. An embeddable comes before its own properties. */
-export function columnsOf(shape: Shape, prefix = '', insideJson = false): Column[] {
+export function columnsOf(shape: Shape, prefix = '', insideJson = false): MaskColumn[] {
   return shape.fields
     .filter((field) => isColumn(field, insideJson))
     .flatMap((field) => {
@@ -34,7 +34,7 @@ export function columnsOf(shape: Shape, prefix = '', insideJson = false): Column
 }
 
 /** One value of an entity. An embeddable has a cell only where it is null, and else its properties have one each. */
-export interface Cell {
+export interface MaskCell {
   readonly path: string;
   /** Like `path`, with the index of each item of an array. */
   readonly place: string;
@@ -45,13 +45,18 @@ export interface Cell {
   readonly value: unknown;
 }
 
-export function cellsOf(shape: Shape, holder: object, outer?: Pick<Cell, 'path' | 'place'> & { json?: Field }): Cell[] {
+export function cellsOf(
+  shape: Shape,
+  holder: object,
+  outer?: Pick<MaskCell, 'path' | 'place'> & { json?: Field },
+): MaskCell[] {
   return shape.fields
     .filter((field) => isColumn(field, outer?.json !== undefined))
-    .flatMap((field): Cell[] => {
+    .flatMap((field): MaskCell[] => {
       const path = outer ? `${outer.path}.${field.name}` : field.name;
       const place = outer ? `${outer.place}.${field.name}` : path;
-      const [value, stored] = [readField(holder, field), outer?.json ?? field];
+      const value = readField(holder, field);
+      const stored = outer?.json ?? field;
       const isList = Array.isArray(value);
       if (field.role !== 'embedded' || typeof value !== 'object' || !value || isList !== field.array) {
         return [{ path, place, holder, field, stored, value }];
@@ -65,15 +70,15 @@ export function cellsOf(shape: Shape, holder: object, outer?: Pick<Cell, 'path' 
 }
 
 /** A cell as it was before the mask, safe from changes in place. */
-export interface SavedCell extends Cell {
+export interface SavedCell extends MaskCell {
   readonly copy: unknown;
 }
 
-export function saveCell(cell: Cell): SavedCell {
+export function saveCell(cell: MaskCell): SavedCell {
   return { ...cell, copy: comparableCopy(cell) };
 }
 
-export function isUnchanged(before: SavedCell, after: Cell): boolean {
+export function isUnchanged(before: SavedCell, after: MaskCell): boolean {
   if (before.value == null || after.value == null) return before.value === after.value;
   const copy = comparableCopy(after);
   return before.field.role === 'one'
@@ -82,7 +87,7 @@ export function isUnchanged(before: SavedCell, after: Cell): boolean {
 }
 
 /** Only an instance of a class needs its `Type` to be copied. One that encrypts may give another result each time. */
-function comparableCopy({ field, value }: Cell): unknown {
+function comparableCopy({ field, value }: MaskCell): unknown {
   if (typeof value !== 'object' || value === null || field.role !== 'value') return value;
   const isData = [Object, Array].includes(value.constructor as never);
   return copyOf(isData ? { ...field, type: { ...field.type, conversion: undefined } } : field, value);

@@ -7,21 +7,22 @@ import { portableOf } from '../../core/orm/hooks/copies';
 import { flatKeyOf } from '../../core/orm/manager/identity-map';
 import { isBytes, isDate } from '../../core/values/built-ins';
 import { describeType, fits } from '../../core/values/kinds';
-import type { Cell } from './columns';
+import type { MaskCell } from './columns';
 
 /** Refuses a masked value that its column can't take. `real` is the value that it replaces. */
-export function checkFit(cell: Cell, real: unknown, tables: EntityTables, name: string): void {
+export function checkFit(cell: MaskCell, real: unknown, tables: EntityTables, name: string): void {
   const problem = problemOf(cell, real, tables);
   if (problem) throw invalidOptions(`The mask gave this ${problem}.`, `${name}.${cell.path}`);
 }
 
-function problemOf({ field, stored, value }: Cell, real: unknown, tables: EntityTables): string | undefined {
+function problemOf({ field, stored, value }: MaskCell, real: unknown, tables: EntityTables): string | undefined {
   const { type, role } = field;
   const prop = tables.meta.properties[stored.loadedKeys[0]] ?? field.prop;
   const column = field === stored && prop.fieldNames ? tables.column(prop.fieldNames[0]) : undefined;
   if (value == null) {
     const mayLack = value === undefined && (prop.default !== undefined || prop.defaultRaw !== undefined);
-    const names = field.inline ? field.loadedKeys : field === stored ? [prop.name] : [];
+    if (field !== stored && !field.inline) return undefined;
+    const names = field.inline ? field.loadedKeys : [prop.name];
     const isOptional = (own: string): boolean =>
       tables.columnOf(own)?.isNullable ?? Boolean(tables.meta.properties[own]?.nullable);
     return mayLack || names.every(isOptional) ? undefined : 'no value, but its column is required';
@@ -62,6 +63,16 @@ const BITS: Partial<Record<string, number>> = {
 };
 const TEXT_BYTES: Partial<Record<string, number>> = { tinytext: 255, tinyblob: 255, blob: 65_535 };
 
+function mostBytesIn(
+  kind: string,
+  size: string | number | undefined,
+  ignoresCase: boolean,
+): string | number | undefined {
+  // Only MySQL's text columns have a collation that folds case, and only they end at 64 KiB.
+  if (kind === 'text' && ignoresCase) return TEXT_BYTES.blob;
+  return kind.endsWith('binary') ? size : TEXT_BYTES[kind];
+}
+
 function misfitOf(
   value: unknown,
   { type, ignoresCase }: Column,
@@ -81,20 +92,14 @@ function misfitOf(
     return `an object, but its column is of type ${type}. Give the text that the database reads`;
   }
   if (typeof value === 'string' || isBytes(value)) {
-    // Only MySQL's text columns have a collation that folds case, and only they end at 64 KiB.
-    const bytes = isLoose
-      ? undefined
-      : kind === 'text' && ignoresCase
-        ? TEXT_BYTES.blob
-        : kind.endsWith('binary')
-          ? size
-          : TEXT_BYTES[kind];
+    const bytes = isLoose ? undefined : mostBytesIn(kind, size, ignoresCase);
     if (bytes && Buffer.byteLength(value) > Number(bytes)) return `more than the ${bytes} bytes that its column takes`;
     const isLong = /char|text/.test(kind) && size && value.length > Number(size) && [...value].length > Number(size);
     if (isLong) return `more than the ${size} characters that its column takes`;
   }
   if (isLoose || typeof value === 'object' || typeof value === 'boolean' || value === undefined) return undefined;
-  const [text, bits] = [`${value as string}`, BITS[kind.split(' ')[0]]];
+  const text = `${value as string}`;
+  const bits = BITS[kind.split(' ')[0]];
   const misfit = `a value that its column of type ${type} can't take`;
   if (bits) {
     const wrap = type.includes('unsigned') ? 'asUintN' : 'asIntN';
@@ -110,33 +115,35 @@ function misfitOf(
 export interface MaskedRow {
   readonly name: string;
   readonly tables: EntityTables;
-  readonly cells: readonly Cell[];
-  readonly changed: readonly Cell[];
+  readonly cells: readonly MaskCell[];
+  readonly changed: readonly MaskCell[];
 }
 
 /** Refuses rows that the mask has made equal in the columns of a unique index. */
 export function checkUnique(rows: readonly MaskedRow[]): void {
   const byTable = groupsOf(rows, ({ tables }) => `${tables.meta.root.className}\0${tables.schema ?? ''}`);
   for (const group of byTable) {
-    const seen = new Map<string, Cell | undefined>();
-    for (const { name, tables, cells, changed } of group.some((row) => row.changed.length > 0) ? group : []) {
-      const columnsOf = ({ stored }: Cell): string[] =>
-        (tables.meta.properties[stored.loadedKeys[0]]?.fieldNames ?? []).map((column) => column.toLowerCase());
-      for (const unique of uniquesOf(tables)) {
-        const parts = unique.map((column) =>
-          cells.find((cell) => cell.field === cell.stored && columnsOf(cell).includes(column)),
-        );
-        if (parts.some((cell) => cell?.value == null)) continue;
-        const key = JSON.stringify([
-          unique,
-          parts.map((cell, index) => comparable(cell!, tables.column(unique[index]))),
-        ]);
-        const culprit = parts.find((cell) => changed.includes(cell!)) ?? seen.get(key);
-        if (seen.has(key) && culprit) {
-          const message = `The mask gave two rows the same ${unique.join(', ')}, which must be unique. Make the value from the entity's key.`;
-          throw invalidOptions(message, `${name}.${culprit.path}`);
+    const seen = new Map<string, MaskCell | undefined>();
+    if (group.some((row) => row.changed.length > 0)) {
+      for (const { name, tables, cells, changed } of group) {
+        const columnsOf = ({ stored }: MaskCell): string[] =>
+          (tables.meta.properties[stored.loadedKeys[0]]?.fieldNames ?? []).map((column) => column.toLowerCase());
+        for (const unique of uniquesOf(tables)) {
+          const parts = unique.map((column) =>
+            cells.find((cell) => cell.field === cell.stored && columnsOf(cell).includes(column)),
+          );
+          if (parts.some((cell) => cell?.value == null)) continue;
+          const key = JSON.stringify([
+            unique,
+            parts.map((cell, index) => comparable(cell!, tables.column(unique[index]))),
+          ]);
+          const culprit = parts.find((cell) => changed.includes(cell!)) ?? seen.get(key);
+          if (seen.has(key) && culprit) {
+            const message = `The mask gave two rows the same ${unique.join(', ')}, which must be unique. Make the value from the entity's key.`;
+            throw invalidOptions(message, `${name}.${culprit.path}`);
+          }
+          seen.set(key, culprit);
         }
-        seen.set(key, culprit);
       }
     }
   }
@@ -159,7 +166,7 @@ function uniquesOf({ described, meta }: EntityTables): string[][] {
     .filter(({ length }) => length > 0);
 }
 
-function comparable({ field, value }: Cell, column: Column | undefined): string {
+function comparable({ field, value }: MaskCell, column: Column | undefined): string {
   const data = isEntity(value) ? flatKeyOf(value) : portableOf(field, value);
   const text = JSON.stringify(data, (_, item: unknown) => (typeof item === 'bigint' ? String(item) : item));
   return column?.ignoresCase ? text.toLowerCase() : text;

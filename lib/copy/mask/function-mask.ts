@@ -7,12 +7,15 @@ import { isPlainObject } from '../../core/values/tags';
 import type { Mask } from '../call-options';
 import { columnIn } from '../foreign-keys';
 
-type Row = readonly [plan: Plan, entity: Entity];
+interface MaskedEntity {
+  readonly plan: Plan;
+  readonly entity: Entity;
+}
 
 /** Runs a mask function, and refuses the slips by which it would leave a real value in place. */
-export async function runFunctionMask(mask: Mask, rows: readonly Row[]): Promise<void> {
-  const before = rows.map(([plan, entity]) => ({ strays: straysOf(plan, entity), views: viewsOf(plan, entity) }));
-  for (const [plan, entity] of rows) {
+export async function runFunctionMask(mask: Mask, rows: readonly MaskedEntity[]): Promise<void> {
+  const before = rows.map(({ plan, entity }) => ({ strays: straysOf(plan, entity), views: viewsOf(plan, entity) }));
+  for (const { plan, entity } of rows) {
     const result: unknown = await mask(entity);
     if (typeof result !== 'object' || result === null || result === entity) continue;
     if ((isPlainObject(result) || isEntity(result)) && !holds(plan, entity, result)) {
@@ -21,7 +24,7 @@ export async function runFunctionMask(mask: Mask, rows: readonly Row[]): Promise
       throw invalidOptions(message, plan.name);
     }
   }
-  rows.forEach(([plan, entity], index) => {
+  rows.forEach(({ plan, entity }, index) => {
     const stray = straysOf(plan, entity).find((path) => !before[index].strays.includes(path));
     if (stray) {
       const known = plan.singleValued.map(({ name }) => name).join(', ');

@@ -12,7 +12,7 @@ import { captureEntities } from '../extract/capture-rows';
 import type { Picked } from '../extract/picked';
 import type { ExtractReader } from '../extract/extract-reader';
 import { foreignKeysOf } from '../foreign-keys';
-import { type Cell, cellsOf, columnsOf, isUnchanged, saveCell, type SavedCell } from './columns';
+import { type MaskCell, cellsOf, columnsOf, isUnchanged, saveCell, type SavedCell } from './columns';
 import { checkFit, checkUnique, type MaskedRow } from './fitness';
 import { runFunctionMask } from './function-mask';
 import { type Replacement, RuleBook } from './rules';
@@ -79,12 +79,12 @@ export class Masking {
     if (!(mask instanceof RuleBook)) {
       return runFunctionMask(
         mask,
-        rows.map(({ plan, entity }) => [plan, entity!]),
+        rows.map(({ plan, entity }) => ({ plan, entity: entity! })),
       );
     }
     const made: Replacement[] = [];
     for (const { plan, entity } of rows) await mask.run(plan, entity!, made);
-    for (const [holder, field, value] of made) setField(holder, field, value);
+    for (const { holder, field, value } of made) setField(holder, field, value);
   }
 
   /** Refuses changed primary keys, and returns a way to the row at an address, whose target key may have been masked. */
@@ -114,18 +114,21 @@ export class Masking {
   /** Checks each value that the mask has changed, and forgets what the database had in its column. */
   #review(row: Picked, before: readonly SavedCell[], reader: ExtractReader): MaskedRow {
     const { name, meta } = row.plan;
-    const [tables, cells] = [reader.tables.of(meta, row.address.schema), cellsOf(row.plan, row.entity!)];
+    const tables = reader.tables.of(meta, row.address.schema);
+    const cells = cellsOf(row.plan, row.entity!);
     const real = new Map(before.map((cell) => [cell.place, cell]));
     const changed = cells.filter((cell) => !real.has(cell.place) || !isUnchanged(real.get(cell.place)!, cell));
     const places = new Set(cells.map(({ place }) => place));
     for (const cell of changed) checkFit(cell, real.get(cell.place)?.value, tables, name);
     // A stored form may hold more than the value that the mask saw, as when a Type reads only a part of it.
-    const isUnseen = ({ path, field }: Cell): boolean =>
+    const isUnseen = ({ path, field }: MaskCell): boolean =>
       this.#mask instanceof RuleBook ? this.#mask.replaces(row.plan, path) : field.type.kind === 'custom';
     const gone = before.filter(({ place }) => !places.has(place));
-    for (const cell of row.exact ? cells.filter((own) => changed.includes(own) || isUnseen(own)) : []) {
-      refuseRounding(cell, real.get(cell.place)?.copy, row);
-      row.exact!.delete(cell.stored.loadedKeys[0]);
+    if (row.exact) {
+      for (const cell of cells.filter((own) => changed.includes(own) || isUnseen(own))) {
+        refuseRounding(cell, real.get(cell.place)?.copy, row);
+        row.exact.delete(cell.stored.loadedKeys[0]);
+      }
     }
     for (const { stored } of gone) row.exact?.delete(stored.loadedKeys[0]);
     for (const { path } of [...changed, ...gone]) this.report.get(name)!.set(path, true);
@@ -134,12 +137,13 @@ export class Masking {
 }
 
 /** A JSON value that is masked in part is written from the property, which has rounded its large numbers. */
-function refuseRounding({ field, value, path }: Cell, real: unknown, { exact, plan }: Picked): void {
+function refuseRounding({ field, value, path }: MaskCell, real: unknown, { exact, plan }: Picked): void {
   const stored = exact?.get(field.loadedKeys[0]);
   if (typeof stored !== 'string' || field.type.kind !== 'any' || typeof value !== 'object') return;
   const textOf = (data: unknown): string =>
     JSON.stringify(data ?? null, (_, item: unknown) => (typeof item === 'bigint' ? '' : item));
-  const [masked, read] = [textOf(value), textOf(real)];
+  const masked = textOf(value);
+  const read = textOf(real);
   const left = new Set(numbersIn(masked));
   // One driver reads such a number as a string.
   const isLeft = (digits: string): boolean =>

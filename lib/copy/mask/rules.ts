@@ -11,7 +11,11 @@ import type { MaskRule, MaskRules } from '../call-options';
 import { columnsOf } from './columns';
 
 /** A value that a rule has made, and where it goes. */
-export type Replacement = readonly [holder: object, field: Field, value: unknown];
+export interface Replacement {
+  readonly holder: object;
+  readonly field: Field;
+  readonly value: unknown;
+}
 
 /** The `mask` option in the form of rules. The constructor refuses what names no class or property. */
 export class RuleBook {
@@ -40,7 +44,8 @@ export class RuleBook {
         );
       }
       const plans = kin.map((meta) => catalog.byClass(meta.class)!);
-      for (const [path, rule] of own === 'keep' ? [] : Object.entries(own)) checkRule(name, plans, path, rule);
+      if (own === 'keep') continue;
+      for (const [path, rule] of Object.entries(own)) checkRule(name, plans, path, rule);
     }
   }
 
@@ -61,16 +66,17 @@ export class RuleBook {
     const rules = this.#rulesOf(plan);
     const visit = async ({ fields }: Shape, holder: object, prefix: string): Promise<void> => {
       for (const field of fields) {
-        const [rule, value] = [rules.get(prefix + field.name), readField(holder, field)];
+        const rule = rules.get(prefix + field.name);
+        const value = readField(holder, field);
         if (value == null || field.role === 'many') continue;
-        if (rule === null) made.push([holder, field, null]);
+        if (rule === null) made.push({ holder, field, value: null });
         else if (typeof rule === 'function') {
           const result: unknown = await rule(value, entity);
           if (result === undefined) {
             const message = 'Its mask rule returned undefined. Return the new value, or null.';
             throw invalidOptions(message, `${plan.name}.${prefix}${field.name}`);
           }
-          made.push([holder, field, result]);
+          made.push({ holder, field, value: result });
         } else if (field.role === 'embedded') {
           for (const item of [value].flat() as (object | null)[]) {
             if (item) await visit(variantOf(field, item)!, item, `${prefix}${field.name}.`);

@@ -1,4 +1,4 @@
-import { statementChunksOf } from '../../core/chunks';
+import { statementChunksOf } from '../statement-chunks';
 import { DumpError } from '../../core/errors';
 import type { EntityTables } from './entity-tables';
 import { insertRows, insertTextsOf } from './inserts';
@@ -39,7 +39,9 @@ export async function insertTogether(sql: Sql, batches: readonly Batch[]): Promi
       for (const some of statementChunksOf(payloads)) await insertRows(tables, some);
     }
     // Neither database checks these rows when its checks come back on.
-    for (const batch of wasOn ? batches : []) await checkForeignKeys(batch);
+    if (wasOn) {
+      for (const batch of batches) await checkForeignKeys(batch);
+    }
   } finally {
     await turn(true);
   }
@@ -71,7 +73,11 @@ async function checkForeignKeys({ tables, payloads }: Batch): Promise<void> {
  * the transaction open. SQLite can't be asked for the checks that are due, so its broken foreign keys are counted before and after.
  */
 export async function prepareCommitCheck(sql: Sql): Promise<() => Promise<void>> {
-  if (sql.isPostgres) return async () => void (await sql.run('set constraints all immediate', []));
+  if (sql.isPostgres) {
+    return async () => {
+      await sql.run('set constraints all immediate', []);
+    };
+  }
   const tables = `select name from sqlite_master, pragma_foreign_keys where foreign_keys and type = 'table' and sql like '%deferred%'`;
   const query = `select name, count(*) as count from (${tables}) as own, pragma_foreign_key_check(own.name) group by name`;
   const count = async (): Promise<Map<unknown, number>> =>

@@ -6,6 +6,8 @@ import type { RawRow, Sql } from './sql';
 import { type Stored, storedIn, storedSql } from './stored-values';
 import { levelsOf, type DescribedTable, type DescribedTables } from './described-tables';
 
+const ROW_LOCKS = { postgresql: ' for no key update', mysql: ' for update', sqlite: '' };
+
 /** Where one class keeps its rows in one schema: a table, or one for each level of table-per-type inheritance. */
 export class EntityTables {
   readonly payloads: Payloads;
@@ -26,9 +28,8 @@ export class EntityTables {
 
   /** What the database says of its tables, once the call has loaded that. */
   get described(): DescribedTable[] {
-    return (this.#described ??= this.levels.flatMap(
-      (level) => this.catalog.get({ meta: level, schema: this.schema }) ?? [],
-    ));
+    this.#described ??= this.levels.flatMap((level) => this.catalog.get({ meta: level, schema: this.schema }) ?? []);
+    return this.#described;
   }
 
   /** What the database says of one of its columns. */
@@ -84,9 +85,10 @@ export class EntityTables {
     { lock = false, asBytes = false } = {},
   ): Promise<(Stored[] | undefined)[]> {
     const { sql } = this;
-    const [dialect, types] = [sql.dialect!, columns.map((column) => this.column(column)?.type ?? '')];
+    const dialect = sql.dialect!;
+    const types = columns.map((column) => this.column(column)?.type ?? '');
     const list = columns.map((column, at) => `${storedSql(dialect, sql.name(column), types[at], asBytes)} as c${at}`);
-    const end = !lock || dialect === 'sqlite' ? '' : dialect === 'mysql' ? ' for update' : ' for no key update';
+    const end = lock ? ROW_LOCKS[dialect] : '';
     const rows = await sql.findByKey(this.source, list, keys, end);
     return rows.map((row) => row && types.map((type, at) => storedIn(dialect, row[`c${at}`] as string | null, type)));
   }

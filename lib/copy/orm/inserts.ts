@@ -34,7 +34,9 @@ export async function insertRows(tables: EntityTables, payloads: Payload[]): Pro
       overrides ? (query) => query.replace(') values (', ') overriding system value values (') : undefined,
     );
     for (const { name, fieldNames } of awaited) {
-      payloads.forEach((payload, index) => (payload[name] ??= rows?.[index]?.[fieldNames[0]]));
+      payloads.forEach((payload, index) => {
+        payload[name] ??= rows?.[index]?.[fieldNames[0]];
+      });
       if (payloads.some((payload) => payload[name] == null)) refuse(meta, name, 'The driver did not tell the new key.');
     }
   }
@@ -55,7 +57,8 @@ export function insertTextsOf(tables: EntityTables, payloads: Payload[], params:
       ];
     });
     const columns = rows[0].map(({ column }) => sql.name(column)).join(', ');
-    const values = rows.map((cells) => `(${cells.map((cell) => (params.push(cell.value), cell.sql)).join(', ')})`);
+    for (const { value } of rows.flat()) params.push(value);
+    const values = rows.map((cells) => `(${cells.map((cell) => cell.sql).join(', ')})`);
     return `insert into ${sql.tableName(level, tables.schema)} (${columns}) overriding system value values ${values.join(', ')}`;
   });
 }

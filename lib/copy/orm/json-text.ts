@@ -88,7 +88,9 @@ async function textIn(sql: Sql, table: string, column: string): Promise<string |
 
 /** Whether a custom Type copes with unparsed JSON: it writes it back unchanged, or reads it as it reads the data. */
 function readsText(em: EntityManager, { customType }: EntityProperty, text: string): boolean {
-  const [type, platform, data] = [customType!, em.getPlatform(), parseIfJson(text)];
+  const type = customType!;
+  const platform = em.getPlatform();
+  const data = parseIfJson(text);
   try {
     const value: unknown = type.convertToJSValue(text, platform);
     const written: unknown = type.convertToDatabaseValue(value, platform);

@@ -22,7 +22,10 @@ export async function findKeys(em: EntityManager, meta: EntityMetadata, query: K
   const fork = sideForkOf(em, { listeners: 'none' });
   const driver: Finder = em.getDriver();
   let rows: Snapshot[] = [];
-  const find: Finder['find'] = async (...args) => ((rows = await driver.find(...args)), []);
+  const find: Finder['find'] = async (...args) => {
+    rows = await driver.find(...args);
+    return [];
+  };
   const get = (_: Finder, name: string): unknown => {
     const member: unknown = name === 'find' ? find : Reflect.get(driver, name);
     // The driver has private fields, so its methods must run on itself.

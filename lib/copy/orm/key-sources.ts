@@ -10,7 +10,8 @@ export function keySourceOf(meta: EntityMetadata, { name, role, prop }: Field): 
   if (role !== 'value' || prop.targetMeta) return undefined;
   if (prop.onCreate) return 'onCreate';
   // An initializer that always gives the same value makes no keys.
-  const [first, second] = [initialValueOf(meta, name), initialValueOf(meta, name)];
+  const first = initialValueOf(meta, name);
+  const second = initialValueOf(meta, name);
   if (first != null && !isDeepStrictEqual(first, second)) return 'initializer';
   const { autoincrement, generated, defaultRaw, default: constant } = meta.root.properties[name] ?? prop;
   return autoincrement || generated || (defaultRaw && constant == null) || name === '_id' ? 'database' : undefined;

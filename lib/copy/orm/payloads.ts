@@ -30,6 +30,11 @@ export interface Cell {
   readonly below?: unknown;
 }
 
+interface KeyColumn {
+  readonly column: string;
+  readonly prop: EntityProperty;
+}
+
 interface EmbeddableMapper {
   mapDataToFieldNames(data: unknown, stringifyArrays: boolean, props: unknown, convert: boolean): unknown;
 }
@@ -46,7 +51,7 @@ export class Payloads {
   /** The properties whose values the ORM may write inexactly. */
   readonly #misspelt: readonly EntityProperty[];
   readonly #isPostgres: boolean;
-  #keyColumns: [string, EntityProperty][] | undefined;
+  #keyColumns: KeyColumn[] | undefined;
 
   constructor(
     private readonly em: EntityManager,
@@ -108,7 +113,7 @@ export class Payloads {
   keyCellsOf(parts: readonly unknown[]): Cell[] {
     this.#keyColumns ??= keyColumnsOf(this.meta);
     const flat = parts.length < this.#keyColumns.length ? parts.flat(Infinity) : parts;
-    return this.#keyColumns.map(([column, prop], index) => {
+    return this.#keyColumns.map(({ column, prop }, index) => {
       const part = flat[index];
       // A date that came by way of a foreign key has lost its microseconds.
       const isCoarse = isDate(part) && !prop.customType && !microsecondsOf(part);
@@ -189,10 +194,10 @@ export class Payloads {
 }
 
 /** Each column of the primary key, with the scalar property that it goes back to through any relations. */
-function keyColumnsOf(meta: EntityMetadata): [string, EntityProperty][] {
+function keyColumnsOf(meta: EntityMetadata): KeyColumn[] {
   return meta.getPrimaryProps().flatMap((prop) => {
     const inner = prop.targetMeta && keyColumnsOf(prop.targetMeta);
-    return prop.fieldNames.map((column, index): [string, EntityProperty] => [column, inner?.[index][1] ?? prop]);
+    return prop.fieldNames.map((column, index) => ({ column, prop: inner?.[index].prop ?? prop }));
   });
 }
 

@@ -1,5 +1,5 @@
 import type { Configuration, EntityMetadata, EntityProperty } from '@mikro-orm/core';
-import { statementChunksOf } from '../../core/chunks';
+import { statementChunksOf } from '../statement-chunks';
 import type { Cell } from './payloads';
 import type { Sql } from './sql';
 
@@ -24,7 +24,8 @@ export function pivotEntityOf(
       .filter(({ fieldNames }) => fieldNames?.join() === columns.join())
       // Of two relations over the same columns, take the one that stores them.
       .sort((a, b) => Number(a.persist === false) - Number(b.persist === false))[0];
-  const [toHolder, toItem] = [over(prop.joinColumns), over(prop.inverseJoinColumns)];
+  const toHolder = over(prop.joinColumns);
+  const toItem = over(prop.inverseJoinColumns);
   return toHolder && toItem && { meta, toHolder, toItem };
 }
 

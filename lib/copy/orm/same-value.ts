@@ -9,7 +9,8 @@ import { decimalOf, numbersIn, sqlOfStored, type Stored } from './stored-values'
 export function writesAs(value: unknown, stored: Stored, type: string, dialect: Dialect, platform: Platform): boolean {
   if (value == null || stored === null) return value == null && stored === null;
   if (isRawSql(value)) {
-    const [written, same] = [value, sqlOfStored(stored) as typeof value];
+    const written = value;
+    const same = sqlOfStored(stored) as typeof value;
     return written.params.length > 0 ? written.params[0] === stored : written.sql === same.sql;
   }
   if (isBytes(value)) {
@@ -55,10 +56,12 @@ const MOMENT = /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d:\d\d)(?:\.(\d+))?(Z|[+-]\d\d
 
 /** A column without a time zone ignores the offset that is written, and a date column the time too. */
 function isSameMoment(written: string, stored: string): boolean {
-  const [ours, theirs] = [MOMENT.exec(written), MOMENT.exec(stored)];
+  const ours = MOMENT.exec(written);
+  const theirs = MOMENT.exec(stored);
   if (!ours || !theirs) return false;
   if (!theirs[2]) return ours[1] === theirs[1];
+  const withMinutes = (zone = '?'): string => (zone.length === 3 ? `${zone}:00` : zone);
   const instantOf = ([, day, time, , zone]: string[]): number =>
-    Date.parse(`${day}T${time}${!theirs[4] ? 'Z' : zone?.length === 3 ? `${zone}:00` : (zone ?? '?')}`);
+    Date.parse(`${day}T${time}${theirs[4] ? withMinutes(zone) : 'Z'}`);
   return instantOf(ours) === instantOf(theirs) && Number(`0.${ours[3] ?? 0}`) === Number(`0.${theirs[3] ?? 0}`);
 }

@@ -25,13 +25,15 @@ function hasSequence(tables: EntityTables, prop: EntityProperty): boolean {
  */
 export async function moveSequences(tables: EntityTables, given: ReadonlySet<string>, isDry: boolean): Promise<void> {
   const { sql } = tables;
+  if (!sql.isPostgres) return;
   const isDue = isDry
     ? `top >= coalesce(pg_sequence_last_value(counter), 0) and not has_sequence_privilege(counter, 'update')`
     : 'top >= coalesce(pg_sequence_last_value(counter), nextval(counter))';
-  for (const level of sql.isPostgres ? tables.levels : []) {
+  for (const level of tables.levels) {
     for (const prop of level.props) {
       if (!given.has(prop.name) || !hasSequence(tables, prop) || !tables.isIn(level, prop.name)) continue;
-      const [table, column] = [sql.tableName(level, tables.schema), prop.fieldNames[0]];
+      const table = sql.tableName(level, tables.schema);
+      const column = prop.fieldNames[0];
       const found = `select ${SEQUENCE} as counter, max(${sql.name(column)})::bigint as top from ${table}`;
       await sql.select(`select setval(counter, top) from (${found}) as found where ${isDue}`, [
         table,
@@ -55,15 +57,17 @@ export async function drawKeys(tables: EntityTables, prop: EntityProperty, count
   const { sql, levels, schema } = tables;
   const keys: unknown[] = [];
   if (sql.isPostgres) {
-    const [table, column] = [sql.tableName(levels[0], schema), prop.fieldNames[0]];
-    const [next, params] = hasSequence(tables, prop)
-      ? [`nextval(${SEQUENCE})`, [table, column, table, column]]
-      : [prop.defaultRaw, []];
+    const table = sql.tableName(levels[0], schema);
+    const column = prop.fieldNames[0];
+    const isCounted = hasSequence(tables, prop);
+    const next = isCounted ? `nextval(${SEQUENCE})` : prop.defaultRaw;
+    const params = isCounted ? [table, column, table, column] : [];
     for (const { made } of await sql.select(`select ${next} as made from generate_series(1, ${count})`, params)) {
-      keys.push(hasSequence(tables, prop) && !prop.customType ? Number(made) : made);
+      keys.push(isCounted && !prop.customType ? Number(made) : made);
     }
   } else if (prop.autoincrement) {
-    const [highest, used] = [await highestOf(tables, prop), await lastCountOf(tables)];
+    const highest = await highestOf(tables, prop);
+    const used = await lastCountOf(tables);
     for (let top = highest > used ? highest : used; keys.length < count;) {
       keys.push(prop.customType ? String(++top) : Number(++top));
     }

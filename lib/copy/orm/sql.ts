@@ -1,5 +1,6 @@
 import { type EntityManager, type EntityMetadata, type EntityProperty, IsolationLevel } from '@mikro-orm/core';
-import { queryChunksOf, statementChunksOf } from '../../core/chunks';
+import { queryChunksOf } from '../../core/chunks';
+import { statementChunksOf } from '../statement-chunks';
 import { invalidOptions } from '../../core/errors';
 import type { Spelling } from '../../database/catalog/description';
 import type { TableName } from '../../database/catalog/table-name';
@@ -133,7 +134,8 @@ export class Sql {
     if (keys[0].length > 1 || keys.some(([{ below }]) => below !== undefined)) {
       return keys.map((key) => `(${this.is(key, params)})`).join(' or ');
     }
-    return `${this.name(keys[0][0].column)} in (${keys.map(([{ sql, value }]) => (params.push(value), sql)).join(', ')})`;
+    for (const [{ value }] of keys) params.push(value);
+    return `${this.name(keys[0][0].column)} in (${keys.map(([{ sql }]) => sql).join(', ')})`;
   }
 
   /** Finds the rows for each key. A `case` pairs them in SQL, as only the database knows if 'a' equals 'A'. */

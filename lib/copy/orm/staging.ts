@@ -1,10 +1,7 @@
 import { type EntityManager, TransactionContext } from '@mikro-orm/core';
-import { manage } from '../../core/orm/entity/instances';
-import { type Entity, stateOf } from '../../core/orm/entity/state';
-import { markUncommitted } from '../../core/orm/entity/trust-marks';
+import { stateOf } from '../../core/orm/entity/state';
 import { runningContextOf, sideForkOf } from '../../core/orm/manager/side-fork';
 import { metadataOf } from '../../core/orm/metadata/classes';
-import { transactionOf } from '../../core/orm/transactions/contexts';
 import type { Sql } from './sql';
 
 /** A side fork for reading the restored rows inside the transaction. `em` gets its entities only after success. */
@@ -22,25 +19,21 @@ export class Staging {
     return TransactionContext.create(this.fork, work);
   }
 
-  /** Makes an instance managed by the side fork, and marks it as read inside this uncommitted transaction. */
-  take(entity: Entity): void {
-    manage(stateOf(entity), this.fork, true);
-    markUncommitted(stateOf(entity), transactionOf(this.fork)!.stretch);
-  }
-
   /**
    * Moves the entities into `em`, as `em.transactional()` does. It moves none and gives `false` if `em` has an instance
    * of one of their rows, or if a listener has left work for a flush.
    */
   handOver(): boolean {
-    const [em, fork] = [this.#em, this.fork];
+    const em = this.#em;
+    const fork = this.fork;
     const context = runningContextOf(em);
     if (context) fork.setTransactionContext(context);
     else fork.resetTransactionContext();
 
     const staged = fork.getUnitOfWork(false);
     if (staged.getPersistStack().size > 0 || staged.getRemoveStack().size > 0) return false;
-    const [from, to] = [staged.getIdentityMap(), em.getUnitOfWork(false).getIdentityMap()];
+    const from = staged.getIdentityMap();
+    const to = em.getUnitOfWork(false).getIdentityMap();
     for (const { root } of metadataOf(em.config)) {
       const held = to.getStore(root);
       if (held.size > 0 && [...from.getStore(root).keys()].some((hash) => held.has(hash))) return false;

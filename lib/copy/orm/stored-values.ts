@@ -25,7 +25,8 @@ export function storedIn(dialect: Dialect, selected: string | null, type: string
   if (selected[0] === "'") return selected.slice(1);
   if (selected[0] === 'X') return { bytes: selected.slice(2, -1).toLowerCase() };
   if (selected[0] !== 'U') return selected === 'NULL' ? null : { number: selected.replace('Inf', '9e999') };
-  const [hex, text] = [selected.slice(1).toLowerCase(), Buffer.from(selected.slice(1), 'hex').toString()];
+  const hex = selected.slice(1).toLowerCase();
+  const text = Buffer.from(selected.slice(1), 'hex').toString();
   return Buffer.from(text).toString('hex') === hex && !text.includes('\0') ? text : { utf8: hex };
 }
 

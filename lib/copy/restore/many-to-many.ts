@@ -5,11 +5,11 @@ import { holderCells, itemCells, pivotEntityOf, pivotMetaOf, PivotTable } from '
 import type { MappedTable } from '../orm/described-tables';
 import type { Field } from '../../core/orm/metadata/fields';
 import { comparableText } from '../foreign-keys';
-import type { Row } from './row';
-import type { Rows } from './rows';
+import type { RestoreRow } from './restore-row';
+import type { RestoreRows } from './restore-rows';
 
 interface Held {
-  readonly holder: Row;
+  readonly holder: RestoreRow;
   readonly field: Field;
   readonly members: Members;
   readonly pivot: MappedTable;
@@ -17,13 +17,13 @@ interface Held {
 }
 
 /** Writes the many-to-many links of the written rows. Returns the linked items that were not written themselves. */
-export async function writePivots(rows: Rows): Promise<Set<Row>> {
+export async function writePivots(rows: RestoreRows): Promise<Set<RestoreRow>> {
   const { sql } = rows;
   const { config } = sql.em;
-  const keys = new Map<Row, Cell[]>();
-  const keyOf = (row: Row): Cell[] =>
+  const keys = new Map<RestoreRow, Cell[]>();
+  const keyOf = (row: RestoreRow): Cell[] =>
     keys.get(row) ?? keys.set(row, row.tables.keyCells(row.written ?? row.payload())).get(row)!;
-  const linked = new Set<Row>();
+  const linked = new Set<RestoreRow>();
 
   for (const collections of groupsOf(collectionsIn(rows), ({ table }) => table)) {
     const table = new PivotTable(sql, collections[0].table);
@@ -67,8 +67,8 @@ function layoutOf(cells: readonly Cell[]): number[] {
 async function inOrderAlready(
   collections: readonly Held[],
   table: PivotTable,
-  rows: Rows,
-  keyOf: (row: Row) => Cell[],
+  rows: RestoreRows,
+  keyOf: (row: RestoreRow) => Cell[],
 ): Promise<Set<Held>> {
   const ordered = collections.filter(
     ({ holder, field: { prop } }) => holder.fate === 'update' && prop.owner && prop.fixedOrder && !prop.polymorphic,
@@ -84,12 +84,12 @@ async function inOrderAlready(
 }
 
 /** The pivot tables that the rows which are still to be written have links in. */
-export function pivotTablesOf(rows: Rows): MappedTable[] {
+export function pivotTablesOf(rows: RestoreRows): MappedTable[] {
   return groupsOf(collectionsIn(rows), ({ table }) => table).map(([{ pivot }]) => pivot);
 }
 
 /** The many-to-many collections to write. Owning sides come first, because they decide a `fixedOrder`. */
-function collectionsIn({ all, sql }: Rows): Held[] {
+function collectionsIn({ all, sql }: RestoreRows): Held[] {
   const held: Held[] = [];
   for (const holder of all.filter(({ isWritten }) => isWritten)) {
     for (const field of holder.plan.collections) {

@@ -10,8 +10,8 @@ import type { Field } from '../../core/orm/metadata/fields';
 import { describeAddress } from '../addresses';
 import type { RestoreOptions } from '../call-options';
 import { relationIn } from '../foreign-keys';
-import type { Row } from './row';
-import type { Rows } from './rows';
+import type { RestoreRow } from './restore-row';
+import type { RestoreRows } from './restore-rows';
 
 /** With more rows than this to look up, first ask whether their table is empty, which saves the lookups. */
 const MANY = 100;
@@ -19,7 +19,7 @@ const MANY = 100;
 /** Finds the rows that the database already has, and decides whether each is inserted, updated or skipped. */
 export class Matcher {
   constructor(
-    private readonly rows: Rows,
+    private readonly rows: RestoreRows,
     private readonly rules: KeyRules,
     private readonly options: RestoreOptions,
   ) {}
@@ -31,15 +31,15 @@ export class Matcher {
       ({ tables }) => tables,
     );
     const keys = new Map(groups.map((group) => [group[0].plan, this.#keyOf(group)]));
-    const open = new Set<Row>();
+    const open = new Set<RestoreRow>();
     for (const group of groups.filter(([{ plan }]) => keys.get(plan)!.length > 0)) {
       if (group.length <= MANY || !(await group[0].tables.isEmpty())) for (const row of group) open.add(row);
     }
-    const targetsOf = ({ links, plan }: Row): Row[] =>
+    const targetsOf = ({ links, plan }: RestoreRow): RestoreRow[] =>
       links.filter(({ field }) => keys.get(plan)!.includes(field)).map(({ target }) => target);
-    const waiting = new Map<Row, Row[]>();
+    const waiting = new Map<RestoreRow, RestoreRow[]>();
     for (const row of open) for (const target of targetsOf(row)) addTo(waiting, target, row);
-    const isReady = (row: Row): boolean =>
+    const isReady = (row: RestoreRow): boolean =>
       targetsOf(row).every((target) => !open.has(target) && target.fate !== 'insert');
     for (let ready = [...open].filter(isReady); ready.length > 0;) {
       for (const group of groupsOf(ready, ({ tables }) => tables)) {
@@ -80,7 +80,7 @@ export class Matcher {
   }
 
   /** With `keys: 'new'`, refuses a row whose key nothing can generate, if the database already has that key. */
-  async checkKeptKeys(kept: readonly Row[]): Promise<void> {
+  async checkKeptKeys(kept: readonly RestoreRow[]): Promise<void> {
     for (const group of groupsOf(kept, ({ tables }) => tables)) {
       const [taken] = (await this.#find(group, group[0].plan.primary)).keys();
       const advice =
@@ -89,7 +89,7 @@ export class Matcher {
     }
   }
 
-  #keyOf(group: readonly Row[]): readonly Field[] {
+  #keyOf(group: readonly RestoreRow[]): readonly Field[] {
     const [{ plan }] = group;
     if (this.options.keys !== 'new') return plan.primary;
     // A key made of relations, such as (order, product), identifies a row in any database once those are matched.
@@ -99,7 +99,7 @@ export class Matcher {
     return this.rules.fieldsOf(plan) ?? (isNatural ? plan.primary : []);
   }
 
-  async #find(group: readonly Row[], key: readonly Field[]): Promise<Map<Row, RawRow[]>> {
+  async #find(group: readonly RestoreRow[], key: readonly Field[]): Promise<Map<RestoreRow, RawRow[]>> {
     const [{ tables, plan }] = group;
     const names = key.map(({ name }) => name);
     const rows = group.filter(({ entity }) => key.length > 0 && key.every((field) => readField(entity, field) != null));
@@ -109,7 +109,7 @@ export class Matcher {
     return new Map(rows.flatMap((row, index) => (found[index].length > 0 ? [[row, found[index]]] : [])));
   }
 
-  #settle(row: Row, found: readonly RawRow[], key: readonly Field[]): void {
+  #settle(row: RestoreRow, found: readonly RawRow[], key: readonly Field[]): void {
     const { existing = 'fail' } = this.options;
     const names = key.map(({ name }) => name).join(', ');
     if (found.length > 1) {
@@ -125,7 +125,7 @@ export class Matcher {
   }
 
   /** Gives a row the keys of its match in the database, so that the rows that refer to it point at that match. */
-  #adopt(row: Row, found: RawRow, targetKeysToo: boolean): void {
+  #adopt(row: RestoreRow, found: RawRow, targetKeysToo: boolean): void {
     const { plan, entity, node } = row;
     for (const field of [...plan.primary, ...(targetKeysToo ? plan.targetKeys : [])]) {
       const parts = field.prop.fieldNames.map((column) => found[column]);
@@ -138,12 +138,12 @@ export class Matcher {
     row.links = row.links.filter(({ field }) => !field.primary);
   }
 
-  #exists(row: Row, advice: string): never {
+  #exists(row: RestoreRow, advice: string): never {
     const message = `The database has the row ${describeAddress(this.rows.addressOf(row))} already. ${advice}`;
     throw new DumpError('ROW_EXISTS', message, { path: this.rows.pathTo(row) });
   }
 
-  #missing(row: Row, reason: string): never {
+  #missing(row: RestoreRow, reason: string): never {
     const link = this.rows.all.flatMap((from) =>
       from.links.filter(({ target }) => target === row).map(({ top }) => ({ from, top })),
     )[0];

@@ -9,29 +9,36 @@ import { type Field, type Shape, variantOf } from '../../core/orm/metadata/field
 import type { RestoreOptions } from '../call-options';
 import { relationIn } from '../foreign-keys';
 import { askNewKey, ownKeyOf } from '../new-key';
-import type { Row } from './row';
-import type { Rows } from './rows';
+import type { RestoreRow } from './restore-row';
+import type { RestoreRows } from './restore-rows';
 
 /** Gives the rows to be inserted their new keys and `onCreate` values. Returns the rows whose key is unchanged. */
-export async function giveNewValues(rows: Rows, { keys, newKey }: RestoreOptions, em: EntityManager): Promise<Row[]> {
+export async function giveNewValues(
+  rows: RestoreRows,
+  { keys, newKey }: RestoreOptions,
+  em: EntityManager,
+): Promise<RestoreRow[]> {
   const renew = keys === 'new';
   const inserts = rows.all.filter(({ fate }) => fate === 'insert');
   const kept = new Set(inserts);
   for (const group of groupsOf(inserts, ({ plan }) => plan)) {
     const [{ plan }] = group;
-    const given = new Map<Row, Map<Field, unknown>>();
-    for (const row of newKey ? group : []) {
-      const open = ownKeyOf(plan).filter(
-        (field) => (renew || readField(row.entity, field) == null) && !row.follows(field),
-      );
-      given.set(row, await askNewKey(newKey!, plan, open, row.entity));
+    const given = new Map<RestoreRow, Map<Field, unknown>>();
+    if (newKey) {
+      for (const row of group) {
+        const open = ownKeyOf(plan).filter(
+          (field) => (renew || readField(row.entity, field) == null) && !row.follows(field),
+        );
+        given.set(row, await askNewKey(newKey, plan, open, row.entity));
+      }
     }
     for (const field of plan.primary) {
       const needy = group.filter(({ entity }) => renew || readField(entity, field) == null);
       const isRelation = relationIn(plan, field) !== undefined;
       const usual = needy.length > 0 && !isRelation ? keySourceOf(plan.meta, field) : undefined;
       for (const row of needy) {
-        const [isLink, own] = [isRelation || row.follows(field), given.get(row)?.get(field)];
+        const isLink = isRelation || row.follows(field);
+        const own = given.get(row)?.get(field);
         const source = isLink || own !== undefined ? undefined : usual;
         if (source || isLink || own !== undefined) kept.delete(row);
         if (own !== undefined) setField(row.entity, field, own);
@@ -57,14 +64,16 @@ function runOnCreate(shape: Shape, holder: object, em: EntityManager): void {
     if (!field.prop.onCreate && field.role !== 'embedded') continue;
     const value = readField(holder, field);
     if (value === undefined && field.prop.onCreate) setField(holder, field, field.prop.onCreate(holder, em));
-    for (const item of field.role === 'embedded' ? ([value].flat() as (object | undefined)[]) : []) {
-      if (item) runOnCreate(variantOf(field, item)!, item, em);
+    if (field.role === 'embedded') {
+      for (const item of [value].flat() as (object | undefined)[]) {
+        if (item) runOnCreate(variantOf(field, item)!, item, em);
+      }
     }
   }
 }
 
 /** Numbers keyless rows past the highest key, since auto-increment could pick one that another dumped row has. */
-async function numberAmongKeptKeys(inserts: readonly Row[]): Promise<void> {
+async function numberAmongKeptKeys(inserts: readonly RestoreRow[]): Promise<void> {
   if (inserts.every(({ awaited }) => awaited.length === 0)) return;
   for (const group of groupsOf(inserts, ({ plan, node }) => `${plan.keyPrefix}${node.schema ?? ''}`)) {
     const keyless = group.filter(({ awaited }) => awaited.length > 0);

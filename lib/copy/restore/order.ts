@@ -1,12 +1,12 @@
 import { DumpError } from '../../core/errors';
 import { addTo } from '../../core/model/groups';
 import type { Plan } from '../../core/model/plan';
-import type { Link, Row } from './row';
-import type { Rows } from './rows';
+import type { RowLink, RestoreRow } from './restore-row';
+import type { RestoreRows } from './restore-rows';
 
 /** A row to be inserted, during the topological sort. */
 interface Pending {
-  readonly row: Row;
+  readonly row: RestoreRow;
   /** How many of its foreign keys point at rows not yet passed, and how many of those are firm (see `isFirm`). */
   waits: number;
   firmWaits: number;
@@ -15,14 +15,14 @@ interface Pending {
 }
 
 /** Orders the rows to be inserted, each after those that it refers to, and sets `postponed` or `knot` where a cycle forbids that. */
-export function insertOrderOf(rows: Rows): Row[] {
-  const all = new Map<Row, Pending>();
+export function insertOrderOf(rows: RestoreRows): RestoreRow[] {
+  const all = new Map<RestoreRow, Pending>();
   for (const row of rows.all) {
     if (row.fate === 'insert') all.set(row, { row, waits: 0, firmWaits: 0, dependents: [], state: 'waiting' });
   }
-  const awaitedBy = (row: Row, { target }: Link): Pending | undefined =>
+  const awaitedBy = (row: RestoreRow, { target }: RowLink): Pending | undefined =>
     target !== row || row.awaitsKey ? all.get(target) : undefined;
-  const openLinksOf = (row: Row): Link[] =>
+  const openLinksOf = (row: RestoreRow): RowLink[] =>
     row.links.filter((link) => (awaitedBy(row, link)?.state ?? 'passed') !== 'passed');
   for (const from of all.values()) {
     for (const link of from.row.links) {
@@ -42,7 +42,9 @@ export function insertOrderOf(rows: Rows): Row[] {
     item.state = 'placed';
     order.push(item);
   };
-  const loosen = (item: Pending): void => void (item.dependents.length > 0 && addTo(loose, item.row.plan, item));
+  const loosen = (item: Pending): void => {
+    if (item.dependents.length > 0) addTo(loose, item.row.plan, item);
+  };
   for (const item of all.values()) {
     if (item.waits === 0) place(item);
     else if (item.firmWaits === 0) loosen(item);
@@ -76,7 +78,7 @@ export function insertOrderOf(rows: Rows): Row[] {
 }
 
 /** Whether the link can be inserted as null and set later. A trigger of that update could change the row. */
-function mayPostpone({ tables }: Row, { field, insideJson }: Link): boolean {
+function mayPostpone({ tables }: RestoreRow, { field, insideJson }: RowLink): boolean {
   if (insideJson) return true;
   const isNullable =
     field.prop.nullable && !field.primary && tables.columnOf(field.loadedKeys[0])?.isNullable !== false;
@@ -87,7 +89,7 @@ function mayPostpone({ tables }: Row, { field, insideJson }: Link): boolean {
 }
 
 /** Whether the target must be inserted first: the link can't be postponed, and is checked at once or needs a new key. */
-function isFirm(row: Row, link: Link): boolean {
+function isFirm(row: RestoreRow, link: RowLink): boolean {
   if (mayPostpone(row, link)) return false;
   const { polymorphic, createForeignKeyConstraint, deferMode } = link.relation ?? {};
   if (
@@ -103,8 +105,9 @@ function isFirm(row: Row, link: Link): boolean {
 }
 
 /** The waiting rows that are on cycles of firm links, or between two of them. The others only hang on those. */
-function knotOf(all: ReadonlyMap<Row, Pending>, openLinksOf: (row: Row) => Link[]): Pending[] {
-  const firmTargetsOf = (row: Row): Row[] => openLinksOf(row).flatMap((link) => (isFirm(row, link) ? link.target : []));
+function knotOf(all: ReadonlyMap<RestoreRow, Pending>, openLinksOf: (row: RestoreRow) => RowLink[]): Pending[] {
+  const firmTargetsOf = (row: RestoreRow): RestoreRow[] =>
+    openLinksOf(row).flatMap((link) => (isFirm(row, link) ? link.target : []));
   const needs = new Map([...all.values()].flatMap(({ row, state }) => (state === 'waiting' ? [[row, 0]] : [])));
   for (const row of needs.keys()) for (const target of firmTargetsOf(row)) needs.set(target, needs.get(target)! + 1);
   const hanging = [...needs].flatMap(([row, count]) => (count === 0 ? row : []));
@@ -117,7 +120,7 @@ function knotOf(all: ReadonlyMap<Row, Pending>, openLinksOf: (row: Row) => Link[
   return [...needs.keys()].map((row) => all.get(row)!);
 }
 
-function refuseCycle(rows: Rows, row: Row, openLinksOf: (row: Row) => Link[]): never {
+function refuseCycle(rows: RestoreRows, row: RestoreRow, openLinksOf: (row: RestoreRow) => RowLink[]): never {
   const { top } = openLinksOf(row).find((link) => isFirm(row, link))!;
   const message =
     'This is part of a cycle of required relations, which this database has no way to insert. Make one of them nullable.';

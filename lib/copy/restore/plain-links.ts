@@ -3,10 +3,10 @@ import type { ForeignKey, Spelling } from '../../database/catalog/description';
 import { readField } from '../../core/orm/entity/properties';
 import { columnIn, comparableText, relationIn } from '../foreign-keys';
 import type { Sql } from '../orm/sql';
-import type { Row } from './row';
+import type { RestoreRow } from './restore-row';
 
 /** Links rows by the foreign keys that only the database knows of, since their columns are mapped as plain values. */
-export function addPlainLinks(rows: readonly Row[]): void {
+export function addPlainLinks(rows: readonly RestoreRow[]): void {
   const groups = groupsOf(rows, ({ tables }) => tables);
   for (const group of groups) {
     const [{ tables, plan }] = group;
@@ -32,29 +32,35 @@ function isSameTable(a: Spelling, b: Spelling, { dialect }: Sql): boolean {
   );
 }
 
-function link(rows: readonly Row[], key: ForeignKey, targets: ReadonlyMap<string | undefined, Row>): void {
+function link(
+  rows: readonly RestoreRow[],
+  key: ForeignKey,
+  targets: ReadonlyMap<string | undefined, RestoreRow>,
+): void {
   for (const row of rows) {
     const text = textOf(row, key.columns);
     const target = text === undefined ? undefined : targets.get(text);
-    for (const [index, column] of target ? key.columns.entries() : []) {
-      const { holder, field, top, shape } = columnIn(row.plan, row.entity, column)!;
-      if (relationIn(shape, field)) continue;
-      const value = readField(holder, field);
-      row.links.push({
-        holder,
-        field,
-        top,
-        value,
-        insideJson: false,
-        target: target!,
-        column: key.parentColumns[index],
-      });
+    if (target) {
+      for (const [index, column] of key.columns.entries()) {
+        const { holder, field, top, shape } = columnIn(row.plan, row.entity, column)!;
+        if (relationIn(shape, field)) continue;
+        const value = readField(holder, field);
+        row.links.push({
+          holder,
+          field,
+          top,
+          value,
+          insideJson: false,
+          target,
+          column: key.parentColumns[index],
+        });
+      }
     }
   }
 }
 
 /** The values of these columns as one text. `undefined` if any is null or not in the dump. */
-function textOf({ plan, entity }: Row, columns: readonly string[]): string | undefined {
+function textOf({ plan, entity }: RestoreRow, columns: readonly string[]): string | undefined {
   const values = columns.map((column) => columnIn(plan, entity, column)?.value);
   return values.some((value) => value == null) ? undefined : JSON.stringify(values.map(comparableText));
 }

@@ -10,25 +10,19 @@ import { type Entity, stateOf } from '../../core/orm/entity/state';
 import { populateField } from '../../core/orm/manager/queries';
 import type { Field } from '../../core/orm/metadata/fields';
 import { RowReader } from '../row-reader';
-import { reuseInstances } from './reuse';
-import type { Row } from './row';
-import type { Rows } from './rows';
+import type { RestoreRow } from './restore-row';
+import type { RestoreRows } from './restore-rows';
 
 /** The entity that stands for each node in the result. */
 export type Found = ReadonlyMap<CheckedNode, Entity | undefined>;
 
 /** Makes the result's entities before the commit, so that a failure, as in an `onLoad` hook, undoes the writes. */
-export function stage(rows: Rows, staging: Staging): Promise<Found> {
-  return staging.run(async () => {
-    if (!(await reuseInstances(rows, staging))) return readBack(rows, staging.fork);
-    const found = new Map(rows.all.map(({ node, entity }) => [node, entity]));
-    await complete(rows.all, found, staging.fork);
-    return found;
-  });
+export function stage(rows: RestoreRows, staging: Staging): Promise<Found> {
+  return staging.run(() => readBack(rows, staging.fork));
 }
 
 /** Reads each node's row into the fork, because defaults and triggers may have changed what was written. */
-export async function readBack(rows: Rows, em: EntityManager): Promise<Found> {
+export async function readBack(rows: RestoreRows, em: EntityManager): Promise<Found> {
   const roots = new Set(rows.graph.roots);
   const wanted = rows.all.filter(({ fate, node }) => fate !== 'reference' || roots.has(node));
   const found = new Map<CheckedNode, Entity | undefined>();
@@ -44,7 +38,7 @@ export async function readBack(rows: Rows, em: EntityManager): Promise<Found> {
 }
 
 /** Gives the entities the collections and the hints that they have in the dump. */
-async function complete(wanted: readonly Row[], found: Found, em: EntityManager): Promise<void> {
+async function complete(wanted: readonly RestoreRow[], found: Found, em: EntityManager): Promise<void> {
   const hints = new HintWriter();
   const unknown = new Map<Field, Entity[]>();
   for (const { node, plan, fate } of wanted) {

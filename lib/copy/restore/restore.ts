@@ -21,15 +21,15 @@ import { Matcher } from './match';
 import { giveNewValues } from './new-values';
 import { insertOrderOf } from './order';
 import { type Found, readBack, stage } from './read-back';
-import { checkRestorable, describeFixedTable, refuseJsonText } from './refusals';
-import type { Row } from './row';
-import { Rows } from './rows';
+import { checkRestorable, describeFixedTable, refuseJsonText } from './unrestorable';
+import type { RestoreRow } from './restore-row';
+import { RestoreRows } from './restore-rows';
 import { Writer } from './writer';
 import { evict, type RestoreStore, storeKeysOf, type WrittenKeys } from './written-keys';
 
 /** Thrown at the end of a dry run, to roll the transaction back and still report the counts. */
 class DryRunEnd extends Error {
-  constructor(readonly rows: Rows) {
+  constructor(readonly rows: RestoreRows) {
     super();
   }
 }
@@ -53,10 +53,10 @@ export async function restore(
   const isDry = DRY_RUN in options;
   const written: WrittenKeys = { overwritten: [], others: [] };
   let fixedTable: string | undefined;
-  let done: { rows: Rows; staging: Staging; found: Found };
+  let done: { rows: RestoreRows; staging: Staging; found: Found };
   try {
     done = await Sql.transact(em, async (sql) => {
-      const rows = new Rows(graph, sql);
+      const rows = new RestoreRows(graph, sql);
       for (const [node, values] of exact) rows.of(node).exact = values;
       // The deferred constraints of a running transaction are its owner's to settle.
       const checkCommit = runningContextOf(em) ? undefined : await prepareCommitCheck(sql);
@@ -86,12 +86,13 @@ export async function restore(
   else await evict(written, store);
 
   const { rows, staging, found } = done;
-  for (const [node, entity] of staging.handOver() ? found : await readAgain(rows, em)) node.entity = entity;
+  const entities = staging.handOver() ? found : await readAgain(rows, em);
+  for (const [node, entity] of entities) node.entity = entity;
   return resultOf(rows, rootOf(graph, settings));
 }
 
 /** Refreshes the user's fork. No rollback undoes that, so it runs only after the same read worked in a side fork. */
-function readAgain(rows: Rows, em: EntityManager): Promise<Found> {
+function readAgain(rows: RestoreRows, em: EntityManager): Promise<Found> {
   return readBack(rows, em).catch((cause: unknown) => {
     const message = 'The rows are written, but refreshing the entities that the fork holds failed. See error.cause.';
     throw new DumpError('UNSUPPORTED_VALUE', message, { cause });
@@ -99,7 +100,7 @@ function readAgain(rows: Rows, em: EntityManager): Promise<Found> {
 }
 
 /** Decides what becomes of each row, and writes nothing. */
-async function prepare(rows: Rows, options: RestoreOptions, rules: KeyRules): Promise<void> {
+async function prepare(rows: RestoreRows, options: RestoreOptions, rules: KeyRules): Promise<void> {
   const renew = options.keys === 'new';
   const matcher = new Matcher(rows, rules, options);
   await rows.describe(rows.sql.dialect === 'mysql' ? pivotTablesOf(rows) : []);
@@ -113,13 +114,21 @@ async function prepare(rows: Rows, options: RestoreOptions, rules: KeyRules): Pr
   if (renew) await matcher.checkKeptKeys(kept);
 }
 
-async function write(rows: Rows, options: RestoreOptions, rules: KeyRules, written: WrittenKeys): Promise<Writer> {
-  const withFate = (wanted: Row['fate']): Row[] => rows.all.filter(({ fate }) => fate === wanted);
-  const [order, updates] = [insertOrderOf(rows), withFate('update')];
+async function write(
+  rows: RestoreRows,
+  options: RestoreOptions,
+  rules: KeyRules,
+  written: WrittenKeys,
+): Promise<Writer> {
+  const withFate = (wanted: RestoreRow['fate']): RestoreRow[] => rows.all.filter(({ fate }) => fate === wanted);
+  const order = insertOrderOf(rows);
+  const updates = withFate('update');
   let done = withFate('skip').length;
   const total = done + order.length + updates.length;
-  const report = async (count: number): Promise<void> =>
-    void (await options.onProgress?.({ done: (done += count), total }));
+  const report = async (count: number): Promise<void> => {
+    done += count;
+    await options.onProgress?.({ done, total });
+  };
   await report(0);
 
   const former = await storeKeysOf(updates, rows, rules);
@@ -136,7 +145,7 @@ async function write(rows: Rows, options: RestoreOptions, rules: KeyRules, writt
   return writer;
 }
 
-function resultOf({ all }: Rows, value: unknown): RestoreResult {
-  const count = (wanted: Row['fate']): number => all.filter(({ fate }) => fate === wanted).length;
+function resultOf({ all }: RestoreRows, value: unknown): RestoreResult {
+  const count = (wanted: RestoreRow['fate']): number => all.filter(({ fate }) => fate === wanted).length;
   return { value, inserted: count('insert'), updated: count('update'), skipped: count('skip') };
 }

@@ -1,4 +1,4 @@
-import { PER_STATEMENT, statementChunksOf } from '../../core/chunks';
+import { PER_STATEMENT, statementChunksOf } from '../statement-chunks';
 import { DumpError, invalidDump } from '../../core/errors';
 import { addTo, groupsOf } from '../../core/model/groups';
 import { insertTogether } from '../orm/constraints';
@@ -8,14 +8,14 @@ import type { Payload } from '../orm/payloads';
 import { drawKeys, moveSequences } from '../orm/sequences';
 import { changingOf, updateRows } from '../orm/updates';
 import { setField } from '../orm/set-field';
-import type { Row } from './row';
-import type { Rows } from './rows';
+import type { RestoreRow } from './restore-row';
+import type { RestoreRows } from './restore-rows';
 
 /** The properties that a write sets. Rows of one class and schema that set the same ones share one array. */
 type Kind = readonly string[];
 
 interface RowWrite {
-  readonly row: Row;
+  readonly row: RestoreRow;
   readonly payload: Payload;
   /** Equal for rows that one statement can take. */
   readonly kind: Kind;
@@ -24,7 +24,7 @@ interface RowWrite {
 /** Writes rows in as few statements as their order allows. */
 export class Writer {
   readonly #batches = new Map<Kind, RowWrite[]>();
-  readonly #unsent = new Map<Row, Kind>();
+  readonly #unsent = new Map<RestoreRow, Kind>();
   #sending = Promise.resolve();
   readonly #kinds = new Map<EntityTables, Map<string, Kind>>();
   readonly #lastKinds = new Map<EntityTables, Kind>();
@@ -32,11 +32,11 @@ export class Writer {
   readonly #given = new Map<EntityTables, Set<string>>();
 
   constructor(
-    private readonly rows: Rows,
+    private readonly rows: RestoreRows,
     private readonly report: (count: number) => Promise<void>,
   ) {}
 
-  async insert(order: readonly Row[]): Promise<void> {
+  async insert(order: readonly RestoreRow[]): Promise<void> {
     try {
       await this.#insertAll(order);
     } finally {
@@ -45,7 +45,7 @@ export class Writer {
     }
   }
 
-  async #insertAll(order: readonly Row[]): Promise<void> {
+  async #insertAll(order: readonly RestoreRow[]): Promise<void> {
     const awaitsKeys = order.some(({ awaited }) => awaited.length > 0);
     for (const row of order) {
       if (row.knot) {
@@ -66,7 +66,7 @@ export class Writer {
   }
 
   /** Rows that require each other must all have their keys before the first is inserted. */
-  async #insertKnot(knot: readonly Row[]): Promise<void> {
+  async #insertKnot(knot: readonly RestoreRow[]): Promise<void> {
     await this.#send();
     const keyless = knot.filter(({ awaited }) => awaited.length > 0);
     for (const group of groupsOf(keyless, ({ plan, node }) => `${plan.keyPrefix}${node.schema ?? ''}`)) {
@@ -79,7 +79,8 @@ export class Writer {
       }
       for (const row of group) row.awaited = [];
     }
-    const writes = knot.map((row) => this.#writeOf(row, (row.written = row.payload(row.postponed))));
+    for (const row of knot) row.written = row.payload(row.postponed);
+    const writes = knot.map((row) => this.#writeOf(row, row.written!));
     const batches = groupsOf(writes, ({ kind }) => kind).map((group) => {
       this.#checkComplete(group[0]);
       this.#noteGiven(group[0]);
@@ -93,7 +94,7 @@ export class Writer {
     this.#given.set(tables, new Set([...(this.#given.get(tables) ?? []), ...Object.keys(payload)]));
   }
 
-  async closeCycles(order: readonly Row[]): Promise<void> {
+  async closeCycles(order: readonly RestoreRow[]): Promise<void> {
     const writes = order
       .filter(({ postponed }) => postponed.length > 0)
       .map((row) => {
@@ -105,7 +106,7 @@ export class Writer {
     await this.#update(writes, async () => {});
   }
 
-  async overwrite(rows: readonly Row[]): Promise<void> {
+  async overwrite(rows: readonly RestoreRow[]): Promise<void> {
     const writes = rows.map((row) => this.#writeOf(row, row.payload()));
     for (const group of groupsOf(writes, ({ kind }) => kind)) {
       const [{ row, kind }] = group;
@@ -177,12 +178,13 @@ export class Writer {
     }
   }
 
-  #writeOf(row: Row, payload: Payload, names: Kind = Object.keys(payload)): RowWrite {
+  #writeOf(row: RestoreRow, payload: Payload, names: Kind = Object.keys(payload)): RowWrite {
     const { tables } = row;
     this.#checkText(row, payload);
     let kind = this.#lastKinds.get(tables);
     if (kind?.length !== names.length || kind.some((name, index) => name !== names[index])) {
-      const [kinds, text] = [this.#kinds.get(tables) ?? new Map<string, Kind>(), names.join('\0')];
+      const kinds = this.#kinds.get(tables) ?? new Map<string, Kind>();
+      const text = names.join('\0');
       kind = kinds.get(text) ?? names;
       this.#kinds.set(tables, kinds.set(text, kind));
       this.#lastKinds.set(tables, kind);
@@ -191,7 +193,7 @@ export class Writer {
   }
 
   /** Refuses a NUL character. The ORM inlines values, and SQLite and PostgreSQL would end the statement there. */
-  #checkText(row: Row, payload: Payload): void {
+  #checkText(row: RestoreRow, payload: Payload): void {
     for (const name in payload) {
       const value = payload[name];
       if (typeof value !== 'string' || !value.includes('\0')) continue;

@@ -4,13 +4,13 @@ import { keptKey, type KeyRules } from '../../core/model/keys';
 import { sideForkOf } from '../../core/orm/manager/side-fork';
 import { runAsync } from '../../core/steps';
 import type { GuardedStore } from '../../core/stores/guarded-store';
-import type { DumpServiceOptions } from '../../core/types';
 import { RowReader } from '../row-reader';
-import type { Row } from './row';
-import type { Rows } from './rows';
+import type { RestoreRow } from './restore-row';
+import type { RestoreRows } from './restore-rows';
 
 /** The service's store, and the setting that says how long an overwritten row may not be stored again. */
-export interface RestoreStore extends Pick<DumpServiceOptions, 'invalidateOnFlush'> {
+export interface RestoreStore {
+  readonly invalidateOnFlush?: boolean | { holdFor?: number };
   readonly store: GuardedStore;
 }
 
@@ -23,7 +23,7 @@ export interface WrittenKeys {
 }
 
 /** The keys under which the store may hold these rows, as the database has them now. */
-export async function storeKeysOf(some: readonly Row[], rows: Rows, rules: KeyRules): Promise<string[]> {
+export async function storeKeysOf(some: readonly RestoreRow[], rows: RestoreRows, rules: KeyRules): Promise<string[]> {
   const { em, context } = rows.sql;
   const naming = new Naming(rules, Catalog.of(em.config));
   // A custom store key may read any property, so make it from an entity that a query has returned.

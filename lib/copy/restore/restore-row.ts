@@ -9,24 +9,24 @@ import type { Entity } from '../../core/orm/entity/state';
 import { flatKeyOf } from '../../core/orm/manager/identity-map';
 import type { Field } from '../../core/orm/metadata/fields';
 import type { ExactValues } from '../exact-values';
-import { columnIn, comparableText, type ForeignKey } from '../foreign-keys';
+import { columnIn, comparableText, type HeldKey } from '../foreign-keys';
 
 /** A foreign key with its target. It has a `relation`, or else the target's `column`, if only the database knows of it. */
-export interface Link extends Omit<ForeignKey, 'relation'> {
-  readonly target: Row;
-  readonly relation?: ForeignKey['relation'];
+export interface RowLink extends Omit<HeldKey, 'relation'> {
+  readonly target: RestoreRow;
+  readonly relation?: HeldKey['relation'];
   readonly column?: string;
 }
 
 /** One row of a restore. While it is written, its entity belongs to no fork, and only holds the values. */
-export class Row {
+export class RestoreRow {
   /** What the restore does with the row. `reference` means that the dump has only its key, so it must exist. */
   fate: 'insert' | 'update' | 'skip' | 'reference';
-  links: Link[] = [];
+  links: RowLink[] = [];
   /** The foreign keys that are inserted as null and set by a later update, because they are part of a cycle. */
-  postponed: Link[] = [];
+  postponed: RowLink[] = [];
   /** The rows that it is inserted together with, itself included, because they require each other. */
-  knot: readonly Row[] | undefined = undefined;
+  knot: readonly RestoreRow[] | undefined = undefined;
   exact: ExactValues | undefined = undefined;
   /** The parts of its key that the database has yet to give. */
   awaited: readonly Field[] = [];
@@ -59,7 +59,7 @@ export class Row {
   }
 
   /** The values to write, with the keys that the related rows have by now. The links in `without` are null. */
-  payload(without: readonly Link[] = []): Payload {
+  payload(without: readonly RowLink[] = []): Payload {
     this.followKeys();
     const { isNew, was } = this.node;
     const isSaved = (name: string): boolean => !isNew && !(was && name in was);

@@ -12,18 +12,18 @@ import { DescribedTables, type MappedTable, tablesOfClass } from '../orm/describ
 import { stateOf } from '../../core/orm/entity/state';
 import { setSchema } from '../../core/orm/manager/identity-map';
 import { type Address, addressesOf, addressText, targetAddressOf } from '../addresses';
-import { type ForeignKey, foreignKeysOf } from '../foreign-keys';
+import { type HeldKey, foreignKeysOf } from '../foreign-keys';
 import { addPlainLinks } from './plain-links';
-import { Row } from './row';
+import { RestoreRow } from './restore-row';
 
 /** The rows of one restore, linked to each other. */
-export class Rows {
-  readonly all: Row[] = [];
+export class RestoreRows {
+  readonly all: RestoreRow[] = [];
   readonly #catalog: Catalog;
   readonly #builder: Builder;
-  readonly #byEntity = new Map<unknown, Row>();
+  readonly #byEntity = new Map<unknown, RestoreRow>();
   readonly tables: TablesByClass;
-  #byAddress: Map<string, Row> | undefined;
+  #byAddress: Map<string, RestoreRow> | undefined;
 
   constructor(
     readonly graph: CheckedGraph,
@@ -50,25 +50,25 @@ export class Rows {
     addPlainLinks(written);
   }
 
-  of(node: CheckedNode): Row {
+  of(node: CheckedNode): RestoreRow {
     return this.#byEntity.get(node.entity)!;
   }
 
-  pathTo({ node }: Row, ...trail: string[]): string {
+  pathTo({ node }: RestoreRow, ...trail: string[]): string {
     return new Paths(this.graph).to(node, trail);
   }
 
   /** The path to a flattened property of a row, such as `Author.address.city` for `address_city`. */
-  pathToColumn(row: Row, name: string): string {
+  pathToColumn(row: RestoreRow, name: string): string {
     return this.pathTo(row, ...row.tables.payloads.pathOf(name));
   }
 
-  addressOf({ entity }: Row): Address {
+  addressOf({ entity }: RestoreRow): Address {
     return addressesOf(entity, this.#catalog)[0];
   }
 
   /** Adds a row that has only a primary key. `next` is called for each part of that key, in order. */
-  reference(plan: Plan, schema: string | undefined, next: (type: Plan['primary'][0]['type']) => unknown): Row {
+  reference(plan: Plan, schema: string | undefined, next: (type: Plan['primary'][0]['type']) => unknown): RestoreRow {
     const node: CheckedNode = new Node(plan, 'bare');
     node.schema = plan.fixedSchema ?? schema;
     for (const { index, role, targets, type } of plan.primary) {
@@ -77,7 +77,7 @@ export class Rows {
     return this.#add([node])[0];
   }
 
-  #add(nodes: readonly CheckedNode[]): Row[] {
+  #add(nodes: readonly CheckedNode[]): RestoreRow[] {
     let node: CheckedNode | undefined;
     try {
       for (node of nodes) setSchema(stateOf(this.#builder.create(node)!), node.schema);
@@ -87,7 +87,7 @@ export class Rows {
       throw invalidDump([{ path: new Paths(this.graph).to(node), message }], cause);
     }
     return nodes.map((node) => {
-      const row = new Row(node, this.tables.of(node.plan.meta, node.schema));
+      const row = new RestoreRow(node, this.tables.of(node.plan.meta, node.schema));
       if (!row.isWritten) markAsReference(row.entity);
       this.#byEntity.set(row.entity, row);
       this.all.push(row);
@@ -95,7 +95,7 @@ export class Rows {
     });
   }
 
-  #targetOf(key: ForeignKey, owner: Row): Row {
+  #targetOf(key: HeldKey, owner: RestoreRow): RestoreRow {
     const direct = this.#byEntity.get(key.value);
     if (direct?.isWritten) return direct;
     const address = targetAddressOf(key, owner.entity, this.#catalog)!;
@@ -111,7 +111,7 @@ export class Rows {
     return this.#byAddress.get(text)!;
   }
 
-  #referenceTo({ plan, schema, by, parts }: Address): Row {
+  #referenceTo({ plan, schema, by, parts }: Address): RestoreRow {
     const rest = [...parts];
     if (!by) return this.reference(plan, schema, () => rest.shift());
     const node: CheckedNode = Object.assign(new Node(plan, 'bare'), { schema });
@@ -124,7 +124,8 @@ export class Rows {
 function pointChildrenAt(parent: CheckedNode): void {
   for (const field of parent.plan.withToOneInverse) {
     const value = parent.values[field.index] as Members | Node | null | undefined;
-    for (const child of value instanceof Node ? [value] : (value?.items ?? [])) {
+    const children = value instanceof Node ? [value] : (value?.items ?? []);
+    for (const child of children) {
       const back = child.plan.inverseOf(field);
       if (back?.role === 'one' && back.inRow && child.state === 'loaded' && child.values[back.index] === undefined) {
         child.values[back.index] = parent;

@@ -4,7 +4,7 @@ import { Paths } from '../../core/model/paths';
 import { jsonTextsIn } from '../orm/json-text';
 import { touches } from '../../core/orm/entity/snapshots';
 import { pivotTablesOf } from './many-to-many';
-import type { Rows } from './rows';
+import type { RestoreRows } from './restore-rows';
 
 /** Refuses a dump that doesn't hold the values of its rows, or holds what is no row. */
 export function checkRestorable(graph: CheckedGraph): void {
@@ -24,7 +24,7 @@ export function checkRestorable(graph: CheckedGraph): void {
 }
 
 /** Names a table among those to be written that can't roll back, such as one of MyISAM. */
-export function describeFixedTable(rows: Rows): string | undefined {
+export function describeFixedTable(rows: RestoreRows): string | undefined {
   const written = new Set(rows.all.flatMap(({ isWritten, tables }) => (isWritten ? tables : [])));
   const pivots = rows.sql.dialect === 'mysql' ? pivotTablesOf(rows).map((place) => rows.tables.catalog.get(place)) : [];
   const table = [...[...written].flatMap(({ described }) => described), ...pivots].find(
@@ -37,7 +37,7 @@ export function describeFixedTable(rows: Rows): string | undefined {
  * Refuses a saved JSON value that may be its column's unparsed text. If the driver returns JSON as text, `dump` and
  * `pack` keep that text, and `'[1]'` could then mean either an array or a string.
  */
-export async function refuseJsonText(rows: Rows): Promise<void> {
+export async function refuseJsonText(rows: RestoreRows): Promise<void> {
   const { all, sql } = rows;
   const saved = new Map(all.filter(({ isWritten, node }) => isWritten && !node.isNew).map((row) => [row.entity, row]));
   for (const { entity, field } of await jsonTextsIn(sql, saved.keys(), (entity) => saved.get(entity)!.plan)) {
