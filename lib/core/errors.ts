@@ -11,6 +11,7 @@ export type DumpErrorCode =
   | 'SCHEMA_MISMATCH'
   | 'MISSING_REFERENCE'
   | 'ROW_EXISTS'
+  | 'RESTORE_MISMATCH'
   | 'LIMIT_EXCEEDED'
   | 'STORE_FAILED';
 
@@ -27,7 +28,7 @@ export class DumpError extends Error {
   override readonly name = 'DumpError';
   /** Where it happened, such as `Enrollment.classroom.teacher.hiredAt`. Empty if it concerns the whole call. */
   readonly path: string;
-  /** For `INVALID_DUMP`, the bad values, up to the first 100. Otherwise empty. */
+  /** For `INVALID_DUMP` and `RESTORE_MISMATCH`, the bad values, up to the first 100. Otherwise empty. */
   readonly issues: readonly DumpIssue[];
 
   /** Also true for an error of the package's other build, CommonJS or ES module. */
