@@ -82,7 +82,8 @@ onEachDatabase('An application with a service', (database) => {
 
   for (const [name, optionsFor] of Object.entries({ 'its own': () => ({}), 'a given': (ctx) => ({ ctx }) })) {
     it(`stores no row that a refresh has read in ${name} transaction`, async () => {
-      const [em, other] = [lib.fork(), lib.fork()];
+      const em = lib.fork();
+      const other = lib.fork();
       const book = await em.findOne(Book, 1, { populate: ['author'] });
       const writer = name === 'its own' ? em : other;
       await writer.begin();

@@ -6,16 +6,17 @@ import { watchStatements } from './orm/watch-statements';
 import type { Client } from '../database/orm/client';
 import { missingMethodOf, watchClient } from '../database/orm/watch-client';
 import type { GuardedStore } from '../core/stores/guarded-store';
-import type { CacheMethods, CacheOptions, Store } from '../core/types';
-import { Fact } from './facts/fact-names';
-import { FactStore } from './facts/fact-store';
+import type { CacheMethods, Store } from '../core/stores/store';
+import type { CacheOptions } from './options';
+import { Tag } from './tags/tag-names';
+import { TagStore } from './tags/tag-store';
 import { Gate } from './reads/gate';
 import type { Pipelines } from './reads/host';
 import { Reader } from './reads/reader';
 import { Report } from './report/report';
 import { DatabaseTables } from '../database/catalog/database-tables';
-import { MappedTables } from './facts/mapped-tables';
-import { factsOfUnknownWrite } from './writes/write-facts';
+import { MappedTables } from './tags/mapped-tables';
+import { tagsOfUnknownWrite } from './writes/write-tags';
 import { WriteWatcher } from './writes/write-watcher';
 
 const METHODS: (keyof CacheMethods)[] = ['readCache', 'writeCache', 'claimFacts', 'holdFacts', 'releaseFacts'];
@@ -24,7 +25,7 @@ const METHODS: (keyof CacheMethods)[] = ['readCache', 'writeCache', 'claimFacts'
 export class QueryCache {
   readonly reader: Reader;
   readonly report: Report;
-  readonly #store: FactStore;
+  readonly #store: TagStore;
   readonly #detach: () => void;
   #mapped: MappedTables | undefined;
 
@@ -37,8 +38,9 @@ export class QueryCache {
   ) {
     const client = checkedClientOf(config, options, userStore);
     const { dialect } = client;
-    const store = (this.#store = new FactStore(userStore as CacheMethods, guard, options.ttl ?? 300_000));
-    const [tables, mapped] = [new DatabaseTables(dialect), (): MappedTables => this.#mappedTables()];
+    const store = (this.#store = new TagStore(userStore as CacheMethods, guard, options.ttl ?? 300_000));
+    const tables = new DatabaseTables(dialect);
+    const mapped = (): MappedTables => this.#mappedTables();
     const gate = new Gate(config, client, store, options.scope);
     this.report = new Report(config);
     this.reader = new Reader({ dialect, store, gate, tables, mapped, ...pipelines }, this.report);
@@ -60,8 +62,8 @@ export class QueryCache {
 
   invalidate(classes: readonly unknown[]): Promise<void> {
     const tables = [...this.#mappedTables().withReferrers(classes)];
-    return this.#store.break(
-      classes.length > 0 ? tables.flatMap((name) => factsOfUnknownWrite(name)) : [Fact.everything, Fact.schema],
+    return this.#store.invalidate(
+      classes.length > 0 ? tables.flatMap((name) => tagsOfUnknownWrite(name)) : [Tag.everything, Tag.schema],
     );
   }
 

@@ -26,7 +26,9 @@ export class Eviction implements Participant {
 
   #send(): void {
     if (this.#keys.size === 0) return;
-    const sent = this.evict([...this.#keys]).then(() => void this.#sent.delete(sent));
+    const sent = this.evict([...this.#keys]).then(() => {
+      this.#sent.delete(sent);
+    });
     this.#sent.add(sent);
     // A transaction that the database may have committed early can commit again.
     if (this.eagerly) this.#keys.clear();

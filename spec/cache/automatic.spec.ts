@@ -33,7 +33,9 @@ const READS = {
 describe('An automatic cache', () => {
   const lib = useLibrary();
   let dumps;
-  beforeEach(() => (dumps = lib.service({ cache: { automatic: true } })));
+  beforeEach(() => {
+    dumps = lib.service({ cache: { automatic: true } });
+  });
   afterEach(() => dumps.close());
 
   const seen = async (read) => {
@@ -126,7 +128,11 @@ describe('An automatic cache', () => {
   it('flushes once for a call that it leaves to the database', async () => {
     let flushes = 0;
     const em = lib.fork({ flushMode: 'always', freshEventManager: true });
-    em.getEventManager().registerSubscriber({ beforeFlush: () => void flushes++ });
+    em.getEventManager().registerSubscriber({
+      beforeFlush: () => {
+        flushes++;
+      },
+    });
     await lib.fork().find(Tag, {}, { fields: ['id'] });
     await em.findOne(Tag, 1);
     await em.find(Tag, {}, { fields: ['id'] });
@@ -173,7 +179,8 @@ describe('An automatic cache in the configuration', () => {
   const automatic = () => ({ extensions: [DumpExtension.configure({ cache: { automatic: true } })] });
 
   it('changes nothing for another ORM of the process', async () => {
-    const [own, other] = [await open([entity('Thing')], automatic()), await open(ENTITIES)];
+    const own = await open([entity('Thing')], automatic());
+    const other = await open(ENTITIES);
     new DumpService(other.orm);
     await other.fork().count(Tag);
     expect(await other.queriesOf(() => other.fork().count(Tag))).to.have.length(1);
@@ -184,7 +191,9 @@ describe('An automatic cache in the configuration', () => {
     let isPicky = false;
     class Thing {
       constructor() {
-        if (isPicky) throw ((isPicky = false), new Error('Not now'));
+        if (!isPicky) return;
+        isPicky = false;
+        throw new Error('Not now');
       }
     }
     const db = await open([entity(Thing)], { ...automatic(), forceEntityConstructor: true });

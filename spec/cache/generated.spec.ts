@@ -11,10 +11,11 @@ import { openShop } from './shop';
 import { read, run } from './shop-reads';
 import { ignoreRefusal, step, WRITES } from './shop-writes';
 
-/** `DROP_FACTS=' d$'` keeps writers from breaking the facts that match, to see that this spec then fails. */
+/** `DROP_FACTS=' d$'` keeps writers from breaking the tags that match, to see that this spec then fails. */
 function storeThatDrops(pattern) {
   const store = new MemoryStore();
-  for (const method of pattern ? ['holdFacts', 'releaseFacts'] : []) {
+  if (!pattern) return store;
+  for (const method of ['holdFacts', 'releaseFacts']) {
     const kept = (keys) => keys.filter((key) => !new RegExp(pattern).test(key));
     store[method] = (keys, ...rest) => MemoryStore.prototype[method].call(store, kept(keys), ...rest);
   }

@@ -13,16 +13,22 @@ import { IS_LOWEST, onAllDatabases } from '../support/orm';
 import { jsonOf, portrait } from '../support/portrait';
 import { useTemporaryOrms } from '../support/temporary';
 
-const edit = (_em, row) => (row.note = 'edited');
+const edit = (_em, row) => {
+  row.note = 'edited';
+};
 const remove = (em, row) => em.remove(row);
 
 onAllDatabases('An automatic cache over the mapping table', (database) => {
   const open = useTemporaryOrms();
-  let [folder, count] = ['', 0];
-  before(() => (folder = mkdtempSync(join(existsSync('/dev/shm') ? '/dev/shm' : tmpdir(), 'mikro-orm-dump-'))));
+  let folder = '';
+  let count = 0;
+  before(() => {
+    folder = mkdtempSync(join(existsSync('/dev/shm') ? '/dev/shm' : tmpdir(), 'mikro-orm-dump-'));
+  });
   after(() => folder && rmSync(folder, { recursive: true }));
 
-  for (const mapping of IS_LOWEST ? [] : [...KEYS, ...CLASSES, ...EMBEDDABLES, ...RELATIONS]) {
+  if (IS_LOWEST) return;
+  for (const mapping of [...KEYS, ...CLASSES, ...EMBEDDABLES, ...RELATIONS]) {
     // The ORM can't populate through a JSON embeddable whose relation is null in all rows of a query.
     const fails = /holds a relation, (as an object|in an array)/.test(mapping.name);
     if (!isPossible(mapping, database) || mapping.virtual || fails) continue;
@@ -30,7 +36,8 @@ onAllDatabases('An automatic cache over the mapping table', (database) => {
     it(`follows each row's edit and removal: ${mapping.name}`, async () => {
       const file = database === 'SQLite' ? { dbName: join(folder, `${count++}.sqlite`) } : {};
       const schemas = mapping.define(database);
-      const [db, [Subject]] = [await open(schemas, { ...mapping.config, ...file }, database), schemas];
+      const db = await open(schemas, { ...mapping.config, ...file }, database);
+      const [Subject] = schemas;
       // The other ORM has no service, and so needs a database that two can open.
       const plainSchemas = mapping.define(database);
       const plain = await open(plainSchemas, { ...mapping.config, ...file, keepData: true }, database);
@@ -44,7 +51,8 @@ onAllDatabases('An automatic cache over the mapping table', (database) => {
 
       async function compare() {
         for (const [index, subject] of subjects.entries()) {
-          const [first, second] = [db.fork(), plain.fork()];
+          const first = db.fork();
+          const second = plain.fork();
           const cached = await first.find(Subject, keyOf(subject), { ...mapping.find });
           const found = await second.find(plainSchemas[0], keyOf(twins[index]), { ...mapping.find });
           expect([portrait(cached, first), jsonOf(cached)]).to.eql([portrait(found, second), jsonOf(found)]);

@@ -125,7 +125,7 @@ onAllDatabases('The query cache under random writes', (database) => {
   model(database, () => new MemoryStore(), database === 'SQLite' && IS_HIGHEST ? 12 : 4);
 });
 
-/** Deletes the eight keys whose digests under a seed come first, so that each run loses much the same facts. */
+/** Deletes the eight keys whose digests under a seed come first, so that each run loses much the same tags. */
 const LOSE_KEYS = `
 local keys, digests = redis.call('KEYS', '*'), {}
 for _, key in ipairs(keys) do digests[key] = redis.sha1hex(ARGV[1] .. key) end

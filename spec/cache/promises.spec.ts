@@ -21,7 +21,11 @@ describe('A cached call', () => {
 
   describe('gives the same answer:', () => {
     it('with each hook fired once, on a miss and on a hit', async () => {
-      const fired = async (em) => ((events.length = 0), await product(em), events.toSorted());
+      const fired = async (em) => {
+        events.length = 0;
+        await product(em);
+        return events.toSorted();
+      };
       const expected = await fired(shop.fork());
       expect([await fired(cached()), await fired(cached())]).to.eql([expected, expected]);
       expect(shop.dumps.cacheStats()).to.eql({ hits: 1, misses: 1, bypasses: 0, bypassesByReason: {} });

@@ -58,7 +58,10 @@ for (const [name, connect] of Object.entries(CLIENTS)) {
   describe(`The query cache through ${name}`, () => {
     needsRedis();
     let server, connection, calls;
-    beforeEach(async () => (connection = await connect((server = await new RedisServer().start()))));
+    beforeEach(async () => {
+      server = await new RedisServer().start();
+      connection = await connect(server);
+    });
     afterEach(() => (connection.close(), server.stop()));
 
     /** A store that notes each call, and whether it failed. Each is one round trip. */
@@ -69,15 +72,20 @@ for (const [name, connect] of Object.entries(CLIENTS)) {
           const call = { method };
           // A release is a hold of no time.
           if (args[2] !== 0) calls?.push(call);
-          return RedisStore.prototype[method]
-            .apply(store, args)
-            .catch((error) => Promise.reject((call.failed = error)));
+          return RedisStore.prototype[method].apply(store, args).catch((error) => {
+            call.failed = error;
+            throw error;
+          });
         };
       }
       return store;
     }
     const shop = useShop('SQLite', { service: () => ({ store: noting() }) });
-    const callsOf = async (work) => ((calls = []), await work(), calls);
+    const callsOf = async (work) => {
+      calls = [];
+      await work();
+      return calls;
+    };
     const setPrice = (price) =>
       shop.fork().transactional(async (em) => {
         await em.nativeUpdate(shop.Product, 1, { price });
@@ -90,7 +98,7 @@ for (const [name, connect] of Object.entries(CLIENTS)) {
       expect(await callsOf(() => setPrice(2))).to.eql([{ method: 'holdFacts' }, { method: 'releaseFacts' }]);
     });
 
-    it('spares the check of an entry that its own write has broken, and of no other', async () => {
+    it('spares the check of an entry that its own write has invalidated, and of no other', async () => {
       const methodsOf = async (price) =>
         (await callsOf(async () => expect(await priceIn(shop)).to.equal(price))).map(({ method }) => method);
       await priceIn(shop);
@@ -135,11 +143,11 @@ for (const [name, connect] of Object.entries(CLIENTS)) {
 
     it("keeps one writer's hold when another releases", async () => {
       const store = noting();
-      for (const writer of ['a', 'b']) await store.holdFacts(['fact'], writer, 60_000);
-      await store.releaseFacts(['fact'], 'a');
-      expect(await store.claimFacts(['fact'], 'token', 60_000)).to.eql([undefined]);
-      await store.releaseFacts(['fact'], 'b');
-      expect(await store.claimFacts(['fact'], 'token', 60_000)).to.eql(['token']);
+      for (const writer of ['a', 'b']) await store.holdFacts(['tag'], writer, 60_000);
+      await store.releaseFacts(['tag'], 'a');
+      expect(await store.claimFacts(['tag'], 'token', 60_000)).to.eql([undefined]);
+      await store.releaseFacts(['tag'], 'b');
+      expect(await store.claimFacts(['tag'], 'token', 60_000)).to.eql(['token']);
     });
 
     const FAULTS = {

@@ -7,7 +7,7 @@ describe("The cache's report", () => {
   const cached = () => shop.dumps.cached(shop.fork());
   const product = (id, options = {}) => cached().findOne(shop.Product, id, { populate: ['maker'], ...options });
 
-  it('has a row for each kind of query, without values, and with the table that broke it most', async () => {
+  it('has a row for each kind of query, without values, and with the table that invalidated it most', async () => {
     for (const id of [1, 1, 2]) await product(id);
     await shop.fork().nativeUpdate(shop.Label, 1, { note: 'unrelated' });
     await shop.fork().nativeUpdate(shop.Maker, 1, { note: 'secret' });

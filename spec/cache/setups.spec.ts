@@ -41,7 +41,9 @@ describe('The query cache', () => {
     ],
     'a filter that reads outside state': [
       { cond: async () => ({ note: tenant }), args: false },
-      (_em, name) => (tenant = name),
+      (_em, name) => {
+        tenant = name;
+      },
     ],
   };
   for (const [way, [filter, enter]] of Object.entries(TENANTS)) {
@@ -77,7 +79,8 @@ describe('The query cache', () => {
     const db = await start([Thing]);
     await db.fork().insertMany(Thing, [{ note: 'a' }, { note: 'b' }]);
     const filtered = () => {
-      const [em, entity] = [db.fork(), [Thing.meta.class]];
+      const em = db.fork();
+      const entity = [Thing.meta.class];
       if (IS_V6) em.addFilter('tenant', { note: 'a' }, entity);
       else em.addFilter({ name: 'tenant', cond: { note: 'a' }, entity });
       return em;
@@ -92,7 +95,8 @@ describe('The query cache', () => {
     const Far = entity('Far', {}, { filters: { tenant: { name: 'tenant', default: true, args: false, cond } } });
     const Near = entity('Near', { fars: { kind: 'm:n', entity: () => Far } });
     const db = await start([Far, Near]);
-    const [em, own] = [db.fork(), db.fork()];
+    const em = db.fork();
+    const own = db.fork();
     em.create(Near, { fars: [{ note: 'a' }, { note: 'b' }] });
     await em.flush();
     own.setFilterParams('tenant', { name: 'a' });
@@ -137,7 +141,8 @@ describe('The query cache', () => {
       {},
     ],
   };
-  for (const [name, [far, properties, nearRow, farRow]] of IS_LOWEST ? [] : Object.entries(LATE_ROWS)) {
+  for (const [name, [far, properties, nearRow, farRow]] of Object.entries(LATE_ROWS)) {
+    if (IS_LOWEST) continue;
     it(`sees the insert of ${name}`, async () => {
       const Far = entity('Far', properties.near ? { near: { ...properties.near, entity: () => Near } } : {});
       const Near = entity('Near', { far: { ...far, entity: () => Far, nullable: true } });
@@ -172,7 +177,8 @@ describe('The query cache', () => {
   }
 
   it('takes neither a clause nor a comment for a table', async () => {
-    const [Item, Order] = [entity(class Item {}), entity(class Order {})];
+    const Item = entity(class Item {});
+    const Order = entity(class Order {});
     const db = await start([Item, Order], { cache: { entities: [Item] } });
     const options = { orderBy: { id: 'asc' }, comments: ['called from home'] };
     expect(await db.twice(db.fork, (em) => em.find(Item, {}, options))).to.eql([[], 0]);
@@ -193,7 +199,9 @@ describe('The query cache', () => {
     const db = await start([Thing]);
     await db.fork().insert(Thing, { id: 1, note: 'a' });
     const dump = await db.dumps.extract(await db.fork().findOne(Thing, 1), {
-      mask: (thing) => void (thing.note = 'b'),
+      mask: (thing) => {
+        thing.note = 'b';
+      },
     });
     await db.twice(db.fork, (em) => em.find(Thing, 1));
     await db.dumps.restore(dump, { em: db.fork(), existing: 'update' });
@@ -242,7 +250,7 @@ describe('The query cache', () => {
     ];
     for (const [index, read] of costs.entries())
       expect((await db.twice(db.fork, read))[1]).to.equal(Math.min(index, 1));
-    db.store.holdFacts = db.store.releaseFacts = () => expect.fail();
+    for (const method of ['holdFacts', 'releaseFacts']) db.store[method] = () => expect.fail();
     await db.fork().insert(Other, { id: 1 });
     expect([db.reasons(), db.warnings]).to.eql([{ 'not listed': 4 }, []]);
   });
@@ -298,7 +306,8 @@ describe('The query cache', () => {
       const store = new MemoryStore();
       const role = `dump_reader_${process.pid}`;
       const define = () => entity('Thing', { reader: { type: 'string', formula: '(current_user::text)' } });
-      const [Own, Other] = [define(), define()];
+      const Own = define();
+      const Other = define();
       const own = await start([Own], { store }, 'PostgreSQL');
       await own.fork().insert(Own, { id: 1 });
       await own.execute(
@@ -318,7 +327,8 @@ describe('The query cache', () => {
     });
 
     it('keeps the result of the first call of an ORM that connects on first use', async () => {
-      const [Written, Read] = [entity('Thing'), entity('Thing')];
+      const Written = entity('Thing');
+      const Read = entity('Thing');
       await (await start([Written], {}, 'PostgreSQL')).fork().insert(Written, { id: 1 });
       const config = { keepData: true, ensureDatabase: true, ...(IS_V6 && { connect: false }) };
       const db = await start([Read], config, 'PostgreSQL');

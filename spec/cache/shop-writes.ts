@@ -2,10 +2,8 @@ import { ConstraintViolationException, NotFoundError, raw } from '@mikro-orm/cor
 import fc from 'fast-check';
 import { IS_V6, isAtLeast, speaksMySql } from '../support/orm';
 
-export const [SLUGS, CODES] = [
-  ['one', 'ONE', 'two', 'Two', 'new', 'nëw'],
-  ['no', 'NO', 'pe', 'se', 'SE', 'sé'],
-];
+export const SLUGS = ['one', 'ONE', 'two', 'Two', 'new', 'nëw'];
+export const CODES = ['no', 'NO', 'pe', 'se', 'SE', 'sé'];
 const edit = async (em, type, key, change, populate = []) => {
   await change(await em.findOneOrFail(type, key, { populate }));
   await em.flush();
@@ -21,11 +19,18 @@ export function ignoreRefusal(error) {
 
 /** Each takes two numbers from 1 to 6. Many break a constraint, which must leave nothing stale either. */
 export const WRITES = {
-  'flush an edit': (s, em, a, b) => edit(em, s.Product, a, (product) => (product.price = b)),
+  'flush an edit': (s, em, a, b) =>
+    edit(em, s.Product, a, (product) => {
+      product.price = b;
+    }),
   'flush a move': (s, em, a, b) =>
-    edit(em, s.Product, a, (product) => (product.maker = b > 4 ? null : em.getReference(s.Maker, b))),
+    edit(em, s.Product, a, (product) => {
+      product.maker = b > 4 ? null : em.getReference(s.Maker, b);
+    }),
   'flush a batch': async (s, em, a) => (
-    (await em.find(s.Product, {})).forEach((product) => (product.price = (product.id * a) % 4)),
+    (await em.find(s.Product, {})).forEach((product) => {
+      product.price = (product.id * a) % 4;
+    }),
     em.flush()
   ),
   'flush an insert': (s, em, a, b) => (
@@ -41,8 +46,13 @@ export const WRITES = {
     edit(em, s.Product, a, ({ labels }) => labels.set([em.getReference(s.Label, (b % 3) + 1)])),
   'flush children unloaded': (s, em, a) => edit(em, s.Maker, a, ({ products }) => products.removeAll()),
   'flush a logo': (s, em, a, b) =>
-    edit(em, s.Logo, (a % 2) + 1, (logo) => (logo.maker = b > 3 ? null : em.getReference(s.Maker, b))),
-  'flush a slug': (s, em, a, b) => edit(em, s.Maker, (a % 3) + 1, (maker) => (maker.slug = SLUGS[b - 1])),
+    edit(em, s.Logo, (a % 2) + 1, (logo) => {
+      logo.maker = b > 3 ? null : em.getReference(s.Maker, b);
+    }),
+  'flush a slug': (s, em, a, b) =>
+    edit(em, s.Maker, (a % 3) + 1, (maker) => {
+      maker.slug = SLUGS[b - 1];
+    }),
   'flush an address': (s, em, a, b) =>
     edit(em, s.Maker, (a % 3) + 1, (maker) => em.assign(maker, { address: { city: b % 2 ? 'Oslo' : 'Lima' } })),
   'flush a variant': async (s, em, a) => em.remove(await em.find(s.Variant, {}, { offset: a % 3, limit: 1 })).flush(),

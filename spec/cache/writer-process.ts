@@ -11,7 +11,10 @@ async function main([clientUrl, url]) {
     if (dies) store.releaseFacts = () => process.kill(process.pid, 'SIGKILL');
     const em = shop.fork();
     if (price % 2) await em.nativeUpdate(shop.Product, 1, { price });
-    else await em.transactional(async (inner) => ((await inner.findOne(shop.Product, 1)).price = price));
+    else
+      await em.transactional(async (inner) => {
+        (await inner.findOne(shop.Product, 1)).price = price;
+      });
     process.send(price);
   });
   process.on('disconnect', () => process.exit());

@@ -79,9 +79,15 @@ function freshness(database, createStore) {
     keyFactory: [{ keyFactory: (book) => book.title && `${book.author.id}/${book.title}` }, '1/One'],
   };
   const CHANGES = {
-    'its key column changed': (book) => (book.title = 'New'),
-    'its key relation changed': (book, fork) => (book.author = fork.getReference(Author, 2)),
-    'another column changed': (book) => (book.status = 'draft'),
+    'its key column changed': (book) => {
+      book.title = 'New';
+    },
+    'its key relation changed': (book, fork) => {
+      book.author = fork.getReference(Author, 2);
+    },
+    'another column changed': (book) => {
+      book.status = 'draft';
+    },
     'it was removed': (book, fork) => fork.remove(book),
   };
   for (const [kind, [options, key]] of Object.entries(KEYS)) {
@@ -108,11 +114,19 @@ function freshness(database, createStore) {
 
   it('keeps 200 concurrent dumps, loads and updates apart, and never serves an old row', async () => {
     await start();
-    let [latest, updates] = [0, Promise.resolve()];
+    let latest = 0;
+    let updates = Promise.resolve();
     const seen: object[] = [];
     const tasks = [
       async () => dumps.dump(await lib.author()),
-      (index) => (updates = updates.then(() => retitle(lib.fork(), String(index))).then(() => void (latest = index))),
+      (index) => {
+        updates = updates
+          .then(() => retitle(lib.fork(), String(index)))
+          .then(() => {
+            latest = index;
+          });
+        return updates;
+      },
       async () => {
         const atLeast = latest;
         const { books } = await dumps.load(dump, { em: lib.fork() });

@@ -13,7 +13,9 @@ onAllDatabases('invalidateOnFlush', (database) => {
     Listener.prototype[event] = (args) => hooks[event]?.(args);
   const lib = useLibrary(database, { subscribers: [new Listener()] }, { ormForEachTest: true });
   let dumps, dump, em;
-  afterEach(() => (hooks = {}));
+  afterEach(() => {
+    hooks = {};
+  });
 
   async function start(options = {}) {
     dumps = lib.service({ invalidateOnFlush: true, ...options });
@@ -82,12 +84,18 @@ onAllDatabases('invalidateOnFlush', (database) => {
   it('waits for a stalled store once in a flush without a transaction', async () => {
     let release,
       started = 0;
-    const stalled = new Promise((resolve) => (release = resolve));
+    const stalled = new Promise((resolve) => {
+      release = resolve;
+    });
     await start({
       store: {
         getMany: (keys) => keys.map(() => null),
         setMany() {},
-        deleteMany: (keys) => ((started += keys.length) === 8 && release(), stalled),
+        deleteMany: (keys) => {
+          started += keys.length;
+          if (started === 8) release();
+          return stalled;
+        },
       },
     });
     lib.orm.config.set('implicitTransactions', false);
@@ -192,7 +200,12 @@ onAllDatabases('A row that a transaction wrote', (database) => {
     await lib.dumps.dump(await lib.orm.em.transactional(read), { storeRoot: true });
     expect((await lib.dumps.loadByKey('Book:1', { em: lib.fork() })).title).to.equal('New');
     let book;
-    await failsWith('undo', () => lib.orm.em.transactional(async (em) => ((book = await read(em)), undo())));
+    await failsWith('undo', () =>
+      lib.orm.em.transactional(async (em) => {
+        book = await read(em);
+        await undo();
+      }),
+    );
     await refusal('INVALID_OPTIONS', () => lib.dumps.dump(book, { storeRoot: true }), /commit first/);
   });
 });

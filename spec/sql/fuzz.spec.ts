@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { Fact } from '../../lib/cache/facts/fact-names';
-import { storeKeyOf } from '../../lib/cache/facts/fact-store';
+import { Tag } from '../../lib/cache/tags/tag-names';
+import { storeKeyOf } from '../../lib/cache/tags/tag-store';
 import { watchClient } from '../../lib/database/orm/watch-client';
 import { dialectOf, send, usePair } from '../cache/watcher/pair';
 import { runs } from '../support/fuzz';
@@ -67,7 +67,8 @@ const CONTROLS = [
 
 function textsOf(dialect) {
   const { strings, names, comments, controls } = SYNTAX[dialect];
-  const [string, comment] = [wrapped(...strings), fc.oneof(fc.constant(' '), wrapped(...comments))];
+  const string = wrapped(...strings);
+  const comment = fc.oneof(fc.constant(' '), wrapped(...comments));
   const name = wrapped(...names.map((quote) => (text) => quote(`n${text}`)));
   const select = fc.tuple(comment, string, name).map(([gap, value, alias]) => `select ${gap}${value} as ${alias}`);
   const write = select.map((query) => `update job set note = 'NEXT' where exists (${query})`);
@@ -88,9 +89,9 @@ function textsOf(dialect) {
 onDatabases(['SQLite', 'PostgreSQL', 'MariaDB', 'MySQL'], 'Generated SQL', (database) => {
   const pair = usePair(database);
   const dialect = dialectOf(database);
-  const FACTS = [Fact.everything, Fact.table('job')].map(storeKeyOf);
+  const TAGS = [Tag.everything, Tag.table('job')].map(storeKeyOf);
 
-  it('breaks the facts of all that another connection comes to see, and hides no open transaction', async () => {
+  it('invalidates the tags of all that another connection comes to see, and hides no open transaction', async () => {
     const { writer, reader, store } = pair;
     const noteOn = async (db) => (await db.execute('select note from job'))[0].note;
     const run = (sql) =>
@@ -98,16 +99,18 @@ onDatabases(['SQLite', 'PostgreSQL', 'MariaDB', 'MySQL'], 'Generated SQL', (data
         () => undefined,
       );
     await writer.execute('insert into job (id) values (1)');
-    let [count, commits, shown] = [0, 0, null];
+    let count = 0;
+    let commits = 0;
+    let shown = null;
 
     const check = async (text) => {
-      const tokens = store.claimFacts(FACTS, `token ${++count}`, 60_000);
+      const tokens = store.claimFacts(TAGS, `token ${++count}`, 60_000);
       await run(text.replaceAll('NEXT', () => String(++count)));
       const now = await noteOn(reader);
       if (now !== shown) {
         commits++;
         shown = now;
-        expect(store.readCache(FACTS), `a commit in ${text}`).not.to.eql(tokens);
+        expect(store.readCache(TAGS), `a commit in ${text}`).not.to.eql(tokens);
       }
       // The session must not see this query, which fails in a transaction that PostgreSQL has aborted.
       const session = watchClient(writer.orm.config).lastSession;
@@ -122,8 +125,8 @@ onDatabases(['SQLite', 'PostgreSQL', 'MariaDB', 'MySQL'], 'Generated SQL', (data
         try {
           for (const text of texts) await check(text);
         } finally {
-          for (const text of dialect === 'mysql' ? ['set autocommit = 1; commit'] : ['commit', 'begin', 'rollback'])
-            await check(text);
+          const endings = dialect === 'mysql' ? ['set autocommit = 1; commit'] : ['commit', 'begin', 'rollback'];
+          for (const text of endings) await check(text);
         }
       }),
       runs(20),

@@ -9,8 +9,8 @@ const ALL = ['postgresql', 'mysql', 'sqlite'];
 function table(rows, read) {
   for (const [dialects, sql, expected] of rows) {
     it(`${dialects}: ${JSON.stringify(sql)}`, () => {
-      for (const dialect of dialects === 'all' ? ALL : dialects.split(' '))
-        expect(read(sql, dialect), dialect).to.eql(expected);
+      const named = dialects === 'all' ? ALL : dialects.split(' ');
+      for (const dialect of named) expect(read(sql, dialect), dialect).to.eql(expected);
     });
   }
 }
@@ -35,7 +35,8 @@ describe('The scanner of SQL reads, on', () => {
       ['sqlite', "[a ']", ["name a '"]],
     ],
     (sql, dialect) => {
-      const [scanner, tokens] = [new Scanner(sql, dialect), []];
+      const scanner = new Scanner(sql, dialect);
+      const tokens = [];
       while (scanner.next()) tokens.push(`${scanner.kind} ${scanner.text}`);
       return tokens;
     },

@@ -23,7 +23,9 @@ function useConnections() {
 }
 
 describe("A client's keyPrefix", () => {
-  const [server, cluster, keep] = [useRedis(), useCluster(), useConnections()];
+  const server = useRedis();
+  const cluster = useCluster();
+  const keep = useConnections();
   const ways = [
     ...Object.entries(SINGLE).map(([name, connect]) => [name, (options) => connect(server, options), () => [server]]),
     ...Object.entries(CLUSTER_CLIENTS).map(([name, connect]) => [
@@ -72,7 +74,9 @@ describe('An outage of a persistent Redis', () => {
   // Each makes the client drop its queued commands early, as node-redis does by itself after five seconds.
   const IMPATIENT = { commandOptions: { timeout: 50 }, maxRetriesPerRequest: 0 };
   let server;
-  beforeEach(async () => (server = await new RedisServer().start()));
+  beforeEach(async () => {
+    server = await new RedisServer().start();
+  });
   afterEach(() => server.stop());
 
   for (const [name, connect] of Object.entries(SINGLE)) {

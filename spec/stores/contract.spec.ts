@@ -22,7 +22,8 @@ function contract(create) {
   });
 
   it('takes empty batches and large ones', async () => {
-    const [store, entries] = [create(), numbered(2500)];
+    const store = create();
+    const entries = numbered(2500);
     const keys = entries.map(([key]) => key);
     await Promise.all([store.setMany([]), store.deleteMany([]), store.setMany(entries)]);
     expect(await store.getMany([])).to.eql([]);
@@ -61,14 +62,27 @@ function contract(create) {
   });
 
   it('forgets a record after its ttl, unless that is Infinity', async () => {
-    const [brief, lasting] = [create({ ttl: 20 }), create({ ttl: Infinity })];
+    const brief = create({ ttl: 20 });
+    const lasting = create({ ttl: Infinity });
     await Promise.all([brief.setMany([['a', '1']]), lasting.setMany([['a', '1']])]);
     await sleep(40);
     expect([await brief.getMany(['a']), await lasting.getMany(['a'])]).to.eql([[undefined], ['1']]);
   });
 
+  it("gives some keys a ttl of their own, shorter or longer than the store's, unless they are held", async () => {
+    const brief = create({ ttl: 20 });
+    const lasting = create();
+    await lasting.deleteMany(['held'], { holdFor: 60_000 });
+    await lasting.setManyFor([['held', '1']], 60_000);
+    await lasting.setManyFor([['a', '1']], 20);
+    await brief.setManyFor([['b', '1']], 60_000);
+    await sleep(40);
+    expect([await lasting.getMany(['a', 'held']), await brief.getMany(['b'])]).to.eql([[undefined, undefined], ['1']]);
+  });
+
   it('serves dump, load, storeRoot, loadByKey and evict', async () => {
-    const [author, dumps] = [await lib.author(), lib.service({ store: create() })];
+    const author = await lib.author();
+    const dumps = lib.service({ store: create() });
     const dump = await dumps.dump(author, { storeRoot: true });
     const { result, queries } = await lib.watch(async () => [
       await dumps.load(dump, { em: lib.fork() }),
@@ -97,7 +111,7 @@ describe('A MemoryStore', () => {
     expect(store.getMany(['key:0', 'key:999', 'held'])).to.eql([undefined, 'value 999', undefined]);
   });
 
-  it('gives a fact no token until each writer has released it, in whatever portions', () => {
+  it('gives a tag no token until each writer has released it, in whatever portions', () => {
     const store = new MemoryStore();
     const keys = ['a', 'b', 'c'];
     store.claimFacts(keys, 'old', 60_000);
@@ -122,7 +136,8 @@ describe('A MemoryStore', () => {
     refusal('STORE_FAILED', () => new MemoryStore({ maxBytes: 1000 }).setMany(numbered(100)), /maxBytes/));
 
   it('counts only live records, and is emptied by clear', async () => {
-    const [brief, lasting] = [new MemoryStore({ ttl: 10 }), new MemoryStore()];
+    const brief = new MemoryStore({ ttl: 10 });
+    const lasting = new MemoryStore();
     for (const store of [brief, lasting]) store.setMany(numbered(3));
     await until(() => brief.size === 0);
     expect(lasting.size).to.equal(3);
@@ -146,7 +161,8 @@ describe('A RedisStore on a cluster', () => {
       contract(create);
 
       it('spreads its keys over all masters, and slides their expiry', async () => {
-        const [store, entries] = [create({ prefix: `${name}:`, getOptions: { EX: 9000 } }), numbered(60)];
+        const store = create({ prefix: `${name}:`, getOptions: { EX: 9000 } });
+        const entries = numbered(60);
         await store.setMany(entries);
         expect(await store.getMany(entries.map(([key]) => key))).to.eql(entries.map(([, value]) => value));
         for (const server of servers) {

@@ -18,7 +18,10 @@ async function main([clientUrl, url]) {
   let author;
   const commands = {
     load: (dump) => db.watch(async () => jsonOf(await dumps.load(dump, { em: db.fork() }))),
-    read: async () => (author = await db.fork().findOne(Author, 1, { populate: EVERYTHING })).books[0].title,
+    read: async () => {
+      author = await db.fork().findOne(Author, 1, { populate: EVERYTHING });
+      return author.books[0].title;
+    },
     dump: () => dumps.dump(author),
   };
   process.on('message', async ([name, argument]) => process.send(await commands[name](argument)));

@@ -76,9 +76,11 @@ for (const [name, connect] of Object.entries(CLIENTS)) {
         const last = (await lib.fork().find(Author, {}, { orderBy: { id: 'asc' } })).at(-1);
         const dumps = lib.service({ store: create(), maxDepth: Infinity, fetchMissing: false });
         let dump;
-        expect(await commandsDuring(server, async () => (dump = await dumps.dump(last, { storeRoot: true })))).to.equal(
-          trips,
-        );
+        expect(
+          await commandsDuring(server, async () => {
+            dump = await dumps.dump(last, { storeRoot: true });
+          }),
+        ).to.equal(trips);
         expect(await commandsDuring(server, () => dumps.load(dump, { em: lib.fork() }))).to.equal(trips);
       });
     }

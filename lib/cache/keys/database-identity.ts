@@ -3,7 +3,7 @@ import type { Configuration } from '@mikro-orm/core';
 import { askThroughClient, driverSetupOf } from '../orm/connection-setup';
 import type { Dialect } from '../../database/dialect';
 import { hasServerAnswered } from '../../database/orm/abandoned';
-import type { Client, Row } from '../../database/orm/client';
+import type { Client, RawRow } from '../../database/orm/client';
 import { digestOf } from './key-writer';
 
 const WHO_AND_WHERE: Record<Dialect, string> = {
@@ -29,7 +29,7 @@ export async function identityOf(
   { dialect, instanceId }: Client,
   hasScope: boolean,
 ): Promise<DatabaseIdentity> {
-  const ask = (sql: string): Promise<Row[] | undefined> =>
+  const ask = (sql: string): Promise<RawRow[] | undefined> =>
     askThroughClient(config, dialect, sql).catch((error: unknown) => {
       if (hasServerAnswered(error, dialect)) return undefined;
       throw error;

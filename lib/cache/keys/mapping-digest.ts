@@ -2,7 +2,7 @@ import type { Configuration, EntityMetadata } from '@mikro-orm/core';
 import { metadataOf } from '../../core/orm/metadata/classes';
 import { classIdOf, digestOf, KeyWriter } from './key-writer';
 
-/** Changes when entries come to rest on other facts, so that no release takes an entry of another. */
+/** Changes when entries come to rest on other tags, so that no release takes an entry of another. */
 const LAYOUT = 2;
 
 const OF_CONFIG =

@@ -4,8 +4,8 @@ import { DumpError } from '../../core/errors';
 import { writePacked } from '../../core/formats/packed-writer';
 import type { OrmStatement, ReadObserver } from '../orm/read-context';
 import type { QueryObserver } from '../../database/orm/client';
-import { Fact, tableFactOf } from '../facts/fact-names';
-import { factsOfResult } from '../facts/read-facts';
+import { Tag, tableTagOf } from '../tags/tag-names';
+import { tagsOfResult } from '../tags/read-tags';
 import { conditionsText } from '../keys/filter-state';
 import { classIdOf, KeyWriter } from '../keys/key-writer';
 import { copied } from '../reads/detached-arguments';
@@ -15,7 +15,7 @@ import type { BypassReason } from '../types';
 import { type ChangedRow, changedRowsOf, mended } from './mend';
 import { readsOf } from './statement-reads';
 import { FillTokens } from './fill-tokens';
-import type { TableUses } from '../facts/table-uses';
+import type { TableAccesses } from '../tags/table-accesses';
 
 /** How a miss comes by its result. */
 export interface MissQuery {
@@ -38,7 +38,7 @@ export class Fill implements ReadObserver {
   /** The statements that the result was read by, and those whose results are known to be current. */
   #statements: StatementResult[] = [];
   readonly #current = new Map<string | undefined, StatementResult>();
-  #lastUses: TableUses | undefined;
+  #lastUses: TableAccesses | undefined;
   #expires: number;
 
   /** `last` is what the process remembers of the same call. */
@@ -65,24 +65,18 @@ export class Fill implements ReadObserver {
     return this.#statements.length;
   }
 
-  get tableFacts(): string[] {
-    return this.#statements.flatMap(({ tableFacts }) => tableFacts);
+  get tableTags(): string[] {
+    return this.#statements.flatMap(({ tableTags }) => tableTags);
   }
 
   /** Takes the tokens that it is likely to need. On a busy table, only those taken before the query can be used. */
-  async prepare(tableFacts: readonly string[]): Promise<void> {
+  async prepare(tableTags: readonly string[]): Promise<void> {
     const statements = this.last?.statements ?? [];
-    const likely = statements.length > 0 ? statements.flatMap(({ facts }) => facts.all) : (this.last?.facts ?? []);
-    await this.tokens.claim([
-      ...tableFacts,
-      ...new Set(likely.map(tableFactOf)),
-      Fact.everything,
-      Fact.schema,
-      ...likely,
-    ]);
-    this.host.tables.forgetUnless(this.tokens.of(Fact.schema));
+    const likely = statements.length > 0 ? statements.flatMap(({ tags }) => tags.all) : (this.last?.tags ?? []);
+    await this.tokens.claim([...tableTags, ...new Set(likely.map(tableTagOf)), Tag.everything, Tag.schema, ...likely]);
+    this.host.tables.forgetUnless(this.tokens.of(Tag.schema));
     for (const statement of statements) {
-      const isCurrent = statement.facts.all.every((fact, index) => this.tokens.of(fact) === statement.tokens![index]);
+      const isCurrent = statement.tags.all.every((tag, index) => this.tokens.of(tag) === statement.tokens![index]);
       if (isCurrent && statement.expires > Date.now()) this.#current.set(statement.key, statement);
     }
   }
@@ -93,7 +87,7 @@ export class Fill implements ReadObserver {
     this.#statements = [];
     const result = await source.query(this);
     if (this.#statements.length === 0) this.#refusal ??= this.host.gate.warnUnwatched();
-    if (this.tableFacts.length === 0) this.#refusal ??= 'unknown tables';
+    if (this.tableTags.length === 0) this.#refusal ??= 'unknown tables';
     try {
       const graph = this.host.graphOf(result);
       // A query that reads a row both whole and in part can leave it looking edited, which no load can repeat.
@@ -115,15 +109,15 @@ export class Fill implements ReadObserver {
     const known = key === undefined ? undefined : this.#current.get(key);
     if (known) return copied(this.#use(known).result);
 
-    let [isSeen, read] = [false, undefined as Pick<StatementResult, 'sent' | 'facts' | 'tableFacts'> | undefined];
+    let [isSeen, read] = [false, undefined as Pick<StatementResult, 'sent' | 'tags' | 'tableTags'> | undefined];
     const result = await send(async (query, session) => {
       isSeen = true;
       const reads = this.host.gate.refusalOn(session, this.em) ?? (await readsOf(query, session.ask, this.host));
       if (typeof reads !== 'object') return void (this.#refusal ??= reads);
-      await this.tokens.claim(reads.tableFacts);
+      await this.tokens.claim(reads.tableTags);
       return (rows) => {
-        const { uses, facts } = reads.inRows(rows);
-        [read, this.#lastUses] = [{ sent: query.sql, facts, tableFacts: [...reads.tableFacts] }, uses];
+        const { uses, tags } = reads.inRows(rows);
+        [read, this.#lastUses] = [{ sent: query.sql, tags, tableTags: [...reads.tableTags] }, uses];
       };
     });
     if (!isSeen) this.#refusal ??= this.host.gate.warnUnwatched();
@@ -140,24 +134,24 @@ export class Fill implements ReadObserver {
   /** What to remember of the call. It has an entry if all tokens could be had, and no write came in between. */
   async finish(): Promise<NewMemory> {
     const statements = this.refusal ? [] : this.#statements;
-    const facts = statements.length > 0 ? factsOfResult(statements.map(({ facts }) => facts)) : [];
-    const all = statements.flatMap(({ facts }) => facts.all);
+    const tags = statements.length > 0 ? tagsOfResult(statements.map(({ tags }) => tags)) : [];
+    const all = statements.flatMap(({ tags }) => tags.all);
     const isGood = all.length > 0 && (await this.tokens.claimLate(all));
-    if (!isGood || all.some((fact) => this.tokens.of(fact) === undefined)) return { facts };
+    if (!isGood || all.some((tag) => this.tokens.of(tag) === undefined)) return { tags };
 
-    const tokensOf = (list: readonly string[]): string[] => list.map((fact) => this.tokens.of(fact)!);
+    const tokensOf = (list: readonly string[]): string[] => list.map((tag) => this.tokens.of(tag)!);
     const entry: Entry = {
       packed: this.packed!,
       classes: this.classes,
-      facts,
-      tokens: tokensOf(facts),
+      tags,
+      tokens: tokensOf(tags),
       expires: this.#expires,
     };
     const canRepeat = statements.every(({ key }) => key !== undefined);
     return {
       entry,
-      facts,
-      statements: canRepeat ? statements.map((one) => ({ ...one, tokens: tokensOf(one.facts.all) })) : undefined,
+      tags,
+      statements: canRepeat ? statements.map((one) => ({ ...one, tokens: tokensOf(one.tags.all) })) : undefined,
     };
   }
 
@@ -171,7 +165,7 @@ export class Fill implements ReadObserver {
   /** Repeats the statements that writes have outdated. If only values in their rows differ, it sets those in the result. */
   async #mend(source: MissQuery): Promise<boolean> {
     const { entry, statements = [] } = this.last ?? {};
-    const isSameSchema = entry?.tokens[0] === this.tokens.of(Fact.everything);
+    const isSameSchema = entry?.tokens[0] === this.tokens.of(Tag.everything);
     if (!entry || !source.repeat || statements.length === 0 || !isSameSchema || entry.expires <= Date.now()) {
       return false;
     }

@@ -1,6 +1,6 @@
 import type { EntityManager } from '@mikro-orm/core';
 import type { FilterState } from '../keys/filter-state';
-import type { QueryKind } from '../report/query-kind';
+import type { QueryPattern } from '../report/query-pattern';
 import type { BypassReason } from '../types';
 import type { Entries } from '../reads/entries';
 import type { Fill, MissQuery } from './fill';
@@ -8,7 +8,7 @@ import type { Fill, MissQuery } from './fill';
 /** A read that may be cached. */
 export interface Call extends MissQuery {
   readonly em: EntityManager;
-  readonly kind: QueryKind;
+  readonly kind: QueryPattern;
   readonly filters: FilterState | undefined;
   /** Its entry's key, under the filters as they stand. */
   readonly key: () => string;
@@ -87,8 +87,8 @@ export class Flights {
       return { packed: fill.packed, refusal: 'unkeyable' };
     }
 
-    const [key, isFirst] = [call.key(), call.kind.tableFacts.length === 0];
-    if (!fill.refusal) call.kind.tableFacts = [...new Set([...call.kind.tableFacts, ...fill.tableFacts])];
+    const [key, isFirst] = [call.key(), call.kind.tableTags.length === 0];
+    if (!fill.refusal) call.kind.tableTags = [...new Set([...call.kind.tableTags, ...fill.tableTags])];
     call.kind.statements = Math.max(1, fill.statementCount);
     const keeping = this.#keep(key, fill, isFirst).finally(() => {
       if (this.#keeping.get(key) === keeping) this.#keeping.delete(key);

@@ -5,16 +5,16 @@ import { read } from '../../core/formats/read-graph';
 import type { DataNode } from '../../core/model/graph';
 import { idText } from '../../core/model/ids';
 import { entityOfRow, propertiesHolding } from '../orm/result-rows';
-import type { Row } from '../../database/orm/client';
-import type { TableUses } from '../facts/table-uses';
+import type { RawRow } from '../../database/orm/client';
+import type { TableAccesses } from '../tags/table-accesses';
 import type { ReadHost } from '../reads/host';
 
 /** One row of a table, by its columns in lower case, as a statement gave it then and gives it now. */
 export interface ChangedRow {
   readonly table: string;
   readonly columns: readonly string[];
-  readonly before: Row;
-  readonly after: Row;
+  readonly before: RawRow;
+  readonly after: RawRow;
 }
 
 type Edit = readonly [node: DataNode, fieldIndex: number, value: unknown];
@@ -23,8 +23,8 @@ type Edit = readonly [node: DataNode, fieldIndex: number, value: unknown];
 const MOST_ROWS = 8;
 
 /** How two results of one statement differ. `undefined` if they do in more than plain columns. */
-export function changedRowsOf(earlier: unknown, later: unknown, uses: TableUses): ChangedRow[] | undefined {
-  const [before, after] = [earlier, later].map((result) => [result ?? []].flat() as Row[]);
+export function changedRowsOf(earlier: unknown, later: unknown, uses: TableAccesses): ChangedRow[] | undefined {
+  const [before, after] = [earlier, later].map((result) => [result ?? []].flat() as RawRow[]);
   if (before.length !== after.length) return undefined;
   const changed: ChangedRow[] = [];
   for (const [index, row] of after.entries()) {
@@ -33,8 +33,8 @@ export function changedRowsOf(earlier: unknown, later: unknown, uses: TableUses)
     );
     const cells = names.map((name) => uses.columnShownAs(name));
     if (cells.includes(undefined)) return undefined;
-    for (const use of new Set(cells.map((cell) => cell![0]))) {
-      const columns = cells.flatMap((cell) => (cell![0] === use ? cell![1] : []));
+    for (const use of new Set(cells.map((cell) => cell!.access))) {
+      const columns = cells.flatMap((cell) => (cell!.access === use ? cell!.column : []));
       const one = {
         table: use.table.name,
         columns,
@@ -76,7 +76,7 @@ export function mended(
 function editsFor(
   { table, columns, before, after }: ChangedRow,
   all: readonly DataNode[],
-  hydrate: (meta: EntityMetadata, row: Row) => DataNode,
+  hydrate: (meta: EntityMetadata, row: RawRow) => DataNode,
 ): Edit[] | undefined {
   const nodes = all.filter(({ plan, state }) => state === 'loaded' && plan.meta.tableName.toLowerCase() === table);
   if (nodes.length === 0 || nodes.some(({ plan }) => plan.rootClass !== nodes[0].plan.rootClass)) return undefined;

@@ -1,9 +1,9 @@
 import type { TableName } from '../../database/catalog/table-name';
-import type { Ask, Query, Row } from '../../database/orm/client';
-import { type Cascade, cascadesOf } from '../facts/cascades';
-import { Fact, tableFactOf } from '../facts/fact-names';
-import { type StatementFacts, statementFactsOf } from '../facts/read-facts';
-import { TableUses } from '../facts/table-uses';
+import type { Ask, Query, RawRow } from '../../database/orm/client';
+import { type Cascade, cascadesOf } from '../tags/cascades';
+import { Tag, tableTagOf } from '../tags/tag-names';
+import { type StatementTags, statementTagsOf } from '../tags/read-tags';
+import { TableAccesses } from '../tags/table-accesses';
 import type { ReadHost } from '../reads/host';
 import { type Source, selectsIn } from '../sql/selects';
 import { isVolatile } from '../sql/volatile';
@@ -13,10 +13,10 @@ import type { BypassReason } from '../types';
 
 /** What a statement is about to read. */
 export interface StatementReads {
-  /** The facts of its tables, and of those whose writes cascade to them. */
-  readonly tableFacts: ReadonlySet<string>;
+  /** The tags of its tables, and of those whose writes cascade to them. */
+  readonly tableTags: ReadonlySet<string>;
   /** What it has read, given its rows. */
-  readonly inRows: (rows: Row[]) => { uses: TableUses; facts: StatementFacts };
+  readonly inRows: (rows: RawRow[]) => { uses: TableAccesses; tags: StatementTags };
 }
 
 /** The ORM sends some of these around a query that has a session context. No row of the result comes from them. */
@@ -35,7 +35,7 @@ export async function readsOf(
   if (isVolatile(tokens!)) return 'volatile';
 
   const describe = (name: TableName): Promise<Table> => host.tables.describe(name, ask);
-  const [tables, cascades, tableFacts] = [
+  const [tables, cascades, tableTags] = [
     new Map<Source, Table>(),
     new Map<Table, readonly Cascade[]>(),
     new Set<string>(),
@@ -50,16 +50,16 @@ export async function readsOf(
     const own = table.isPlain ? await cascadesOf(table, describe) : undefined;
     if (!own) return 'unknown tables';
     cascades.set(table, own);
-    tableFacts.add(Fact.table(table.name));
-    for (const fact of own.flatMap(({ ofDeletes, ofUpdates }) => [...ofDeletes, ...ofUpdates])) {
-      tableFacts.add(tableFactOf(fact));
+    tableTags.add(Tag.table(table.name));
+    for (const tag of own.flatMap(({ ofDeletes, ofUpdates }) => [...ofDeletes, ...ofUpdates])) {
+      tableTags.add(tableTagOf(tag));
     }
   }
   return {
-    tableFacts,
+    tableTags,
     inRows: (rows) => {
-      const uses = new TableUses(selects, tables, rows, host.dialect);
-      return { uses, facts: statementFactsOf(uses, cascades) };
+      const uses = new TableAccesses(selects, tables, rows, host.dialect);
+      return { uses, tags: statementTagsOf(uses, cascades) };
     },
   };
 }

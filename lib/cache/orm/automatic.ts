@@ -96,7 +96,8 @@ function wrapLazyLoads(): void {
   type Load = (this: Reference<object>, options?: ReadOptions) => Promise<unknown>;
   wrapMethod<Load>(Reference.prototype, 'load', 'automatic', (original) => {
     return function (options) {
-      const [entity, work] = [this.unwrap(), (): Promise<unknown> => original.call(this, options)];
+      const entity = this.unwrap();
+      const work = (): Promise<unknown> => original.call(this, options);
       const em = managerOf(stateOf(entity));
       if (!em || !automaticReaders.has(em.config) || isInitialized(stateOf(entity))) return work();
       loading.add(entity);
@@ -128,7 +129,8 @@ function wrapDriver(config: Configuration): void {
   }
   wrapMethod<ManagerMethod>(driver.getConnection('write'), 'execute', 'automatic', (original) => {
     return function (...args) {
-      const [reader, lazy] = [automaticReaders.get(config), readContextOf(config)?.lazy];
+      const reader = automaticReaders.get(config);
+      const lazy = readContextOf(config)?.lazy;
       if (!reader || !lazy?.meta) return original.apply(this, args);
       const signal = (args[4] as { signal?: unknown } | undefined)?.signal;
       const send = (): Promise<unknown> => original.apply(this, args);

@@ -2,7 +2,7 @@ import type { Configuration, EntityManager } from '@mikro-orm/core';
 import { isObject } from '../../core/options';
 import { isPlainObject } from '../../core/values/tags';
 import { IS_VERSION_6 } from '../../core/orm/entity/state';
-import type { Row } from '../../database/orm/client';
+import type { RawRow } from '../../database/orm/client';
 import { knexRowsOf } from '../../database/orm/knex';
 import type { Dialect } from '../../database/dialect';
 
@@ -57,9 +57,9 @@ export function isConnected(config: Configuration): boolean {
 }
 
 /** Sends a query through Kysely or Knex, where a session sees it and the ORM's log doesn't. */
-export async function askThroughClient(config: Configuration, dialect: Dialect, sql: string): Promise<Row[]> {
+export async function askThroughClient(config: Configuration, dialect: Dialect, sql: string): Promise<RawRow[]> {
   const connection = config.getDriver().getConnection('write') as unknown as {
-    getClient(): { executeQuery(query: object): Promise<{ rows: Row[] }> };
+    getClient(): { executeQuery(query: object): Promise<{ rows: RawRow[] }> };
     getKnex(): { raw(sql: string): Promise<unknown> };
   };
   if (IS_VERSION_6) return knexRowsOf(await connection.getKnex().raw(sql), dialect);

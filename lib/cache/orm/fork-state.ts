@@ -16,7 +16,12 @@ export function wouldFlush({ em, options }: Read, meta: EntityMetadata): boolean
   if (!em.getUnitOfWork(false).shouldAutoFlush(meta)) return false;
   let flushes = false;
   const own = Object.getOwnPropertyDescriptor(em, 'flush');
-  Object.defineProperty(em, 'flush', { value: () => (flushes = true), configurable: true });
+  Object.defineProperty(em, 'flush', {
+    value: () => {
+      flushes = true;
+    },
+    configurable: true,
+  });
   // The ORM decides before its first await, so no other code can meet the stand-in.
   flushBefore({ em, meta, options } as Read).catch(() => undefined);
   if (own) Object.defineProperty(em, 'flush', own);

@@ -1,7 +1,7 @@
 import { type EntityManager, type EntityMetadata, type EntityProperty } from '@mikro-orm/core';
 import { sideForkOf } from '../../core/orm/manager/side-fork';
 import { entityNameOf, targetKeysOf } from '../../core/orm/metadata/classes';
-import type { Row } from '../../database/orm/client';
+import type { RawRow } from '../../database/orm/client';
 
 /**
  * The names of the properties that hold these columns, which are in lower case. `undefined` if one is more than a value:
@@ -18,8 +18,8 @@ export function propertiesHolding({ root }: EntityMetadata, columns: readonly st
 }
 
 /** The entity that the ORM makes of one table's row, in a fork of its own. The row's names are in lower case. */
-export function entityOfRow(em: EntityManager, meta: EntityMetadata, row: Row): object {
-  const named: Row = {};
+export function entityOfRow(em: EntityManager, meta: EntityMetadata, row: RawRow): object {
+  const named: RawRow = {};
   for (const name of meta.props.flatMap(({ fieldNames }) => fieldNames ?? [])) {
     if (Object.hasOwn(row, name.toLowerCase())) named[name] = row[name.toLowerCase()];
   }

@@ -22,7 +22,7 @@ export function watchStatements(config: Configuration, client: Client): Set<Unse
   const driver = config.getDriver();
   const primary = driver.getConnection('write');
   wrapMethod<(type?: string) => unknown>(driver, 'getConnection', 'reads', (original) => (type) => {
-    // A replica may lag behind a write that has already broken its facts.
+    // A replica may lag behind a write that has already invalidated its tags.
     const context = type === 'write' ? undefined : readContextOf(config);
     return original.call(driver, context?.observer || context?.lazy?.meta ? 'write' : type);
   });
@@ -31,7 +31,8 @@ export function watchStatements(config: Configuration, client: Client): Set<Unse
       const { seen } = client;
       return original.apply(primary, args).then((result) => {
         if (client.seen !== seen) return result;
-        const [{ sql }, transaction] = [statementOf(args), args[3] ? transactionBehind(args[3]) : undefined];
+        const { sql } = statementOf(args);
+        const transaction = args[3] ? transactionBehind(args[3]) : undefined;
         return Promise.all([...onUnseen].map((listener) => listener(sql, transaction))).then(() => result);
       });
     };

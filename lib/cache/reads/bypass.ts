@@ -2,7 +2,7 @@ import { type EntityManager, type EntityMetadata, LockMode } from '@mikro-orm/co
 import { findsHeld } from '../orm/fork-state';
 import type { Read } from '../orm/read';
 import { transactionOf } from '../../core/orm/transactions/contexts';
-import type { MappedTables } from '../facts/mapped-tables';
+import type { MappedTables } from '../tags/mapped-tables';
 import type { BypassReason } from '../types';
 
 /** Options that change nothing in a result. */

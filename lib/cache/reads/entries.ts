@@ -1,16 +1,16 @@
 import { LRUCache } from 'lru-cache';
 import { isStrings } from '../../core/options';
-import type { StoreReply } from '../../core/types';
-import { type FactStore, storeKeyOf } from '../facts/fact-store';
+import type { StoreReply } from '../../core/stores/store';
+import { type TagStore, storeKeyOf } from '../tags/tag-store';
 import { digestOf } from '../keys/key-writer';
 import type { OrmStatement } from '../orm/read-context';
-import type { StatementFacts } from '../facts/read-facts';
+import type { StatementTags } from '../tags/read-tags';
 import type { BypassReason } from '../types';
 
 /** A packed result, and what it rests on. */
 export interface Entry {
   readonly packed: string;
-  readonly facts: readonly string[];
+  readonly tags: readonly string[];
   readonly tokens: readonly string[];
   /** The classes to which its query applied filters. */
   readonly classes: readonly string[];
@@ -26,9 +26,9 @@ export interface StatementResult {
   /** Its SQL as the database got it. */
   readonly sent: string;
   readonly result: unknown;
-  readonly facts: StatementFacts;
-  readonly tableFacts: readonly string[];
-  /** Those of `facts.all`, once they are taken. */
+  readonly tags: StatementTags;
+  readonly tableTags: readonly string[];
+  /** Those of `tags.all`, once they are taken. */
   readonly tokens?: readonly string[];
   readonly expires: number;
 }
@@ -40,8 +40,8 @@ export interface Memory {
   isStale?: true;
   /** Only for an entry that this process has made. */
   readonly statements?: readonly StatementResult[];
-  /** The facts of its last result, even if that was not kept, and their keys in the store. */
-  readonly facts: readonly string[];
+  /** The tags of its last result, even if that was not kept, and their keys in the store. */
+  readonly tags: readonly string[];
   readonly keys: readonly string[];
   /** How many of this process's writes the entry has been compared with. */
   time: number;
@@ -55,20 +55,20 @@ export type NewMemory = Omit<Memory, 'keys' | 'time'>;
 const MEMORY_BYTES = 32 * 2 ** 20;
 
 /** An estimate. A checked graph and the rows of the statements each take a multiple of the packed result's room. */
-function sizeOf({ entry, facts, statements = [] }: Memory, key: string): number {
+function sizeOf({ entry, tags, statements = [] }: Memory, key: string): number {
   const texts = key.length + (entry?.packed.length ?? 0) * (statements.length > 0 ? 6 : 4);
   const ofStatements = statements.reduce(
-    (sum, { sent, facts }) => sum + 3 * sent.length + 60 * facts.all.length + 600,
+    (sum, { sent, tags }) => sum + 3 * sent.length + 60 * tags.all.length + 600,
     0,
   );
-  return 2 * texts + ofStatements + facts.reduce((sum, fact) => sum + 2 * fact.length + 120, 400);
+  return 2 * texts + ofStatements + tags.reduce((sum, tag) => sum + 2 * tag.length + 120, 400);
 }
 
-/** Entries in the store, and the recent ones in this process, for which a hit needs only the facts' tokens. */
+/** Entries in the store, and the recent ones in this process, for which a hit needs only the tags' tokens. */
 export class Entries {
   readonly #memory: LRUCache<string, Memory>;
 
-  constructor(private readonly store: FactStore) {
+  constructor(private readonly store: TagStore) {
     this.#memory = new LRUCache({ maxSize: MEMORY_BYTES, sizeCalculation: sizeOf, ttl: store.ttl, ttlResolution: 0 });
   }
 
@@ -77,20 +77,20 @@ export class Entries {
   }
 
   remember(key: string, memory: NewMemory): Memory {
-    const whole = { ...memory, keys: memory.facts.map(storeKeyOf), time: this.store.ownBreaks.now };
+    const whole = { ...memory, keys: memory.tags.map(storeKeyOf), time: this.store.ownInvalidations.now };
     this.#memory.set(key, whole);
     return whole;
   }
 
-  /** A fact of the entry that this process has broken since, if it knows of one. */
+  /** A tag of the entry that this process has invalidated since, if it knows of one. */
   ownBreakOf(memory: Memory): string | undefined {
-    const { ownBreaks } = this.store;
-    const at = ownBreaks.findSince(memory.time, memory.keys);
-    memory.time = ownBreaks.now;
-    return at < 0 ? undefined : memory.facts[at];
+    const { ownInvalidations } = this.store;
+    const at = ownInvalidations.findSince(memory.time, memory.keys);
+    memory.time = ownInvalidations.now;
+    return at < 0 ? undefined : memory.tags[at];
   }
 
-  /** Whether the entry is good, and what the store has for each of its facts. `undefined` if that has failed. */
+  /** Whether the entry is good, and what the store has for each of its tags. `undefined` if that has failed. */
   async check({
     entry,
     keys,
@@ -106,8 +106,8 @@ export class Entries {
     return reply && (parse(reply[0]) ?? null);
   }
 
-  async share(key: string, { expires, facts, tokens, classes, packed }: Entry): Promise<void> {
-    await this.store.write(`#q#${digestOf(key)}`, `${JSON.stringify([expires, facts, tokens, classes])}\n${packed}`);
+  async share(key: string, { expires, tags, tokens, classes, packed }: Entry): Promise<void> {
+    await this.store.write(`#q#${digestOf(key)}`, `${JSON.stringify([expires, tags, tokens, classes])}\n${packed}`);
   }
 
   clear(): void {
@@ -120,11 +120,11 @@ function parse(text: string | null | undefined): Entry | undefined {
   const end = text?.indexOf('\n') ?? -1;
   if (end < 0) return undefined;
   try {
-    const [expires, facts, tokens, classes] = JSON.parse(text!.slice(0, end)) as unknown[];
+    const [expires, tags, tokens, classes] = JSON.parse(text!.slice(0, end)) as unknown[];
     const isWhole =
-      isStrings(facts) && isStrings(tokens) && isStrings(classes) && facts.length > 0 && facts.length === tokens.length;
+      isStrings(tags) && isStrings(tokens) && isStrings(classes) && tags.length > 0 && tags.length === tokens.length;
     return isWhole && typeof expires === 'number'
-      ? { expires, facts, tokens, classes, packed: text!.slice(end + 1) }
+      ? { expires, tags, tokens, classes, packed: text!.slice(end + 1) }
       : undefined;
   } catch {
     return undefined;

@@ -10,9 +10,9 @@ import { logWarning } from '../../core/orm/manager/context';
 import { statementsIn } from '../../database/sql/statements';
 import type { Client, SessionState } from '../../database/orm/client';
 import type { Transaction } from '../../core/orm/transactions/transaction';
-import { attachTo } from '../../database/orm/watch-client';
-import { Fact } from '../facts/fact-names';
-import { type FactStore, storeKeyOf } from '../facts/fact-store';
+import { type Attachment, attachTo } from '../../database/orm/watch-client';
+import { Tag } from '../tags/tag-names';
+import { type TagStore, storeKeyOf } from '../tags/tag-store';
 import { type DatabaseIdentity, identityOf } from '../keys/database-identity';
 import type { BypassReason } from '../types';
 
@@ -32,7 +32,7 @@ export class Gate {
   #identity: DatabaseIdentity | 'unwatched' | undefined;
   #asking: Promise<void> | undefined;
   /** The Kysely or Knex instance and its method, as they were when the identity was asked for. */
-  #watched: readonly unknown[] = [];
+  #watched: Attachment | undefined;
   #seenWhenLost = 0;
   /** The answer may then have shown a passing state of one connection, such as `set autocommit = 0`. */
   #wasAskedInTransaction = false;
@@ -41,19 +41,22 @@ export class Gate {
   constructor(
     private readonly config: Configuration,
     private readonly client: Client,
-    private readonly store: FactStore,
+    private readonly store: TagStore,
     private readonly scope: (() => string) | undefined,
   ) {}
 
   /** A promise to wait for before `refusal` and `askerOf`, if the client is new or has changed. It never rejects. */
   check(): Promise<void> | undefined {
-    const isSame =
-      isConnected(this.config) && attachTo(this.config, this.client).every((part, at) => part === this.#watched[at]);
+    const now = isConnected(this.config) ? attachTo(this.config, this.client) : undefined;
+    const isSame = now && now.instance === this.#watched?.instance && now.method === this.#watched?.method;
     // A session that sees statements again shows that a spy has gone.
     const isSettled = this.#identity === 'unwatched' ? this.client.seen === this.#seenWhenLost : this.#identity;
     const isOutdated = this.#wasAskedInTransaction && !this.client.lastSession?.isLeftOpen;
     if (isSame && isSettled && !isOutdated && !this.#asking) return undefined;
-    return (this.#asking ??= this.#ask().finally(() => (this.#asking = undefined)));
+    this.#asking ??= this.#ask().finally(() => {
+      this.#asking = undefined;
+    });
+    return this.#asking;
   }
 
   get refusal(): BypassReason | undefined {
@@ -83,7 +86,10 @@ export class Gate {
     } catch {
       scope = undefined;
     }
-    if (typeof scope !== 'string') return void this.#warn('scope', 'no scope');
+    if (typeof scope !== 'string') {
+      this.#warn('scope', 'no scope');
+      return undefined;
+    }
     return [(this.#identity as DatabaseIdentity | undefined)?.digest, scope, em.schema, sessionContextOf(em)];
   }
 
@@ -92,8 +98,8 @@ export class Gate {
     this.#noteUnwatched();
     if (statementsIn(sql, this.client.dialect).every(({ kind }) => kind === 'read')) return;
     // Another process may read the old rows again before they are committed.
-    transaction?.join(this, () => ({ afterCommit: () => this.#breakEverything() }));
-    await this.#breakEverything();
+    transaction?.join(this, () => ({ afterCommit: () => this.#invalidateEverything() }));
+    await this.#invalidateEverything();
   };
 
   warnUnwatched(): BypassReason {
@@ -101,7 +107,8 @@ export class Gate {
   }
 
   #noteUnwatched(): void {
-    [this.#identity, this.#seenWhenLost] = ['unwatched', this.client.seen];
+    this.#identity = 'unwatched';
+    this.#seenWhenLost = this.client.seen;
     this.warnUnwatched();
   }
 
@@ -111,15 +118,16 @@ export class Gate {
     this.#identity = undefined;
     try {
       await config.getDriver().getConnection('write').ensureConnection();
-      const [before, now] = [this.#watched, attachTo(config, client)];
+      const before = this.#watched;
+      const now = attachTo(config, client);
       const { seen } = client;
       // A connection is watched from its second use on, and only then does it show what its hooks send.
       await askThroughClient(config, client.dialect, 'select 1');
       const identity = await identityOf(config, client, this.scope !== undefined);
       this.#watched = now;
       this.#wasAskedInTransaction = client.lastSession?.isLeftOpen === true;
-      if (wasLost || client.hasMissedWrites || (before[0] === now[0] && before[1] !== now[1])) {
-        await this.#breakEverything();
+      if (wasLost || client.hasMissedWrites || (before?.instance === now.instance && before?.method !== now.method)) {
+        await this.#invalidateEverything();
       }
       client.hasMissedWrites = false;
       if (client.seen === seen) this.#noteUnwatched();
@@ -129,8 +137,8 @@ export class Gate {
     }
   }
 
-  async #breakEverything(): Promise<void> {
-    const release = await this.store.hold([Fact.everything, Fact.schema].map(storeKeyOf));
+  async #invalidateEverything(): Promise<void> {
+    const release = await this.store.hold([Tag.everything, Tag.schema].map(storeKeyOf));
     await release();
   }
 

@@ -2,9 +2,9 @@ import type { EntityManager } from '@mikro-orm/core';
 import type { LoadSettings } from '../../core/load/pipeline';
 import type { DataGraph } from '../../core/model/graph';
 import type { Dialect } from '../../database/dialect';
-import type { FactStore } from '../facts/fact-store';
+import type { TagStore } from '../tags/tag-store';
 import type { DatabaseTables } from '../../database/catalog/database-tables';
-import type { MappedTables } from '../facts/mapped-tables';
+import type { MappedTables } from '../tags/mapped-tables';
 import type { Gate } from './gate';
 
 /** What the cache needs of the service's two pipelines. */
@@ -16,7 +16,7 @@ export interface Pipelines {
 /** What all reads of one service share. */
 export interface ReadHost extends Pipelines {
   readonly dialect: Dialect;
-  readonly store: FactStore;
+  readonly store: TagStore;
   readonly gate: Gate;
   readonly tables: DatabaseTables;
   readonly mapped: () => MappedTables;

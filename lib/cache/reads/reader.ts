@@ -11,7 +11,7 @@ import { sideForkOf } from '../../core/orm/manager/side-fork';
 import { runAsync } from '../../core/steps';
 import { classesLoaded, classesPopulated, FilterState } from '../keys/filter-state';
 import { classIdOf, KeyWriter } from '../keys/key-writer';
-import type { QueryKind } from '../report/query-kind';
+import type { QueryPattern } from '../report/query-pattern';
 import type { Report } from '../report/report';
 import type { BypassReason } from '../types';
 import { detached } from './detached-arguments';
@@ -89,7 +89,7 @@ export class Reader {
     return this.#finder.close();
   }
 
-  async #prepare(read: Read, kind: QueryKind, writer: KeyWriter): Promise<Call | BypassReason> {
+  async #prepare(read: Read, kind: QueryPattern, writer: KeyWriter): Promise<Call | BypassReason> {
     const { em, method, meta, where, options } = read;
     const mapped = this.host.mapped();
     mapped.checkListed();
@@ -116,7 +116,7 @@ export class Reader {
 
   async #callOf(
     em: EntityManager,
-    kind: QueryKind,
+    kind: QueryPattern,
     parts: readonly unknown[],
     writer: KeyWriter,
     filters: FilterState | undefined,

@@ -1,10 +1,10 @@
 import type { LoadSettings } from '../../core/load/pipeline';
 import { unpack, unpackEntry } from './unpack';
 import type { CheckedGraph } from '../../core/model/graph';
-import { Fact, tableNameIn } from '../facts/fact-names';
-import type { StoreReply } from '../../core/types';
-import { storeKeyOf } from '../facts/fact-store';
-import type { QueryKind, Work } from '../report/query-kind';
+import { Tag, tableNameIn } from '../tags/tag-names';
+import type { StoreReply } from '../../core/stores/store';
+import { storeKeyOf } from '../tags/tag-store';
+import type { QueryPattern, Work } from '../report/query-pattern';
 import type { CacheOutcome } from '../types';
 import { Entries, type Entry, type Memory } from './entries';
 import { Fill } from '../misses/fill';
@@ -45,11 +45,11 @@ export class ResultFinder {
     if (!kind.triesMiss()) return ['stepped aside'];
 
     // Another process may have made the entry. Asking for it costs no time beside the tokens that a query needs.
-    const [stored] = await Promise.all([entries.fetch(key), fill.prepare(kind.tableFacts)]);
+    const [stored] = await Promise.all([entries.fetch(key), fill.prepare(kind.tableTags)]);
     if (stored === undefined) return ['store failed'];
     if (stored && stored.tokens.join() !== known?.entry?.tokens.join()) {
-      const memory = { entry: stored, facts: stored.facts };
-      const other = await entries.check({ ...memory, keys: stored.facts.map(storeKeyOf) });
+      const memory = { entry: stored, tags: stored.tags };
+      const other = await entries.check({ ...memory, keys: stored.tags.map(storeKeyOf) });
       if (other?.isGood) entries.remember(key, memory);
       const otherHit = other?.isGood && (await this.#take(call, key, stored, settings));
       if (otherHit || !other) return otherHit || ['store failed'];
@@ -83,15 +83,15 @@ export class ResultFinder {
   }
 }
 
-function noteStale(memory: Memory, broken: string | undefined, kind: QueryKind): void {
+function noteStale(memory: Memory, invalidated: string | undefined, kind: QueryPattern): void {
   memory.isStale = true;
-  if (broken) kind.noteBreak(broken === Fact.everything ? 'all tables' : tableNameIn(broken));
+  if (invalidated) kind.noteBreak(invalidated === Tag.everything ? 'all tables' : tableNameIn(invalidated));
 }
 
-/** Notes the table that has broken an entry, and gives the next miss the tokens that are still there. */
-function noteTokens(memory: Memory, tokens: StoreReply, kind: QueryKind, fill: Fill): void {
-  const { facts, tokens: own } = memory.entry!;
-  const broken = facts.find((_, index) => index < tokens.length && tokens[index] !== own[index]);
-  noteStale(memory, broken, kind);
-  tokens.forEach((token, index) => token === own[index] && fill.tokens.note(facts[index], token));
+/** Notes the table that has invalidated an entry, and gives the next miss the tokens that are still there. */
+function noteTokens(memory: Memory, tokens: StoreReply, kind: QueryPattern, fill: Fill): void {
+  const { tags, tokens: own } = memory.entry!;
+  const invalidated = tags.find((_, index) => index < tokens.length && tokens[index] !== own[index]);
+  noteStale(memory, invalidated, kind);
+  tokens.forEach((token, index) => token === own[index] && fill.tokens.note(tags[index], token));
 }

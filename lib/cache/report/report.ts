@@ -8,7 +8,7 @@ import type { ReadOptions } from '../orm/read';
 import { isPlainObject } from '../../core/values/tags';
 import { classIdOf } from '../keys/key-writer';
 import type { CacheEvent, CacheOutcome, CacheReportRow, CacheStats } from '../types';
-import { QueryKind, type Work } from './query-kind';
+import { QueryPattern, type Work } from './query-pattern';
 
 const MOST_KINDS = 500;
 const MOST_SHAPE_LEVELS = 8;
@@ -17,7 +17,7 @@ const events = channel('mikro-orm-dump:cache');
 /** Counts the outcomes of one service's calls, in all and by kind of query, and tells the log and the channel. */
 export class Report {
   readonly #stats: CacheStats = { hits: 0, misses: 0, bypasses: 0, bypassesByReason: {} };
-  readonly #kinds = new LRUCache<string, QueryKind>({ max: MOST_KINDS });
+  readonly #kinds = new LRUCache<string, QueryPattern>({ max: MOST_KINDS });
 
   constructor(private readonly config: Configuration) {}
 
@@ -31,16 +31,21 @@ export class Report {
     return [...this.#kinds.values()].map(({ row }) => row).sort((a, b) => callsOf(b) - callsOf(a));
   }
 
-  kindOf(meta: EntityMetadata, method: CacheReportRow['method'], condition: unknown, options: ReadOptions): QueryKind {
+  kindOf(
+    meta: EntityMetadata,
+    method: CacheReportRow['method'],
+    condition: unknown,
+    options: ReadOptions,
+  ): QueryPattern {
     const where = condition === undefined ? '' : shapeOf(condition, 0);
     const populate = isStrings(options.populate) ? options.populate.join(', ') : options.populate ? '*' : '';
     const key = `${classIdOf(meta)} ${method} ${where} ${populate}`;
     let kind = this.#kinds.get(key);
-    if (!kind) this.#kinds.set(key, (kind = new QueryKind({ entity: nameOf(meta), method, where, populate })));
+    if (!kind) this.#kinds.set(key, (kind = new QueryPattern({ entity: nameOf(meta), method, where, populate })));
     return kind;
   }
 
-  count(kind: QueryKind, outcome: CacheOutcome, work: Work): void {
+  count(kind: QueryPattern, outcome: CacheOutcome, work: Work): void {
     const stats = this.#stats;
     kind.count(outcome, work);
     if (outcome === 'hit') stats.hits++;
@@ -62,7 +67,7 @@ export class Report {
       ? `bypass (${reason})`
       : outcome === 'hit'
         ? 'hit'
-        : 'miss (no entry, or a write has broken it)';
+        : 'miss (no entry, or a write has invalidated it)';
     this.config
       .getLogger()
       .log('info', `cached ${kind.name.method} of ${kind.name.entity}: ${words}`, { label: 'mikro-orm-dump' });
@@ -79,7 +84,8 @@ function shapeOf(condition: unknown, level: number): string {
     return '?';
   }
   const parts = Reflect.ownKeys(condition).map((key) => {
-    const [name, shape] = [fragmentOf(key) ? 'raw()' : String(key), shapeOf(Reflect.get(condition, key), level + 1)];
+    const name = fragmentOf(key) ? 'raw()' : String(key);
+    const shape = shapeOf(Reflect.get(condition, key), level + 1);
     return shape === '?' ? name : `${name}:${shape}`;
   });
   return `{${parts.join(',')}}`;

@@ -16,7 +16,7 @@ export interface Pin {
 export interface Certain {
   readonly pins: Pin[];
   /** Pairs of columns that are equal, as in `book.author_id = author.id`. */
-  readonly equalities: [ColumnName, ColumnName][];
+  readonly equalities: { readonly left: ColumnName; readonly right: ColumnName }[];
 }
 
 /** The value of an expression that is one literal or parameter, else `undefined`. */
@@ -58,7 +58,8 @@ function certainInPart(part: Token[]): Certain {
   if (part.length === 1 && part[0].items) return certainIn(part[0].items);
   const certain: Certain = { pins: [], equalities: [] };
   const at = part[0]?.items ? 1 : lengthOf(pathAt(part, 0));
-  const [operator, right] = [wordOf(part[at]), part.slice(at + 1)];
+  const operator = wordOf(part[at]);
+  const right = part.slice(at + 1);
   const isList = operator === 'in' && right.length === 1 && right[0].items !== undefined;
   if (at === 0 || (operator !== '=' && !isList)) return certain;
 
@@ -72,7 +73,7 @@ function certainInPart(part: Token[]): Certain {
     const values = rows.map((row) => literalOf(row[index]));
     const other = isList ? undefined : columnOf(rows[0][index]);
     if (column && !values.includes(undefined)) certain.pins.push({ column, values });
-    else if (column && other) certain.equalities.push([column, other]);
+    else if (column && other) certain.equalities.push({ left: column, right: other });
   });
   return certain;
 }

@@ -30,15 +30,21 @@ export function rowChangesOf(tokens: Token[]): RowChange[] | undefined {
   return change ? [change] : tablesWrittenIn(tokens)?.map((table) => ({ table }));
 }
 
-/** Reads `[only] table [[as] alias]`, and gives the place after it. */
-function targetAt(tokens: Token[], start: number, next: readonly string[]): [TableName, number] | undefined {
+interface Target {
+  readonly table: TableName;
+  /** The place of the token after it. */
+  readonly at: number;
+}
+
+/** Reads `[only] table [[as] alias]`. */
+function targetAt(tokens: Token[], start: number, next: readonly string[]): Target | undefined {
   let at = start + Number(wordOf(tokens[start]) === 'only');
   const path = pathAt(tokens, at);
   if (path.length === 0 || NO_TABLES.includes(wordOf(tokens[at]))) return undefined;
   at += lengthOf(path);
   if (wordOf(tokens[at]) === 'as') at += 2;
   else if (isName(tokens[at]) && !next.includes(wordOf(tokens[at]))) at++;
-  return [tableNameOf(path), at];
+  return { table: tableNameOf(path), at };
 }
 
 function pinsFrom(tokens: Token[], where: number): Pin[] {
@@ -47,16 +53,18 @@ function pinsFrom(tokens: Token[], where: number): Pin[] {
 
 function deleteOf(tokens: Token[]): RowChange | undefined {
   const next = ['where', ...AFTER_CONDITION];
-  const [table, at] = (wordOf(tokens[1]) === 'from' && targetAt(tokens, 2, [...next, 'using'])) || [];
-  if (!table || placeOf(tokens, next, at) !== at) return undefined;
+  const target = wordOf(tokens[1]) === 'from' ? targetAt(tokens, 2, [...next, 'using']) : undefined;
+  if (!target || placeOf(tokens, next, target.at) !== target.at) return undefined;
+  const { table, at } = target;
   return { table, deletes: true, pins: wordOf(tokens[at]) === 'where' ? pinsFrom(tokens, at) : [] };
 }
 
 function updateOf(tokens: Token[]): RowChange | undefined {
-  const [table, at] = targetAt(tokens, 1, ['set']) ?? [];
-  if (!table || wordOf(tokens[at!]) !== 'set') return undefined;
+  const target = targetAt(tokens, 1, ['set']);
+  if (!target || wordOf(tokens[target.at]) !== 'set') return undefined;
+  const { table, at } = target;
   const end = placeOf(tokens, AFTER_ASSIGNMENTS, at);
-  const updates = assignmentsIn(tokens.slice(at! + 1, end));
+  const updates = assignmentsIn(tokens.slice(at + 1, end));
   if (!updates || wordOf(tokens[end]) === 'from') return undefined;
   return { table, updates, pins: wordOf(tokens[end]) === 'where' ? pinsFrom(tokens, end) : [] };
 }
@@ -94,19 +102,20 @@ function outcomesOf(value: Token[], column: string): unknown[] {
 function insertOf(tokens: Token[]): RowChange | undefined {
   const into = placeOf(tokens, ['into']);
   const modifiers = tokens.slice(1, into).map(wordOf).join(' ');
-  const [table, at] = targetAt(tokens, into + 1, ['default', 'values', 'value', 'select', 'set', 'with']) ?? [];
-  if (!table || !['', 'ignore', 'or ignore'].includes(modifiers)) return undefined;
-  if (wordOf(tokens[at!]) === 'default') {
-    return withConflict({ table, inserts: new Map() }, tokens.slice(at! + 2, placeOf(tokens, ['returning'], at)));
+  const target = targetAt(tokens, into + 1, ['default', 'values', 'value', 'select', 'set', 'with']);
+  if (!target || !['', 'ignore', 'or ignore'].includes(modifiers)) return undefined;
+  const { table, at } = target;
+  if (wordOf(tokens[at]) === 'default') {
+    return withConflict({ table, inserts: new Map() }, tokens.slice(at + 2, placeOf(tokens, ['returning'], at)));
   }
-  const list = tokens[at!]?.items;
+  const list = tokens[at]?.items;
   const columns = list?.length === 0 ? [] : list && split(list, ',').map(columnOf);
   if (!columns?.every((column) => column && !column.qualifier)) return undefined;
 
-  let end = at!;
+  let end = at;
   do end = placeOf(tokens, ['on', 'returning'], end + 1);
   while (wordOf(tokens[end]) === 'on' && !['conflict', 'duplicate'].includes(wordOf(tokens[end + 1])));
-  const cells = cellsOf(tokens.slice(at! + 1, end));
+  const cells = cellsOf(tokens.slice(at + 1, end));
   // `default` counts as a null, since both leave the value to the database where a column has a default.
   const valueOf = (cell: Token[] = []): unknown => (wordOf(cell[0]) === 'default' ? null : literalOf(cell));
   const inserts: Values = new Map(
@@ -172,7 +181,8 @@ function tablesWrittenIn(tokens: Token[]): TableName[] | undefined {
     }
     if (tables.length === 0) return undefined;
   }
-  for (const { items } of words.includes('with') ? tokens : []) {
+  if (!words.includes('with')) return tables;
+  for (const { items } of tokens) {
     const inner = items ? tablesWrittenIn(items) : [];
     if (!inner) return undefined;
     tables.push(...inner);

@@ -87,7 +87,8 @@ class SelectReader {
       // `is distinct from` starts no clause.
       do end = placeOf(tokens, CLAUSES, end + 1);
       while (wordOf(tokens[end - 1]) === 'distinct' && end < tokens.length);
-      const [clause, body] = [tokens[start].text, tokens.slice(start + 1, end)];
+      const clause = tokens[start].text;
+      const body = tokens.slice(start + 1, end);
       // A clause that comes twice was a name, as a column `offset` may be.
       if (select.clauses.has(clause)) throw new NotUnderstood();
       select.clauses.add(clause);
@@ -137,7 +138,8 @@ class SelectReader {
       // A second `on` belongs to an earlier join, as in `a left join b join c on … on …`.
       select.isOpaque ||= kinds.some((kind) => ['right', 'full', 'natural'].includes(kind));
       select.isOpaque ||= placeOf(condition, ['on']) < condition.length;
-      [start, kinds] = [next + 1, tokens.slice(end, next).map(wordOf)];
+      start = next + 1;
+      kinds = tokens.slice(end, next).map(wordOf);
     }
     return select.sources.slice(first);
   }

@@ -45,7 +45,10 @@ export function tokensOf({ sql, params }: Query, dialect: Dialect, span?: Span):
       items.push(token);
     }
   }
-  if (isCounted && marks.length === params.length) marks.forEach((mark, index) => (mark.value = params[index]));
+  if (isCounted && marks.length === params.length)
+    marks.forEach((mark, index) => {
+      mark.value = params[index];
+    });
   return open.length === 1 ? open[0] : undefined;
 }
 
@@ -73,7 +76,9 @@ export function placeOf(tokens: readonly Token[], words: readonly string[], star
 /** Cuts at `,`, `and` or `or`, but not inside `case … end` or brackets, and not at the `and` of a `between`. */
 export function split(tokens: readonly Token[], separator: ',' | 'and' | 'or'): Token[][] {
   const parts: Token[][] = [[]];
-  let [depth, betweens, previous] = [0, 0, ''];
+  let depth = 0;
+  let betweens = 0;
+  let previous = '';
   for (const token of tokens) {
     const word = previous === '.' ? '' : wordOf(token);
     previous = wordOf(token);

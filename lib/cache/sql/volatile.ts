@@ -11,7 +11,8 @@ const TIME_FUNCTION = /^(date|time|datetime|julianday|strftime|unixepoch|unix_ti
 export function isVolatile(tokens: readonly Token[]): boolean {
   return tokens.some((token, at) => {
     if (token.items) return isVolatile(token.items);
-    const [word, args] = [token.kind === 'word' ? token.text : '', tokens[at + 1]?.items];
+    const word = token.kind === 'word' ? token.text : '';
+    const args = tokens[at + 1]?.items;
     if (!args) return word !== '' && KEYWORD.test(word) && wordOf(tokens[at - 1]) !== '.';
     const readsClock = args.length === 0 || args.some(({ value }) => value === 'now');
     // PostgreSQL's `age(born)` counts up to today.

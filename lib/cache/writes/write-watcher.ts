@@ -1,19 +1,19 @@
 import type { DatabaseTables } from '../../database/catalog/database-tables';
 import type { Ask, Client, Effect, Query } from '../../database/orm/client';
 import type { Write } from '../../database/sql/write';
-import { Fact } from '../facts/fact-names';
-import type { FactStore } from '../facts/fact-store';
-import type { MappedTables } from '../facts/mapped-tables';
+import { Tag } from '../tags/tag-names';
+import type { TagStore } from '../tags/tag-store';
+import type { MappedTables } from '../tags/mapped-tables';
 import { rowChangesOf } from '../sql/row-changes';
 import { tokensOf } from '../sql/tokens';
-import { BrokenFacts } from './broken-facts';
-import { factsOfUnknownWrite, factsOfWrite, mayCascade } from './write-facts';
+import { InvalidatedTags } from './invalidated-tags';
+import { tagsOfUnknownWrite, tagsOfWrite, mayCascade } from './write-tags';
 
-/** Turns each write that passes the database client into the facts that it breaks. */
+/** Turns each write that passes the database client into the tags that it invalidates. */
 export class WriteWatcher {
   constructor(
     private readonly client: Client,
-    private readonly store: FactStore,
+    private readonly store: TagStore,
     private readonly tables: DatabaseTables,
     private readonly mapped: () => MappedTables,
   ) {}
@@ -23,33 +23,33 @@ export class WriteWatcher {
     const tokens = mayNameTables ? tokensOf(query, this.client.dialect, write) : undefined;
     const changes = tokens && rowChangesOf(tokens);
     if (!changes?.length) {
-      if (write.changes !== 'schema') return this.#effectOf([Fact.everything], true);
+      if (write.changes !== 'schema') return this.#effectOf([Tag.everything], true);
       this.tables.forget();
-      return this.#effectOf([Fact.everything, Fact.schema], true);
+      return this.#effectOf([Tag.everything, Tag.schema], true);
     }
 
     const { cached } = this.mapped();
-    const facts: string[] = [];
+    const tags: string[] = [];
     let mayBeImmediate = false;
     for (const change of changes) {
       const table = await this.tables.describe(change.table, ask);
       // A view may stand for any table.
-      if (!table.isPlain) return this.#effectOf([Fact.everything], true);
-      if (cached.has(table.name) || mayCascade(change, table)) facts.push(...factsOfWrite(change, table));
+      if (!table.isPlain) return this.#effectOf([Tag.everything], true);
+      if (cached.has(table.name) || mayCascade(change, table)) tags.push(...tagsOfWrite(change, table));
       // A trigger may write a table that has no transactions.
       mayBeImmediate ||= !table.isTransactional || table.reachesOthers;
       if (!table.reachesOthers) continue;
-      for (const name of cached) if (table.reaches(name)) facts.push(...factsOfUnknownWrite(name));
+      for (const name of cached) if (table.reaches(name)) tags.push(...tagsOfUnknownWrite(name));
     }
-    return this.#effectOf(facts, mayBeImmediate);
+    return this.#effectOf(tags, mayBeImmediate);
   };
 
-  #effectOf(facts: readonly string[], mayBeImmediate: boolean): Effect {
+  #effectOf(tags: readonly string[], mayBeImmediate: boolean): Effect {
     return {
       // Only MySQL has tables that no transaction holds back.
       isImmediate: mayBeImmediate && this.client.dialect === 'mysql',
       addTo: (transaction) => {
-        if (facts.length > 0) transaction.join(this, () => new BrokenFacts(this.store, this.tables)).add(facts);
+        if (tags.length > 0) transaction.join(this, () => new InvalidatedTags(this.store, this.tables)).add(tags);
       },
     };
   }

@@ -1,6 +1,6 @@
 import { DumpError } from '../errors';
 import { type Steps, wait } from '../steps';
-import type { Store, StoreReply } from '../types';
+import type { Store, StoreReply } from './store';
 import { isError } from '../values/built-ins';
 
 export const DEFAULT_TTL = 3_600_000;
@@ -21,8 +21,16 @@ export class GuardedStore {
     throw new DumpError('STORE_FAILED', "The store's getMany must answer with one item for each key, in order.");
   }
 
-  *write(entries: readonly (readonly [string, string])[]): Steps<true> {
-    if (entries.length > 0) yield* attempt('write to', () => this.store.setMany(entries));
+  /** Whether {@link write} takes a `ttl`. */
+  get canExpire(): boolean {
+    return typeof this.store.setManyFor === 'function';
+  }
+
+  *write(entries: readonly (readonly [string, string])[], ttl?: number): Steps<true> {
+    if (entries.length === 0) return true;
+    yield* attempt('write to', () =>
+      ttl === undefined ? this.store.setMany(entries) : this.store.setManyFor!(entries, ttl),
+    );
     return true;
   }
 

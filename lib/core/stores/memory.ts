@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { DumpError } from '../errors';
 import { checkOptions, count, whole } from '../options';
-import type { Store } from '../types';
+import type { Store } from './store';
 import { DEFAULT_TTL } from './guarded-store';
 
 export interface MemoryStoreOptions {
@@ -49,6 +49,10 @@ export class MemoryStore implements Store {
 
   /** Refuses a batch that would push its own first entries out. */
   setMany(entries: readonly (readonly [key: string, value: string])[]): void {
+    this.setManyFor(entries, this.#records.ttl);
+  }
+
+  setManyFor(entries: readonly (readonly [key: string, value: string])[], ttl: number): void {
     const sizes = entries.map(([key, value]) => sizeOf(value, key));
     if (sizes.reduce((sum, size) => sum + size, 0) > this.#records.maxSize) {
       throw new DumpError(
@@ -59,7 +63,7 @@ export class MemoryStore implements Store {
     const now = performance.now();
     this.#release(now);
     entries.forEach(([key, value], index) => {
-      if ((this.#holds.get(key) ?? 0) <= now) this.#records.set(key, value, { size: sizes[index] });
+      if ((this.#holds.get(key) ?? 0) <= now) this.#records.set(key, value, { size: sizes[index], ttl });
     });
   }
 
@@ -83,10 +87,10 @@ export class MemoryStore implements Store {
     this.#records.set(key, value, { ttl });
   }
 
-  claimFacts(keys: readonly string[], token: string, ttl: number): (string | undefined)[] {
+  claimFacts(keys: readonly string[], version: string, ttl: number): (string | undefined)[] {
     return keys.map((key) => {
       if (this.#writers.has(key)) return undefined;
-      const own = this.#records.get(key) ?? token;
+      const own = this.#records.get(key) ?? version;
       this.#records.set(key, own, { ttl });
       return own;
     });

@@ -45,10 +45,11 @@ export class RetryQueue<Detail> {
 
   /** Sends all keys now, or joins the attempt that is running. Gives `false` at the first failure. */
   flush(): Promise<boolean> {
-    return (this.#attempt ??= this.#send().finally(() => {
+    this.#attempt ??= this.#send().finally(() => {
       this.#attempt = undefined;
       this.#schedule();
-    }));
+    });
+    return this.#attempt;
   }
 
   #schedule(): void {
@@ -63,7 +64,8 @@ export class RetryQueue<Detail> {
     try {
       for (const [detail, keys] of this.#owed) {
         while (keys.size > 0) {
-          const [batch, sentAt] = [[] as string[], this.#additions];
+          const batch: string[] = [];
+          const sentAt = this.#additions;
           for (const key of keys.keys()) if (batch.push(key) === KEYS_PER_ATTEMPT) break;
           await this.deliver(batch, detail);
           for (const key of batch) if (keys.get(key)! <= sentAt) keys.delete(key);

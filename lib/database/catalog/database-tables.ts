@@ -13,7 +13,7 @@ const LIFETIME = 60_000;
 export class DatabaseTables {
   readonly #known = new LRUCache<string, Table>({ max: 5000, ttl: LIFETIME, ttlResolution: 1000 });
   #generation = 0;
-  #schemaToken: string | null | undefined;
+  #schemaVersion: string | null | undefined;
 
   constructor(private readonly dialect: Dialect) {}
 
@@ -41,10 +41,10 @@ export class DatabaseTables {
     this.#known.clear();
   }
 
-  /** Takes the token of the schema's fact, which another process takes away when it changes the schema. */
-  forgetUnless(token: string | null | undefined): void {
-    if (token == null || token !== this.#schemaToken) this.forget();
-    this.#schemaToken = token;
+  /** Takes the version of the schema's tag, which another process takes away when it changes the schema. */
+  forgetUnless(version: string | null | undefined): void {
+    if (version == null || version !== this.#schemaVersion) this.forget();
+    this.#schemaVersion = version;
   }
 
   /** Describes each table that the name may stand for. Those that are alike, as in tenants' schemas, count as one. */

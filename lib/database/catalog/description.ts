@@ -10,7 +10,7 @@ export type Equality = 'integer' | 'text' | 'exact text' | 'unknown';
 /** A table's schema and name with the capitals that the catalog has, so that a statement can quote them. */
 export type Spelling = Required<TableName>;
 
-export interface Column {
+export interface CatalogColumn {
   readonly name: string;
   readonly spelling: string;
   /** As the database prints it, such as `character varying(20)` or `int(10) unsigned`. A domain gives its base type. */
@@ -34,6 +34,8 @@ export interface Column {
   /** The database may change it in an update that doesn't name it, as with `on update current_timestamp`. */
   readonly changesByItself: boolean;
 }
+
+export type { CatalogColumn as Column };
 
 export interface ForeignKey {
   readonly table: string;
@@ -77,7 +79,7 @@ export interface Description {
   readonly engine?: string;
   /** A statement on it may do more than it says, as under a row-level policy or SQLite's `on conflict replace`. */
   readonly isOpaque: boolean;
-  readonly columns: readonly Column[];
+  readonly columns: readonly CatalogColumn[];
   readonly uniques: readonly UniqueKey[];
   /** Its own foreign keys, with those of its partitions. */
   readonly foreignKeys: readonly ForeignKey[];

@@ -1,7 +1,7 @@
 import { groupsOf } from '../../core/model/groups';
-import type { Ask, Row } from '../orm/client';
+import type { Ask, RawRow } from '../orm/client';
 import { indexedColumnIn, lowerCased, spellingIn } from './catalog-rows';
-import type { CatalogReader, Column, Description, Equality, ForeignKey } from './description';
+import type { CatalogReader, CatalogColumn, Description, Equality, ForeignKey } from './description';
 import type { TableName } from './table-name';
 
 const TRANSACTIONAL = ['innodb', 'rocksdb', 'tokudb', 'ndbcluster'];
@@ -81,7 +81,7 @@ async function describeIn(schema: string | undefined, names: readonly string[], 
 
   return tables.map((table) => {
     const spelling = spellingIn(table);
-    const isOwn = ({ owner }: Row): boolean => owner === table.name;
+    const isOwn = ({ owner }: RawRow): boolean => owner === table.name;
     return {
       spelling,
       isPlain: PLAIN.includes(lowerCased(table.engine)),
@@ -107,7 +107,7 @@ async function describeIn(schema: string | undefined, names: readonly string[], 
   });
 }
 
-function foreignKeyOf(parts: readonly Row[], rules: readonly Row[]): ForeignKey {
+function foreignKeyOf(parts: readonly RawRow[], rules: readonly RawRow[]): ForeignKey {
   const [first] = parts;
   const rule = rules.find(({ id, name }) => id === first.id && name === first.name);
   return {
@@ -124,7 +124,7 @@ function foreignKeyOf(parts: readonly Row[], rules: readonly Row[]): ForeignKey 
   };
 }
 
-function columnOf({ name, kind, type, sorting, length, fallback, extra, nullable, expression }: Row): Column {
+function columnOf({ name, kind, type, sorting, length, fallback, extra, nullable, expression }: RawRow): CatalogColumn {
   // MariaDB writes the lack of a default as the text NULL.
   const hasDefault = fallback !== null && fallback !== 'NULL';
   const isCounted = lowerCased(extra).includes('auto_increment');

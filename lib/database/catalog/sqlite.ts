@@ -1,7 +1,7 @@
 import { groupsOf } from '../../core/model/groups';
-import type { Ask, Row } from '../orm/client';
+import type { Ask, RawRow } from '../orm/client';
 import { indexedColumnIn, lowerCased, spellingIn } from './catalog-rows';
-import type { CatalogReader, Column, Description, Equality, ForeignKey, Spelling, Trigger } from './description';
+import type { CatalogReader, CatalogColumn, Description, Equality, ForeignKey, Spelling, Trigger } from './description';
 
 const TABLES = 'select schema as db, name, type from pragma_table_list';
 /** The names of the wanted tables, which are one parameter. */
@@ -23,7 +23,7 @@ export const sqliteCatalog: CatalogReader = {
         (row) => lowerCased(row.name) === lowerCased(name) && (!schema || lowerCased(row.db) === lowerCased(schema)),
       ),
     );
-    const found = new Map<Row, Description>();
+    const found = new Map<RawRow, Description>();
     for (const group of groupsOf(new Set(meant.filter((row) => row !== undefined)), ({ db }) => db)) {
       const descriptions = await describeIn(String(group[0].db), group, ask);
       group.forEach((row, index) => found.set(row, descriptions[index]));
@@ -37,7 +37,7 @@ export const sqliteCatalog: CatalogReader = {
   },
 };
 
-async function describeIn(schema: string, tables: readonly Row[], ask: Ask): Promise<Description[]> {
+async function describeIn(schema: string, tables: readonly RawRow[], ask: Ask): Promise<Description[]> {
   const master = `"${schema.replaceAll('"', '""')}".sqlite_master`;
   const names = JSON.stringify(tables.map(({ name }) => name));
   const definitions = await ask(
@@ -70,7 +70,7 @@ async function describeIn(schema: string, tables: readonly Row[], ask: Ask): Pro
   return tables.map((table) => {
     const spelling = spellingIn(table);
     const name = lowerCased(table.name);
-    const isOwn = ({ owner }: Row): boolean => lowerCased(owner) === name;
+    const isOwn = ({ owner }: RawRow): boolean => lowerCased(owner) === name;
     const ownColumns = columns.filter(isOwn);
     const ownDefinitions = definitions.filter(isOwn);
     const primary = ownColumns.filter(({ pk }) => Number(pk) > 0).sort((a, b) => Number(a.pk) - Number(b.pk));
@@ -93,7 +93,7 @@ async function describeIn(schema: string, tables: readonly Row[], ask: Ask): Pro
   });
 }
 
-function foreignKeyOf(parts: readonly Row[], schema: string): ForeignKey {
+function foreignKeyOf(parts: readonly RawRow[], schema: string): ForeignKey {
   const [first] = parts;
   return {
     table: lowerCased(first.child),
@@ -108,7 +108,7 @@ function foreignKeyOf(parts: readonly Row[], schema: string): ForeignKey {
   };
 }
 
-function triggerOf({ name, sql }: Row, table: Spelling): Trigger {
+function triggerOf({ name, sql }: RawRow, table: Spelling): Trigger {
   const text = lowerCased(sql);
   const event = /\s(insert|update|delete)\s+o[nf]\b/.exec(text)?.[1];
   return {
@@ -120,7 +120,10 @@ function triggerOf({ name, sql }: Row, table: Spelling): Trigger {
   };
 }
 
-function columnOf({ name, type, notnull, dflt_value: fallback, pk, hidden }: Row, hasOneKey: boolean): Column {
+function columnOf(
+  { name, type, notnull, dflt_value: fallback, pk, hidden }: RawRow,
+  hasOneKey: boolean,
+): CatalogColumn {
   const equality = equalityOf(lowerCased(type));
   const hasDefault = fallback !== null && lowerCased(fallback) !== 'null';
   const isCounted = equality === 'integer' && hasOneKey && Number(pk) > 0;

@@ -1,9 +1,9 @@
-import type { Column, Description, ForeignKey } from './description';
+import type { CatalogColumn, Description, ForeignKey } from './description';
 
 /** What holds for every table that a name may stand for. Names are in lower case. */
 export interface Table extends Pick<Description, 'isPlain' | 'isTransactional' | 'isOpaque'> {
   readonly name: string;
-  readonly columns: ReadonlyMap<string, Column>;
+  readonly columns: ReadonlyMap<string, CatalogColumn>;
   /** Empty if it has none, or if the database may change it by itself. */
   readonly primaryKey: readonly string[];
   readonly filledColumns: readonly string[];

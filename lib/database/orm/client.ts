@@ -2,9 +2,9 @@ import type { Dialect } from '../dialect';
 import type { Write } from '../sql/write';
 import type { Transaction } from '../../core/orm/transactions/transaction';
 
-export type Row = Record<string, unknown>;
+export type RawRow = Record<string, unknown>;
 /** Sends a query of our own on one connection. Neither the ORM's log nor the connection's session sees it. */
-export type Ask = (sql: string, params?: readonly unknown[]) => Promise<Row[]>;
+export type Ask = (sql: string, params?: readonly unknown[]) => Promise<RawRow[]>;
 
 /** An SQL text on its way to the database. */
 export interface Query {
@@ -35,7 +35,7 @@ export interface SessionState {
 }
 
 /** Awaited before a query is sent. It may give a function that is shown the query's rows. */
-export type QueryObserver = (query: Query, session: SessionState) => Promise<((rows: Row[]) => void) | undefined>;
+export type QueryObserver = (query: Query, session: SessionState) => Promise<((rows: RawRow[]) => void) | undefined>;
 
 /** What is watched of one ORM's database client. It lasts across reconnects. */
 export class Client {

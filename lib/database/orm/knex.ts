@@ -1,7 +1,7 @@
 import { processWide } from '../../core/process-wide';
 import type { Dialect } from '../dialect';
 import { wrapMethod } from '../../core/orm/wrap-method';
-import type { Client, Row } from './client';
+import type { Client, RawRow } from './client';
 import { Session } from './session';
 import type { Transaction } from '../../core/orm/transactions/transaction';
 
@@ -31,7 +31,10 @@ export function watchKnex(knex: KnexClient, clients: WeakMap<object, Client>): v
         const session = sessions.get(connection) ?? watchKnexConnection(this, connection, owner);
         const query = { sql: compiled.sql, params: compiled.bindings ?? [], runsFirstOnly: owner.dialect === 'sqlite' };
         const result = session.runObserved(query, send, () => knexRowsOf(compiled.response, owner.dialect));
-        if (!this.transacting) return result.finally(() => (session.isLeftOpen = session.isOpen));
+        if (!this.transacting)
+          return result.finally(() => {
+            session.isLeftOpen = session.isOpen;
+          });
         if (session.transaction) knexTransactions.set(this, session.transaction);
         return result;
       };
@@ -51,9 +54,9 @@ function watchKnexConnection(knex: KnexClient, connection: object, client: Clien
 }
 
 /** Knex passes on each driver's own form of response. */
-export function knexRowsOf(response: unknown, dialect: Dialect): Row[] {
-  if (dialect === 'postgresql') return (response as { rows: Row[] }).rows;
-  return (dialect === 'mysql' ? (response as Row[][])[0] : response) as Row[];
+export function knexRowsOf(response: unknown, dialect: Dialect): RawRow[] {
+  if (dialect === 'postgresql') return (response as { rows: RawRow[] }).rows;
+  return (dialect === 'mysql' ? (response as RawRow[][])[0] : response) as RawRow[];
 }
 
 export function knexTransactionOf(context: object): Transaction | undefined {

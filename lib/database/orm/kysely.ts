@@ -1,6 +1,6 @@
 import { processWide } from '../../core/process-wide';
 import { wrapMethod } from '../../core/orm/wrap-method';
-import type { Ask, Client, Row } from './client';
+import type { Ask, Client, RawRow } from './client';
 import { Session } from './session';
 import type { Transaction } from '../../core/orm/transactions/transaction';
 
@@ -10,7 +10,7 @@ export interface KyselyExecutor {
   provideConnection(consumer: (connection: object) => unknown, options?: unknown): Promise<unknown>;
 }
 interface KyselyConnection {
-  executeQuery(query: KyselyQuery, ...rest: unknown[]): Promise<{ rows: Row[] }>;
+  executeQuery(query: KyselyQuery, ...rest: unknown[]): Promise<{ rows: RawRow[] }>;
   streamQuery(query: KyselyQuery, ...rest: unknown[]): AsyncIterable<unknown>;
 }
 type KyselyQuery = { sql: string; parameters: readonly unknown[] };
@@ -18,7 +18,7 @@ type KyselyQuery = { sql: string; parameters: readonly unknown[] };
 /** `isLent` tells whether Kysely has handed the connection to a caller, and is missing where nobody asks. */
 type KyselySession = Session & { isLent?: boolean };
 
-const rowsOf = ({ rows }: { rows: Row[] }): Row[] => rows;
+const rowsOf = ({ rows }: { rows: RawRow[] }): RawRow[] => rows;
 const ignore = (): void => undefined;
 const sessions = processWide('kyselySessions', () => new WeakMap<object, KyselySession>());
 
@@ -66,10 +66,12 @@ function watchKyselyConnection(connection: KyselyConnection, client: Client): Ky
     execute = original.bind(connection);
     return (...args) => {
       const query = { sql: args[0].sql, params: args[0].parameters };
-      const send = (): Promise<{ rows: Row[] }> => execute(...args);
+      const send = (): Promise<{ rows: RawRow[] }> => execute(...args);
       if (session.isLent !== false) return session.runObserved(query, send, rowsOf);
       // Nobody has the connection yet, so this is the statement of a hook that reserves it.
-      return session.run(query, send).finally(() => (client.setsOnReserve ||= session.settings.size > 0));
+      return session.run(query, send).finally(() => {
+        client.setsOnReserve ||= session.settings.size > 0;
+      });
     };
   });
   wrapMethod<KyselyConnection['streamQuery']>(connection, 'streamQuery', 'watch', (original) => {
@@ -85,7 +87,9 @@ export function kyselyTransactionOf(context: object): Transaction | undefined {
   try {
     (context as { getExecutor(): KyselyExecutor })
       .getExecutor()
-      .provideConnection((connection) => void (found = sessions.get(connection)?.transaction))
+      .provideConnection((connection) => {
+        found = sessions.get(connection)?.transaction;
+      })
       .catch(ignore);
   } catch {
     // It has ended, or is no transaction of Kysely's.

@@ -3,7 +3,7 @@ import type { Setting, Statement } from '../sql/statement';
 import { statementsIn } from '../sql/statements';
 import type { Write } from '../sql/write';
 import { hasServerAnswered, untilIdle } from './abandoned';
-import type { Ask, Client, Query, Row, SessionState } from './client';
+import type { Ask, Client, Query, RawRow, SessionState } from './client';
 import { Commits } from './commits';
 import type { Transaction } from '../../core/orm/transactions/transaction';
 import { type Before, TransactionState } from './transaction-state';
@@ -81,7 +81,7 @@ export class Session implements SessionState {
   }
 
   /** The same, and shows the query and its rows to its observer, if it has one. */
-  async runObserved<T>(query: Query, send: () => Promise<T>, rowsOf: (result: T) => Row[]): Promise<T> {
+  async runObserved<T>(query: Query, send: () => Promise<T>, rowsOf: (result: T) => RawRow[]): Promise<T> {
     const observer = this.client.currentObserver?.();
     if (!observer) return this.run(query, send);
     if (this.client.dialect === 'mysql' && this.transaction && !this.isOpen) await this.#findOut();

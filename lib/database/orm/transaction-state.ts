@@ -134,7 +134,7 @@ export class TransactionState {
     if (this.dialect !== 'sqlite') return;
     // If an error has ended the transaction, any savepoint since then may have begun a new one.
     if (this.isUnsure) this.loseTrack(commits);
-    if (transaction.endsWithSavepoint && !transaction.stretch.parent) this.#close('commit', false, commits);
+    if (transaction.endsWithSavepoint && !transaction.subtransaction.parent) this.#close('commit', false, commits);
   }
 
   #setAutocommit(isOn: boolean | undefined, commits: Commits): void {

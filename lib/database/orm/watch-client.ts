@@ -19,6 +19,21 @@ interface OrmConnection {
   getClient(): { getExecutor(): KyselyExecutor };
 }
 
+/** The connection's methods that make a client and that must exist, and the client's that each statement passes. */
+const METHODS = IS_VERSION_6
+  ? { connecting: ['createKnex', 'connect'], needed: ['execute', 'createKnex'], sending: '_query' }
+  : {
+      connecting: ['createKysely', 'initClient'],
+      needed: ['execute', 'createKysely', 'getClient'],
+      sending: 'provideConnection',
+    };
+
+/** A Kysely or Knex instance, and the method through which its statements pass. */
+export interface Attachment {
+  readonly instance: unknown;
+  readonly method: unknown;
+}
+
 /** By the ORM's configuration, and by an object that all copies of a client share. */
 const clients = processWide('clients', () => new WeakMap<object, Client>());
 
@@ -31,11 +46,13 @@ export function watchClient(config: Configuration): Client | undefined {
   findTransactionsWith(watchedTransactionOf);
 
   const connection = connectionOf(config);
-  const attach = (): void => void attachTo(config, client, true);
-  for (const name of IS_VERSION_6 ? ['createKnex', 'connect'] : ['createKysely', 'initClient']) {
+  const attach = (): void => {
+    attachTo(config, client, true);
+  };
+  for (const name of METHODS.connecting) {
     wrapMethod(connection, name, 'watch', (original) => (...args: unknown[]) => {
       const result = original.apply(connection, args);
-      return isPromise(result) ? result.then(attach) : void attach();
+      return isPromise(result) ? result.then(attach) : attach();
     });
   }
   if (dialect === 'sqlite') watchScripts(connection, client);
@@ -43,11 +60,8 @@ export function watchClient(config: Configuration): Client | undefined {
   return client;
 }
 
-/**
- * Watches the Kysely or Knex instance that the ORM has now. Returns that and the method through which its statements
- * pass, so that a caller can tell when either has been replaced.
- */
-export function attachTo(config: Configuration, client: Client, isNew = false): [instance: unknown, method: unknown] {
+/** Watches the Kysely or Knex instance that the ORM has now. A caller can tell by the result when that is replaced. */
+export function attachTo(config: Configuration, client: Client, isNew = false): Attachment {
   const connection = connectionOf(config);
   const runner = IS_VERSION_6 ? connection.client?.client : connection.getClient().getExecutor();
   const instance = runner && ('adapter' in runner ? runner.adapter : runner.config);
@@ -63,17 +77,16 @@ export function attachTo(config: Configuration, client: Client, isNew = false): 
     });
     for (const listener of client.connectListeners) listener();
   }
-  return [instance, runner && Reflect.get(runner, IS_VERSION_6 ? '_query' : 'provideConnection')];
+  return { instance, method: runner && Reflect.get(runner, METHODS.sending) };
 }
 
 /** The name of a method that has to be wrapped to see all statements, and is not there. */
 export function missingMethodOf(config: Configuration): string | undefined {
   const connection = connectionOf(config);
-  const needed = IS_VERSION_6 ? ['execute', 'createKnex'] : ['execute', 'createKysely', 'getClient'];
-  const missing = needed.find((name) => typeof Reflect.get(connection, name) !== 'function');
+  const missing = METHODS.needed.find((name) => typeof Reflect.get(connection, name) !== 'function');
   if (missing || !(IS_VERSION_6 ? connection.client : connection.connected)) return missing;
-  const [, method] = attachTo(config, clients.get(config)!);
-  return typeof method === 'function' ? undefined : IS_VERSION_6 ? '_query' : 'provideConnection';
+  const { method } = attachTo(config, clients.get(config)!);
+  return typeof method === 'function' ? undefined : METHODS.sending;
 }
 
 function connectionOf(config: Configuration): OrmConnection {
@@ -87,7 +100,9 @@ function watchScripts(connection: object, client: Client): void {
   wrapMethod<(sql: string) => Promise<void>>(connection, 'executeDump', 'watch', (original) => (sql) => {
     const session = (client.lastSession as Session | undefined) ?? sessionOf();
     const result = session.run({ sql, params: [] }, () => original.call(connection, sql));
-    return result.finally(() => (session.isLeftOpen = session.isOpen));
+    return result.finally(() => {
+      session.isLeftOpen = session.isOpen;
+    });
   });
   wrapMethod<(path: string) => Promise<void>>(connection, 'loadFile', 'watch', (original) => (path) => {
     return sessionOf().run({ sql: 'alter schema', params: [] }, () => original.call(connection, path));

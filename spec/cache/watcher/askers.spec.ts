@@ -63,7 +63,8 @@ describe('The query cache keeps apart', () => {
     let first, store;
     beforeEach(async () => {
       await openWith('b', { second: true }, database);
-      first = withCache(await openWith('a', ONE_CONNECTION, database), (store = new MemoryStore()));
+      store = new MemoryStore();
+      first = withCache(await openWith('a', ONE_CONNECTION, database), store);
       await first.fill(job);
     });
 

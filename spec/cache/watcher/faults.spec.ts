@@ -1,7 +1,7 @@
 import { mock } from 'node:test';
 import { expect } from 'chai';
 import { DumpService, MemoryStore, RedisStore } from '../../../lib';
-import { FactStore } from '../../../lib/cache/facts/fact-store';
+import { TagStore } from '../../../lib/cache/tags/tag-store';
 import { refusal } from '../../support/failure';
 import { IS_V6 } from '../../support/orm';
 import { needsPostgres } from '../../support/postgres';
@@ -86,11 +86,11 @@ describe('The query cache', () => {
 
   it('renews the hold of a commit for as long as that is under way', async () => {
     const store = new CountingStore();
-    const facts = new FactStore(store, undefined, 60_000);
+    const tags = new TagStore(store, undefined, 60_000);
     mock.timers.enable({ apis: ['setTimeout'] });
     try {
-      const first = await facts.hold(['a']);
-      const second = await facts.hold(['b', 'c']);
+      const first = await tags.hold(['a']);
+      const second = await tags.hold(['b', 'c']);
       await first();
       store.keys = 0;
       mock.timers.tick(10_000);
@@ -157,9 +157,12 @@ describe('The query cache', () => {
   });
 
   it('has a service that evicts nothing for a flush, once that is closed', async () => {
-    const [db, store] = [await open([defineJob()]), new MemoryStore()];
+    const db = await open([defineJob()]);
+    const store = new MemoryStore();
     const evicted = [];
-    store.deleteMany = (keys) => void evicted.push(keys);
+    store.deleteMany = (keys) => {
+      evicted.push(keys);
+    };
     const dumps = new DumpService(db.orm, { store, invalidateOnFlush: true });
     const em = db.fork();
     const job = em.create('Job', {});
@@ -199,7 +202,7 @@ describe('The query cache', () => {
     const METHOD = IS_V6 ? '_query' : 'provideConnection';
     const runnerOf = (db) => (IS_V6 ? connectionOf(db).getKnex().client : connectionOf(db).getClient().getExecutor());
 
-    for (const name of IS_V6 ? ['createKnex', '_query'] : ['createKysely', 'provideConnection']) {
+    for (const name of [IS_V6 ? 'createKnex' : 'createKysely', METHOD]) {
       it(`refuses to start without ${name}`, async () => {
         const db = await open([defineJob()]);
         const target = name === METHOD ? runnerOf(db) : connectionOf(db);
@@ -235,7 +238,7 @@ describe('The query cache', () => {
       }
     }
 
-    it('bypasses with one warning, still breaks the entries of others, and comes back', async () => {
+    it('bypasses with one warning, still invalidates the entries of others, and comes back', async () => {
       const { writer, reader } = await start();
       await writer.fill(job);
       await unwatched(writer, async () => {

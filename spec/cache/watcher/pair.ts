@@ -60,7 +60,9 @@ export const defineJob = () => entity('Job', { slug: { type: 'string', nullable:
 /** A folder for the enclosing suite's SQLite files. */
 export function useFolder() {
   let folder;
-  before(() => (folder = mkdtempSync(join(tmpdir(), 'mikro-orm-dump-'))));
+  before(() => {
+    folder = mkdtempSync(join(tmpdir(), 'mikro-orm-dump-'));
+  });
   after(() => folder && rmSync(folder, { recursive: true, force: true }));
   return (name) => join(folder, name);
 }

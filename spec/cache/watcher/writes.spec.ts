@@ -181,7 +181,8 @@ onDatabases(EVERY_DATABASE, 'The query cache', (database) => {
     ...Object.entries(ROWS).map(([table, rows]) => `insert into ${table} ${rows}`),
   ].map(quoted);
   const reset = async (db) => {
-    for (const sql of dialect === 'sqlite' ? RESET : [['begin', ...RESET, 'commit'].join('; ')]) await send(db, sql);
+    const texts = dialect === 'sqlite' ? RESET : [['begin', ...RESET, 'commit'].join('; ')];
+    for (const sql of texts) await send(db, sql);
   };
   const pair = usePair(database, { entities, reset, tables: [...SHARED, ...OWN[dialect]].map(quoted) });
 
@@ -226,7 +227,7 @@ onDatabases(EVERY_DATABASE, 'The query cache', (database) => {
   for (const [name, write] of Object.entries(BY_KEY)) {
     // MySQL's upsert updates whichever row has one of the new row's unique values, and a job has a unique slug.
     const type = dialect === 'mysql' && name.startsWith('upsert') ? 'Review' : 'Job';
-    it(`breaks only the row that ${name} names by its key`, async () => {
+    it(`invalidates only the row that ${name} names by its key`, async () => {
       const { writer, reader } = pair;
       await writer.execute("insert into review values (2, 'b', 2)");
       for (const id of [1, 2]) await reader.fill(one(type, id));

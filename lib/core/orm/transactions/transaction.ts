@@ -9,20 +9,21 @@ export interface Participant {
   afterRollback?(): void;
 }
 
-/** The stretch of a transaction that one savepoint can undo, or the whole. */
-export class Stretch {
+/** The part of a transaction that one savepoint can undo, or the whole. */
+export class Subtransaction {
   undone = false;
 
   constructor(
     readonly transaction: Transaction,
-    readonly parent?: Stretch,
+    readonly parent?: Subtransaction,
     readonly savepoint?: string,
   ) {}
 
   /** Whether it was rolled back, alone or with more. */
   get isLost(): boolean {
     if (this.transaction.outcome === 'rolled back' || this.undone) return true;
-    for (let stretch = this.parent; stretch; stretch = stretch.parent) if (stretch.undone) return true;
+    for (let subtransaction = this.parent; subtransaction; subtransaction = subtransaction.parent)
+      if (subtransaction.undone) return true;
     return false;
   }
 
@@ -31,10 +32,12 @@ export class Stretch {
   }
 }
 
+export type { Subtransaction as Stretch };
+
 /** An outermost transaction of the database. A write outside any has one to itself. */
 export class Transaction {
   outcome: 'open' | 'committed' | 'rolled back' = 'open';
-  stretch: Stretch = new Stretch(this);
+  subtransaction: Subtransaction = new Subtransaction(this);
   /** In SQLite, one that a savepoint has begun commits when that savepoint is released. */
   endsWithSavepoint = false;
   hasWritten: boolean;
@@ -46,6 +49,10 @@ export class Transaction {
   /** Without `seesStatements`, as on MongoDB or with the core alone, it has to be taken to have written everywhere. */
   constructor(readonly seesStatements: boolean) {
     this.hasWritten = !seesStatements;
+  }
+
+  get stretch(): Subtransaction {
+    return this.subtransaction;
   }
 
   mayHaveWritten(table: string): boolean {
@@ -69,7 +76,7 @@ export class Transaction {
     await Promise.all([...this.participants.values()].map(async (participant) => participant.afterCommit?.()));
   }
 
-  /** Entities keep their stretch, and through it this object, so it must keep no participant and no SQL alive. */
+  /** Entities keep their subtransaction, and through it this object, so it must keep no participant and no SQL alive. */
   end(outcome: 'committed' | 'rolled back'): void {
     this.outcome = outcome;
     if (outcome === 'rolled back') for (const participant of this.participants.values()) participant.afterRollback?.();
@@ -80,28 +87,29 @@ export class Transaction {
   }
 
   savepoint(name: string): void {
-    this.stretch = new Stretch(this, this.stretch, name);
+    this.subtransaction = new Subtransaction(this, this.subtransaction, name);
   }
 
   release(name: string): void {
-    this.stretch = this.#stretchOf(name)?.parent ?? this.stretch;
+    this.subtransaction = this.#subtransactionOf(name)?.parent ?? this.subtransaction;
   }
 
   /** Without a name that it knows, all that was done so far counts as lost. */
   rollBackTo(name?: string): void {
-    const known = this.#stretchOf(name);
+    const known = this.#subtransactionOf(name);
     // The database refuses a name that it doesn't know either, and keeps its savepoints.
     const kept: string[] = [];
-    let stretch = known ?? this.stretch;
-    for (; !known && stretch.parent; stretch = stretch.parent) kept.push(stretch.savepoint!);
-    stretch.undone = true;
-    this.stretch = new Stretch(this, stretch.parent, stretch.savepoint);
+    let subtransaction = known ?? this.subtransaction;
+    for (; !known && subtransaction.parent; subtransaction = subtransaction.parent)
+      kept.push(subtransaction.savepoint!);
+    subtransaction.undone = true;
+    this.subtransaction = new Subtransaction(this, subtransaction.parent, subtransaction.savepoint);
     for (const savepoint of kept.reverse()) this.savepoint(savepoint);
   }
 
-  #stretchOf(name: string | undefined): Stretch | undefined {
-    let stretch: Stretch | undefined = this.stretch;
-    while (stretch && stretch.savepoint !== name) stretch = stretch.parent;
-    return stretch;
+  #subtransactionOf(name: string | undefined): Subtransaction | undefined {
+    let subtransaction: Subtransaction | undefined = this.subtransaction;
+    while (subtransaction && subtransaction.savepoint !== name) subtransaction = subtransaction.parent;
+    return subtransaction;
   }
 }

@@ -8,14 +8,14 @@ import { type Condition, intercept } from '../hooks/events';
 import { wrapMethod } from '../wrap-method';
 import { transactionBehind, transactionOf } from './contexts';
 import { Flushed } from './written-rows';
-import type { Stretch, Transaction } from './transaction';
+import type { Subtransaction, Transaction } from './transaction';
 
 const watched = processWide('uncommittedWatched', () => new WeakSet<Configuration>());
 /** The rows that a transaction has read after a write, until the ORM makes entities of them. */
-const rows = processWide('uncommittedRows', () => new WeakMap<object, Stretch>());
+const rows = processWide('uncommittedRows', () => new WeakMap<object, Subtransaction>());
 /** By a fork's entity factory, the transaction in which that fork has last refreshed an entity. */
 const refreshes = processWide('refreshes', () => new WeakMap<object, Transaction>());
-let creatingFrom: Stretch | undefined;
+let creatingFrom: Subtransaction | undefined;
 
 /** Marks each entity that may show what a transaction has written, however it was written or read. */
 export function watchUncommitted(config: Configuration): void {
@@ -26,12 +26,12 @@ export function watchUncommitted(config: Configuration): void {
   watchRefreshes();
 }
 
-function writingStretch(transaction: Transaction | undefined): Stretch | undefined {
-  return transaction?.outcome === 'open' && transaction.hasWritten ? transaction.stretch : undefined;
+function writingSubtransaction(transaction: Transaction | undefined): Subtransaction | undefined {
+  return transaction?.outcome === 'open' && transaction.hasWritten ? transaction.subtransaction : undefined;
 }
 
-function markHeld(em: EntityManager, stretch: Stretch | 'lost'): void {
-  for (const entity of em.getUnitOfWork(false).getIdentityMap()) markUncommitted(stateOf(entity), stretch);
+function markHeld(em: EntityManager, subtransaction: Subtransaction | 'lost'): void {
+  for (const entity of em.getUnitOfWork(false).getIdentityMap()) markUncommitted(stateOf(entity), subtransaction);
 }
 
 function watchFlushes(config: Configuration): void {
@@ -43,7 +43,7 @@ function watchFlushes(config: Configuration): void {
       ...uow.getChangeSets().map(({ entity }) => entity),
       ...[...uow.getExtraUpdates()].map(([e]) => e),
     ]) {
-      markUncommitted(stateOf(entity), transaction.stretch);
+      markUncommitted(stateOf(entity), transaction.subtransaction);
       Flushed.in(transaction).add(entity);
     }
   };
@@ -70,8 +70,8 @@ function watchFlushes(config: Configuration): void {
     (original) =>
       function (...args) {
         const em = this.getContext(false);
-        const stretch = watched.has(em.config) ? writingStretch(transactionOf(em)) : undefined;
-        if (stretch) markHeld(em, stretch);
+        const subtransaction = watched.has(em.config) ? writingSubtransaction(transactionOf(em)) : undefined;
+        if (subtransaction) markHeld(em, subtransaction);
         return original.apply(this, args);
       },
   );
@@ -92,7 +92,7 @@ export function markRowsOf(target: object, name: string, contextIn: (args: unkno
     const context = contextIn(args) as object | undefined;
     const result = original.apply(target, args);
     if (!context) return result;
-    const marked = (data: unknown): unknown => markRows(data, writingStretch(transactionBehind(context)));
+    const marked = (data: unknown): unknown => markRows(data, writingSubtransaction(transactionBehind(context)));
     return isPromise(result) ? result.then(marked) : mapEach(result as AsyncIterable<unknown>, marked);
   });
 }
@@ -100,8 +100,8 @@ export function markRowsOf(target: object, name: string, contextIn: (args: unkno
 /** Passes the note on a raw row on to what the driver maps it to. */
 export function markMappedRows(driver: object): void {
   wrapMethod(driver, 'mapResult', 'uncommitted', (original) => (...args: [object, ...unknown[]]) => {
-    const stretch = args[0] && rows.get(args[0]);
-    return markRows(original.apply(driver, args), stretch);
+    const subtransaction = args[0] && rows.get(args[0]);
+    return markRows(original.apply(driver, args), subtransaction);
   });
 }
 
@@ -110,10 +110,10 @@ async function* mapEach(items: AsyncIterable<unknown>, map: (item: unknown) => u
 }
 
 /** Takes a row, a list of rows, or lists of rows by their owner's key. */
-function markRows(data: unknown, stretch: Stretch | undefined): unknown {
-  if (!stretch || typeof data !== 'object' || data === null) return data;
+function markRows(data: unknown, subtransaction: Subtransaction | undefined): unknown {
+  if (!subtransaction || typeof data !== 'object' || data === null) return data;
   const mark = (row: unknown): void => {
-    if (typeof row === 'object' && row !== null && isPlainObject(row)) rows.set(row, stretch);
+    if (typeof row === 'object' && row !== null && isPlainObject(row)) rows.set(row, subtransaction);
   };
   if (Array.isArray(data)) data.forEach(mark);
   else {
@@ -126,8 +126,8 @@ function markRows(data: unknown, stretch: Stretch | undefined): unknown {
 function watchHydration(): void {
   const mark = (entity: object): void => {
     const state: EntityState | undefined = stateOf(entity);
-    const stretch = state && (creatingFrom ?? writingStretch(transactionOf(state.__em)));
-    if (stretch && watched.has(configOf(state))) markUncommitted(state, stretch);
+    const subtransaction = state && (creatingFrom ?? writingSubtransaction(transactionOf(state.__em)));
+    if (subtransaction && watched.has(configOf(state))) markUncommitted(state, subtransaction);
   };
   wrapMethod<(this: EntityFactory, ...args: [name: unknown, data: object, options?: unknown]) => object>(
     EntityFactory.prototype,
@@ -169,8 +169,8 @@ function watchRefreshes(): void {
 function watchHydrator(hydrator: object): void {
   wrapMethod(hydrator, 'hydrate', 'uncommitted', (original) => (...args: [object, unknown, unknown, object]) => {
     const state: EntityState | undefined = stateOf(args[0]);
-    const stretch = writingStretch(refreshes.get(args[3]));
-    if (state && stretch) markUncommitted(state, stretch);
+    const subtransaction = writingSubtransaction(refreshes.get(args[3]));
+    if (state && subtransaction) markUncommitted(state, subtransaction);
     return original.apply(hydrator, args);
   });
 }

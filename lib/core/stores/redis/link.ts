@@ -43,7 +43,9 @@ export class RedisLink {
       };
       // A busy process is no fault of Redis. The client writes only at the end of this turn of the event loop, so the
       // time counts from then. And timers run before the replies that have arrived meanwhile are read.
-      const start = setImmediate(() => (timer = setTimeout(() => setImmediate(giveUp), this.timeout)));
+      const start = setImmediate(() => {
+        timer = setTimeout(() => setImmediate(giveUp), this.timeout);
+      });
       void work(() => late)
         .then(resolve, reject)
         .finally(() => {

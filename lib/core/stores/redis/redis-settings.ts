@@ -1,5 +1,5 @@
 import { invalidOptions } from '../../errors';
-import { checkOptions, count, flag, isObject, type Rule, type Rules, whole } from '../../options';
+import { checkOptions, count, flag, isObject, rule, type Rules, whole } from '../../options';
 import { DEFAULT_TTL } from '../guarded-store';
 
 type Timed = 'EX' | 'PX' | 'EXAT' | 'PXAT';
@@ -35,13 +35,13 @@ export interface RedisSettings {
 }
 
 const TIMES: Rules = { EX: whole, PX: whole, EXAT: whole, PXAT: whole };
-const object: Rule = [isObject, 'an object'];
+const object = rule(isObject, 'an object');
 /** Past this, Node's timers fire at once. */
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 export function redisSettingsOf(options: RedisStoreOptions): RedisSettings {
   checkOptions('new RedisStore()', options, {
-    prefix: [(value) => typeof value === 'string', 'a string'],
+    prefix: rule((value) => typeof value === 'string', 'a string'),
     ttl: count,
     timeout: count,
     setOptions: object,

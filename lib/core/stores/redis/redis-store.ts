@@ -1,10 +1,10 @@
 import { chunksOf } from '../../chunks';
 import { DumpError } from '../../errors';
-import type { Store } from '../../types';
+import type { Store } from '../store';
 import { RetryQueue } from '../retry-queue';
 import { connectionOf, type RedisClient } from './clients';
 import { KEYS_PER_COMMAND, RedisLink, script, textOf } from './link';
-import { CLAIM, HOLD } from './fact-scripts';
+import { CLAIM, HOLD } from './tag-scripts';
 import { type RedisSettings, type RedisStoreOptions, redisSettingsOf } from './redis-settings';
 
 const MOST_OWED = 100_000;
@@ -52,7 +52,8 @@ export class RedisStore implements Store {
 
   constructor(client: RedisClient, options: RedisStoreOptions = {}) {
     const connection = connectionOf(client);
-    const { prefix, timeout } = (this.#settings = redisSettingsOf(options));
+    this.#settings = redisSettingsOf(options);
+    const { prefix, timeout } = this.#settings;
     this.#link = new RedisLink(connection, prefix, timeout);
     this.#owed = new RetryQueue(
       (keys, holdFor) => this.#remove(keys, holdFor, false),
@@ -74,9 +75,17 @@ export class RedisStore implements Store {
     });
   }
 
-  async setMany(entries: readonly (readonly [key: string, value: string])[]): Promise<void> {
+  setMany(entries: readonly (readonly [key: string, value: string])[]): Promise<void> {
     const { keepsTtl, condition, expiry } = this.#settings;
-    const options = [keepsTtl ? '1' : '0', condition[0] ?? '', ...expiry];
+    return this.#write(entries, [keepsTtl ? '1' : '0', condition[0] ?? '', ...expiry]);
+  }
+
+  /** `ttl` takes the place of any expiry in `setOptions`. */
+  setManyFor(entries: readonly (readonly [key: string, value: string])[], ttl: number): Promise<void> {
+    return this.#write(entries, ['0', this.#settings.condition[0] ?? '', 'PX', String(ttl)]);
+  }
+
+  async #write(entries: readonly (readonly [key: string, value: string])[], options: string[]): Promise<void> {
     for (const batch of chunksOf(entries, KEYS_PER_COMMAND)) {
       const values = batch.map(([, value]) => value);
       await this.#link.send(
@@ -115,8 +124,8 @@ export class RedisStore implements Store {
     await this.#link.send([key], ([name]) => ['SET', name, value, 'PX', String(ttl)]);
   }
 
-  async claimFacts(keys: readonly string[], token: string, ttl: number): Promise<(string | undefined)[]> {
-    return (await this.#link.send(keys, (names) => script(CLAIM, names, [token, String(ttl)]))).flat().map(textOf);
+  async claimFacts(keys: readonly string[], version: string, ttl: number): Promise<(string | undefined)[]> {
+    return (await this.#link.send(keys, (names) => script(CLAIM, names, [version, String(ttl)]))).flat().map(textOf);
   }
 
   async holdFacts(keys: readonly string[], writer: string, ttl: number): Promise<void> {

@@ -1,5 +1,5 @@
 import { follows, type Table } from '../../database/catalog/table';
-import { Fact, unknownRowsFacts, valueFacts } from '../facts/fact-names';
+import { Tag, unknownRowsTags, valueTags } from '../tags/tag-names';
 import type { RowChange, Values } from '../sql/row-changes';
 
 /** Past this many values in one statement, a column's values count as unknown. */
@@ -14,38 +14,38 @@ function isUnknown({ inserts, updates, deletes }: RowChange, { isOpaque, columns
   return updates !== undefined && KEY_ALIASES.some((name) => updates.has(name) && !columns.has(name));
 }
 
-/** The facts that a write breaks which may do anything to a table. */
-export function factsOfUnknownWrite(name: string, primaryKey: readonly string[] = []): string[] {
+/** The tags that a write invalidates which may do anything to a table. */
+export function tagsOfUnknownWrite(name: string, primaryKey: readonly string[] = []): string[] {
   return [
-    Fact.table(name),
-    ...unknownRowsFacts(name),
-    Fact.deletes(name),
-    ...primaryKey.map((key) => Fact.column(name, key)),
+    Tag.table(name),
+    ...unknownRowsTags(name),
+    Tag.deletes(name),
+    ...primaryKey.map((key) => Tag.column(name, key)),
   ];
 }
 
 /** The databases take a null, and MySQL also a zero, as a request for a generated key. */
 const asksForDefault = (value: unknown): boolean => value == null || value === 0 || value === '0';
 
-/** The facts that a statement breaks in one table. */
-export function factsOfWrite(change: RowChange, table: Table): string[] {
+/** The tags that a statement invalidates in one table. */
+export function tagsOfWrite(change: RowChange, table: Table): string[] {
   const { inserts, updates, deletes, meetsAnyUnique } = change;
   const { name, filledColumns } = table;
-  if (isUnknown(change, table)) return factsOfUnknownWrite(name, table.primaryKey);
-  const facts = [Fact.table(name)];
+  if (isUnknown(change, table)) return tagsOfUnknownWrite(name, table.primaryKey);
+  const tags = [Tag.table(name)];
   if (inserts) {
-    facts.push(Fact.inserts(name), Fact.insertsKnowing(name, filledColumns.length));
+    tags.push(Tag.inserts(name), Tag.insertsKnowing(name, filledColumns.length));
     for (const column of filledColumns) {
       const given = inserts.get(column);
       // A trigger may set any value.
-      if (!given || given.some(asksForDefault) || table.reachesOthers) facts.push(Fact.defaults(name, column));
+      if (!given || given.some(asksForDefault) || table.reachesOthers) tags.push(Tag.defaults(name, column));
     }
   }
-  if (deletes) facts.push(Fact.deletes(name));
-  if (meetsAnyUnique) facts.push(Fact.upserts(name));
-  for (const column of updates?.keys() ?? []) facts.push(Fact.column(name, column));
-  for (const [column, values] of valuesTouchedBy(change, table)) facts.push(...factsOfValues(table, column, values));
-  return facts;
+  if (deletes) tags.push(Tag.deletes(name));
+  if (meetsAnyUnique) tags.push(Tag.upserts(name));
+  for (const column of updates?.keys() ?? []) tags.push(Tag.column(name, column));
+  for (const [column, values] of valuesTouchedBy(change, table)) tags.push(...tagsOfValues(table, column, values));
+  return tags;
 }
 
 /** By column, the values that rows get, and those that the changed rows have in their primary key. */
@@ -61,13 +61,13 @@ function valuesTouchedBy({ inserts, updates, deletes, pins = [] }: RowChange, ta
   return touched;
 }
 
-function factsOfValues({ name, columns, primaryKey }: Table, columnName: string, values: readonly unknown[]): string[] {
+function tagsOfValues({ name, columns, primaryKey }: Table, columnName: string, values: readonly unknown[]): string[] {
   const column = columns.get(columnName);
   if (column?.equality === 'unknown') return [];
   const isKey = primaryKey.includes(columnName);
-  const known = column && valueFacts(name, column, values, isKey ? MOST_VALUES.key : MOST_VALUES.other);
+  const known = column && valueTags(name, column, values, isKey ? MOST_VALUES.key : MOST_VALUES.other);
   if (known) return known;
-  return isKey ? [Fact.anyValue(name, columnName), Fact.anyKey(name)] : [Fact.anyValue(name, columnName)];
+  return isKey ? [Tag.anyValue(name, columnName), Tag.anyKey(name)] : [Tag.anyValue(name, columnName)];
 }
 
 /** Whether the database may carry a write on to other tables, by the rules of the foreign keys that point at its own. */

@@ -1,28 +1,28 @@
-// A fact's key holds a token, or a list of the writers that hold it, such as "# w1:1700000030000 w2:1700000031000". Each
+// A tag's key holds a version, or a list of the writers that hold it, such as "# w1:1700000030000 w2:1700000031000". Each
 // writer has a deadline of its own, so that the holds of the living don't prolong that of one who has died.
 
 /**
- * ARGV: a new token, the ttl. Answers '' for a key that is held. The new keys are written first, because a Redis that is
+ * ARGV: a new version, the ttl. Answers '' for a key that is held. The new keys are written first, because a Redis that is
  * out of memory refuses only a script's first write.
  */
 export const CLAIM = `
-local tokens = redis.call('MGET', unpack(KEYS))
+local versions = redis.call('MGET', unpack(KEYS))
 local known = {}
 for i, key in ipairs(KEYS) do
-  if not tokens[i] then
+  if not versions[i] then
     redis.call('SET', key, ARGV[1], 'PX', ARGV[2])
-    tokens[i] = ARGV[1]
-  elseif tokens[i]:sub(1, 1) == '#' then
-    tokens[i] = ''
+    versions[i] = ARGV[1]
+  elseif versions[i]:sub(1, 1) == '#' then
+    versions[i] = ''
   else
     known[#known + 1] = key
   end
 end
 for _, key in ipairs(known) do redis.call('PEXPIRE', key, ARGV[2]) end
-return tokens`;
+return versions`;
 
 /**
- * ARGV: the writer, and how long it holds, or 0 to release. Either takes the token away. A script that has begun with
+ * ARGV: the writer, and how long it holds, or 0 to release. Either takes the version away. A script that has begun with
  * DEL may go on writing when Redis is out of memory.
  */
 export const HOLD = `

@@ -1,11 +1,11 @@
 import type { Dialect } from '../../database/dialect';
-import type { Row } from '../../database/orm/client';
+import type { RawRow } from '../../database/orm/client';
 import type { Certain, ColumnName } from '../sql/conditions';
 import type { Place, Select, Source } from '../sql/selects';
 import type { Table } from '../../database/catalog/table';
 
 /** What a query does with one of its sources that is a table. */
-export interface TableUse {
+export interface TableAccess {
   readonly source: Source;
   readonly table: Table;
   /** The columns that the result shows, or computes something from. */
@@ -16,31 +16,34 @@ export interface TableUse {
   isWhole: boolean;
   /** What each of its rows must meet to play any part in the result. */
   readonly pins: OwnPin[];
-  readonly links: Link[];
+  readonly links: JoinEquality[];
 }
 
-/** A column of a use that must have one of these values. */
+/** A column of an access that must have one of these values. */
 export interface OwnPin {
   readonly column: string;
   readonly values: readonly unknown[];
 }
 
-/** A column of a use that must equal one of another use. That is in the same `select`, or around a formula's subquery. */
-export interface Link {
+/** A column of an access that must equal one of another access. That is in the same `select`, or around a formula's subquery. */
+export interface JoinEquality {
   readonly column: string;
-  readonly other: TableUse;
+  readonly other: TableAccess;
   readonly otherColumn: string;
   readonly condition: Certain;
 }
 
-/** One column of one use. */
-export type UsedColumn = readonly [use: TableUse, column: string];
+/** One column of one access. */
+export interface AccessedColumn {
+  readonly access: TableAccess;
+  readonly column: string;
+}
 
 const SYSTEM_COLUMNS = ['rowid', '_rowid', '_rowid_', 'oid', 'ctid', 'xmin', 'xmax'];
 
 /** Resolves the names in one query against its tables, and reads the values of its result. */
-export class TableUses {
-  readonly all: TableUse[];
+export class TableAccesses {
+  readonly all: TableAccess[];
   /**
    * Whether the deletion of a row that the result doesn't show leaves the result as it is. That is not so for a count,
    * for a page with an offset, or for a search for rows that a `left join` finds no partner for.
@@ -48,15 +51,16 @@ export class TableUses {
   isMonotone: boolean;
   readonly #top: Select;
   /** By their names in a row, the results that are just a column. */
-  readonly #results = new Map<string, UsedColumn | undefined>();
+  readonly #results = new Map<string, AccessedColumn | undefined>();
 
   constructor(
     selects: readonly Select[],
     tables: ReadonlyMap<Source, Table>,
-    private readonly rows: readonly Row[],
+    private readonly rows: readonly RawRow[],
     readonly dialect: Dialect,
   ) {
-    const top = (this.#top = selects[0]);
+    const [top] = selects;
+    this.#top = top;
     // Without an order, an update of any row may move another onto the page.
     const isOpaque = selects.some(
       ({ isOpaque, clauses }) => isOpaque || (clauses.has('offset') && !clauses.has('order')),
@@ -83,12 +87,12 @@ export class TableUses {
     for (const select of selects) {
       for (const { column, place } of select.mentions) this.#note(select, column, place, listDecides);
     }
-    for (const use of this.all) this.#readConditions(use, listDecides);
+    for (const access of this.all) this.#readConditions(access, listDecides);
     for (const { name, column } of top.results) {
       if (column?.name !== '*') this.#results.set(name ?? '', column && this.#columnIn(top, column));
       else {
-        for (const use of this.#usesIn(top, column)) {
-          for (const own of use.table.columns.keys()) this.#results.set(own, [use, own]);
+        for (const access of this.#accessesIn(top, column)) {
+          for (const own of access.table.columns.keys()) this.#results.set(own, { access, column: own });
         }
       }
     }
@@ -98,20 +102,20 @@ export class TableUses {
     }
   }
 
-  isTop({ source }: TableUse): boolean {
+  isTop({ source }: TableAccess): boolean {
     return source.select === this.#top;
   }
 
   /** The column that a name in this `select` stands for, if it is certainly one of that `select`'s own tables. */
-  #columnIn(select: Select, name: ColumnName): UsedColumn | undefined {
-    const uses = this.#usesIn(select, name).filter(({ table }) => table.columns.has(name.name));
-    return uses.length === 1 ? [uses[0], name.name] : undefined;
+  #columnIn(select: Select, name: ColumnName): AccessedColumn | undefined {
+    const accesses = this.#accessesIn(select, name).filter(({ table }) => table.columns.has(name.name));
+    return accesses.length === 1 ? { access: accesses[0], column: name.name } : undefined;
   }
 
   /** A column's value in each row of the result, or `undefined` if the result doesn't show it. */
-  valuesOf(use: TableUse, column: string): unknown[] | undefined {
+  valuesOf(access: TableAccess, column: string): unknown[] | undefined {
     for (const [name, shown] of this.#results) {
-      if (shown?.[0] !== use || shown[1] !== column) continue;
+      if (shown?.access !== access || shown.column !== column) continue;
       const keys = Object.keys(this.rows[0] ?? { [name]: 0 }).filter((key) => key.toLowerCase() === name);
       if (keys.length === 1) return this.rows.map((row) => row[keys[0]]);
     }
@@ -119,73 +123,74 @@ export class TableUses {
   }
 
   /** The column that a row of the result has under this name, unless that is computed. */
-  columnShownAs(name: string): UsedColumn | undefined {
+  columnShownAs(name: string): AccessedColumn | undefined {
     return this.#results.get(name.toLowerCase());
   }
 
-  /** What a row of the result shows of one use, by the table's own names for its columns. */
-  partOf(row: Row, use: TableUse): Row {
+  /** What a row of the result shows of one access, by the table's own names for its columns. */
+  partOf(row: RawRow, access: TableAccess): RawRow {
     const cells = Object.keys(row).map((name) => [this.columnShownAs(name), row[name]] as const);
-    return Object.fromEntries(cells.flatMap(([shown, value]) => (shown?.[0] === use ? [[shown[1], value]] : [])));
+    return Object.fromEntries(
+      cells.flatMap(([shown, value]) => (shown?.access === access ? [[shown.column, value]] : [])),
+    );
   }
 
-  #usesIn(select: Select, { qualifier }: ColumnName): TableUse[] {
+  #accessesIn(select: Select, { qualifier }: ColumnName): TableAccess[] {
     return this.all.filter(({ source }) => source.select === select && (!qualifier || source.alias === qualifier));
   }
 
-  #readConditions(use: TableUse, listDecides: boolean): void {
-    const { joins, isOptional, select } = use.source;
+  #readConditions(access: TableAccess, listDecides: boolean): void {
+    const { joins, isOptional, select } = access.source;
     const conditions = [...joins];
-    for (const other of isOptional ? [] : select.sources) {
-      if (other !== use.source && !other.isOptional) conditions.push(...other.joins);
+    for (const other of select.sources) {
+      if (!isOptional && other !== access.source && !other.isOptional) conditions.push(...other.joins);
     }
     const isFormula = select.outer?.select === this.#top && select.outer.place === 'list' && !listDecides;
     for (const condition of [...conditions, select.where]) {
       for (const { column, values } of condition.pins) {
-        if (this.#columnIn(select, column)?.[0] === use) use.pins.push({ column: column.name, values });
+        if (this.#columnIn(select, column)?.access === access) access.pins.push({ column: column.name, values });
       }
-      use.links.push(...this.#linksOf(use, condition, isFormula));
+      access.links.push(...this.#linksOf(access, condition, isFormula));
     }
   }
 
-  #linksOf(use: TableUse, condition: Certain, reachesTop = false): Link[] {
-    const { select } = use.source;
-    const resolve = (name: ColumnName): UsedColumn | undefined => {
+  #linksOf(access: TableAccess, condition: Certain, reachesTop = false): JoinEquality[] {
+    const { select } = access.source;
+    const resolve = (name: ColumnName): AccessedColumn | undefined => {
       const isOuter = reachesTop && name.qualifier && select.sources.every(({ alias }) => alias !== name.qualifier);
       return this.#columnIn(isOuter ? this.#top : select, name);
     };
-    const links: Link[] = [];
-    for (const pair of condition.equalities) {
-      const [a, b] = [resolve(pair[0]), resolve(pair[1])];
-      const [own, other] = a?.[0] === use ? [a, b] : [b, a];
-      if (own?.[0] === use && other && other[0] !== use) {
-        links.push({ column: own[1], other: other[0], otherColumn: other[1], condition });
-      }
+    const links: JoinEquality[] = [];
+    for (const { left, right } of condition.equalities) {
+      const ends = [resolve(left), resolve(right)];
+      const own = ends.find((end) => end?.access === access);
+      const other = ends.find((end) => end?.access !== access);
+      if (own && other) links.push({ column: own.column, other: other.access, otherColumn: other.column, condition });
     }
     return links;
   }
 
   /** `left join b … where b.x = 1` drops the rows that have no `b`, so it is an inner join. */
   #requirePinned(select: Select): void {
-    const required = new Set(select.where.pins.map(({ column }) => this.#columnIn(select, column)?.[0]));
-    for (const use of required) {
-      if (!use?.source.isOptional || use.source.isNested) continue;
-      use.source.isOptional = false;
-      for (const condition of use.source.joins) {
-        for (const { other } of this.#linksOf(use, condition)) required.add(other);
+    const required = new Set(select.where.pins.map(({ column }) => this.#columnIn(select, column)?.access));
+    for (const access of required) {
+      if (!access?.source.isOptional || access.source.isNested) continue;
+      access.source.isOptional = false;
+      for (const condition of access.source.joins) {
+        for (const { other } of this.#linksOf(access, condition)) required.add(other);
       }
     }
   }
 
   #note(select: Select, column: ColumnName, place: Place, listDecides: boolean): void {
     const { qualifier, name } = column;
-    for (const use of this.#usesIn(select, column)) {
-      const isShown = place === 'list' && this.isTop(use);
-      if (name === '*' ? isShown : use.table.columns.has(name)) {
-        if (isShown) use.shown.add(name);
-        if (!isShown || (listDecides && name !== '*')) this.#noteDeciding(use, name, place);
-      } else if (qualifier || name === '*' || name === use.source.alias || SYSTEM_COLUMNS.includes(name)) {
-        use.isWhole = true;
+    for (const access of this.#accessesIn(select, column)) {
+      const isShown = place === 'list' && this.isTop(access);
+      if (name === '*' ? isShown : access.table.columns.has(name)) {
+        if (isShown) access.shown.add(name);
+        if (!isShown || (listDecides && name !== '*')) this.#noteDeciding(access, name, place);
+      } else if (qualifier || name === '*' || name === access.source.alias || SYSTEM_COLUMNS.includes(name)) {
+        access.isWhole = true;
         this.isMonotone = false;
       }
     }
@@ -194,9 +199,9 @@ export class TableUses {
     if (select.outer && !isOwn) this.#note(select.outer.select, column, select.outer.place, listDecides);
   }
 
-  #noteDeciding(use: TableUse, name: string, place: Place): void {
-    use.deciding.add(name);
-    if (!use.source.isOptional || !this.isTop(use)) return;
+  #noteDeciding(access: TableAccess, name: string, place: Place): void {
+    access.deciding.add(name);
+    if (!access.source.isOptional || !this.isTop(access)) return;
     const dropsRows =
       typeof place === 'string'
         ? place !== 'order' || this.#top.clauses.has('limit')

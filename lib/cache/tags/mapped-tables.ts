@@ -38,7 +38,8 @@ export class MappedTables {
 
   /** Why the cache is not for a table, or `undefined` if it is. */
   refusalOf(name: string): 'unknown tables' | 'not listed' | undefined {
-    return this.cached.has(name) ? undefined : this.#names.has(name) ? 'not listed' : 'unknown tables';
+    if (this.cached.has(name)) return undefined;
+    return this.#names.has(name) ? 'not listed' : 'unknown tables';
   }
 
   checkListed(): void {

@@ -25,15 +25,15 @@ const CREDIT_TO_RETURN = 100;
 const PROBE_INTERVAL = 16;
 
 /** The calls that differ only in their values: how they have fared, and whether caching them pays. */
-export class QueryKind {
-  /** The facts of the tables that its queries have read. The next miss takes their tokens in one trip. */
-  tableFacts: readonly string[] = [];
+export class QueryPattern {
+  /** The tags of the tables that its queries have read. The next miss takes their tokens in one trip. */
+  tableTags: readonly string[] = [];
   /** How many statements its last miss took. */
   statements = 1;
   /** The classes that its queries have filtered, beyond those that could be expected. */
   readonly filtered = new Set<EntityMetadata>();
   readonly #counts = { hits: 0, misses: 0, bypasses: 0 };
-  readonly #breaks = new Map<string, number>();
+  readonly #invalidates = new Map<string, number>();
   #credit = MOST_CREDIT;
   #isAside = false;
   #skipped = 0;
@@ -41,7 +41,7 @@ export class QueryKind {
   constructor(readonly name: Pick<CacheReportRow, 'entity' | 'method' | 'where' | 'populate'>) {}
 
   get row(): CacheReportRow {
-    const [brokenBy = null] = [...this.#breaks].sort((a, b) => b[1] - a[1])[0] ?? [];
+    const [brokenBy = null] = [...this.#invalidates].sort((a, b) => b[1] - a[1])[0] ?? [];
     return { ...this.name, ...this.#counts, brokenBy, steppedAside: this.#isAside };
   }
 
@@ -51,7 +51,7 @@ export class QueryKind {
   }
 
   noteBreak(table: string): void {
-    this.#breaks.set(table, (this.#breaks.get(table) ?? 0) + 1);
+    this.#invalidates.set(table, (this.#invalidates.get(table) ?? 0) + 1);
   }
 
   /** `work` is what the cache has done for the call, even if that then asked the database. */

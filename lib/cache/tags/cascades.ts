@@ -1,14 +1,14 @@
 import type { TableName } from '../../database/catalog/table-name';
-import type { Column, ForeignKey } from '../../database/catalog/description';
+import type { CatalogColumn, ForeignKey } from '../../database/catalog/description';
 import { follows, type Table } from '../../database/catalog/table';
-import { Fact } from './fact-names';
+import { Tag } from './tag-names';
 
 /** How the database changes a table's rows when a row that one of its foreign keys points at is written. */
 export interface Cascade {
   readonly key: ForeignKey;
   /** The column that it points at, if that is the parent's whole primary key. */
-  readonly parentKey: Column | undefined;
-  /** The facts of the deletes that reach the table by this key, from its parent and from further up. */
+  readonly parentKey: CatalogColumn | undefined;
+  /** The tags of the deletes that reach the table by this key, from its parent and from further up. */
   readonly ofDeletes: readonly string[];
   /** The same for updates of the columns that it points at. */
   readonly ofUpdates: readonly string[];
@@ -37,8 +37,8 @@ export async function cascadesOf(table: Table, describeTable: Describe): Promise
     cascades.push({
       key,
       parentKey: isToKey && key.columns.length === 1 ? columns.get(primaryKey[0]) : undefined,
-      ofDeletes: await factsAlong(key, 'onDelete', describe, new Set()),
-      ofUpdates: await factsAlong(key, 'onUpdate', describe, new Set()),
+      ofDeletes: await tagsAlong(key, 'onDelete', describe, new Set()),
+      ofUpdates: await tagsAlong(key, 'onUpdate', describe, new Set()),
     });
   }
   if (isComplete) known.set(table, cascades);
@@ -47,7 +47,7 @@ export async function cascadesOf(table: Table, describeTable: Describe): Promise
 
 const parentOf = ({ parent, parentSchema }: ForeignKey): TableName => ({ name: parent, schema: parentSchema });
 
-async function factsAlong(
+async function tagsAlong(
   key: ForeignKey,
   rule: 'onDelete' | 'onUpdate',
   describe: Describe,
@@ -59,15 +59,15 @@ async function factsAlong(
   const parent = await describe(parentOf(key));
   const targets = key.parentColumns.length > 0 ? key.parentColumns : parent.primaryKey;
   const isToKey = targets.every((column) => parent.primaryKey.includes(column));
-  const ofUpdates = isToKey ? targets.map((column) => Fact.column(parent.name, column)) : [Fact.table(parent.name)];
-  const facts = rule === 'onDelete' ? [Fact.deletes(parent.name)] : ofUpdates;
+  const ofUpdates = isToKey ? targets.map((column) => Tag.column(parent.name, column)) : [Tag.table(parent.name)];
+  const tags = rule === 'onDelete' ? [Tag.deletes(parent.name)] : ofUpdates;
   for (const next of parent.foreignKeys) {
     const changesTarget = rule === 'onUpdate' && next.columns.some((column) => targets.includes(column));
     const isDeleted = next.onDelete === 'cascade';
     if (rule === 'onDelete' ? isDeleted : changesTarget && !isDeleted) {
-      facts.push(...(await factsAlong(next, 'onDelete', describe, seen)));
+      tags.push(...(await tagsAlong(next, 'onDelete', describe, seen)));
     }
-    if (changesTarget) facts.push(...(await factsAlong(next, 'onUpdate', describe, seen)));
+    if (changesTarget) tags.push(...(await tagsAlong(next, 'onUpdate', describe, seen)));
   }
-  return facts;
+  return tags;
 }

@@ -3,9 +3,9 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Release } from '../../core/orm/transactions/transaction';
 import { type GuardedStore, storeFailure } from '../../core/stores/guarded-store';
 import { RetryQueue } from '../../core/stores/retry-queue';
-import type { CacheMethods, StoreReply } from '../../core/types';
-import { Fact } from './fact-names';
-import { OwnBreaks } from './own-breaks';
+import type { CacheMethods, StoreReply } from '../../core/stores/store';
+import { Tag } from './tag-names';
+import { OwnInvalidations } from './own-invalidations';
 
 /** How long a writer that has died leaves misses behind. One that lives renews its hold. */
 const HOLD = 30_000;
@@ -17,11 +17,11 @@ const BYPASSED = 'A cached call went to the database.';
 const BEHIND = 'The query cache has not been told of a write, and is bypassed until it has.';
 
 const KEY_PREFIX = '#f#';
-export const storeKeyOf = (fact: string): string => KEY_PREFIX + fact;
+export const storeKeyOf = (tag: string): string => KEY_PREFIX + tag;
 
 /** The query cache's way to the store. A failure there is a warning and `undefined`, never an error. */
-export class FactStore {
-  /** Facts that writes have broken and the store has not confirmed, by the writer whose hold it may have. */
+export class TagStore {
+  /** Tags that writes have invalidated and the store has not confirmed, by the writer whose hold it may have. */
   readonly #owed = new RetryQueue<string>(
     (keys, writer) => this.#send(keys, writer),
     MOST_OWED,
@@ -36,7 +36,7 @@ export class FactStore {
   #renewal: NodeJS.Timeout | undefined;
   readonly #prefix = randomBytes(9).toString('base64url');
   #count = 0;
-  readonly ownBreaks = new OwnBreaks();
+  readonly ownInvalidations = new OwnInvalidations();
 
   constructor(
     private readonly store: CacheMethods,
@@ -57,22 +57,22 @@ export class FactStore {
     return this.#try('write to', () => this.store.writeCache(key, value, this.ttl));
   }
 
-  /** The tokens of these facts, made where they are missing. One that a writer holds has none. */
-  claim(facts: readonly string[]): Promise<StoreReply | undefined> {
-    return this.#ask(facts, () => this.store.claimFacts(facts.map(storeKeyOf), this.#newId(), this.ttl));
+  /** The versions of these tags, made where they are missing. One that a writer holds has none. */
+  claim(tags: readonly string[]): Promise<StoreReply | undefined> {
+    return this.#ask(tags, () => this.store.claimFacts(tags.map(storeKeyOf), this.#newId(), this.ttl));
   }
 
-  /** Whether the store takes this many facts in one atomic step. A user's own store promises that only for each key. */
+  /** Whether the store takes this many tags in one atomic step. A user's own store promises that only for each key. */
   claimsAtOnce(count: number): boolean {
     return count <= ((this.store as { atomicKeys?: number }).atomicKeys ?? 0);
   }
 
-  /** Holds the keys of facts from just before a commit, so that a writer that dies in it leaves only misses. */
+  /** Holds the keys of tags from just before a commit, so that a writer that dies in it leaves only misses. */
   async hold(keys: readonly string[]): Promise<Release> {
     // One timeout is enough for an outage, so later writes only add to the debt.
     if (this.#isFailing) return () => this.#release(keys, NOBODY);
     const writer = this.#newId();
-    this.ownBreaks.note(keys);
+    this.ownInvalidations.note(keys);
     if (await this.#try('write to', () => this.store.holdFacts(keys, writer, HOLD), BEHIND)) {
       this.#holds.set(writer, keys);
       this.#renewal ??= setTimeout(() => this.#renew(), HOLD / 3).unref();
@@ -83,8 +83,8 @@ export class FactStore {
   }
 
   /** Throws a `STORE_FAILED`, and still delivers later. */
-  async break(facts: readonly string[]): Promise<void> {
-    const keys = facts.map(storeKeyOf);
+  async invalidate(tags: readonly string[]): Promise<void> {
+    const keys = tags.map(storeKeyOf);
     try {
       await this.#send(keys, NOBODY);
     } catch (cause) {
@@ -128,7 +128,7 @@ export class FactStore {
 
   #owe(keys: readonly string[], writer: string): void {
     this.#isFailing = true;
-    if (!this.#owed.add(keys, writer)) this.#owed.add([storeKeyOf(Fact.everything)], NOBODY, true);
+    if (!this.#owed.add(keys, writer)) this.#owed.add([storeKeyOf(Tag.everything)], NOBODY, true);
   }
 
   #newId(): string {
