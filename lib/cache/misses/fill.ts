@@ -1,10 +1,10 @@
 import type { EntityManager, EntityMetadata } from '@mikro-orm/core';
-import { optionsOf } from '../../../decorators/metadata';
+import { excludedColumnsOf } from '../tags/excluded-columns';
 import { DumpError } from '../../core/errors';
 import { writePacked } from '../../core/formats/packed-writer';
 import type { OrmStatement, ReadObserver } from '../orm/read-context';
 import type { QueryObserver } from '../../database/orm/client';
-import { Tag, tableTagOf } from '../tags/tag-names';
+import { Tag, tableNameIn, tableTagOf } from '../tags/tag-names';
 import { tagsOfResult } from '../tags/read-tags';
 import { conditionsText } from '../keys/filter-state';
 import { classIdOf, KeyWriter } from '../keys/key-writer';
@@ -88,13 +88,15 @@ export class Fill implements ReadObserver {
     const result = await source.query(this);
     if (this.#statements.length === 0) this.#refusal ??= this.host.gate.warnUnwatched();
     if (this.tableTags.length === 0) this.#refusal ??= 'unknown tables';
+    // The rows of a lazy load are plain data, in which the dump can't know an excluded column.
+    const isPrivate = !source.repeat && this.tableTags.some((tag) => this.host.mapped().isPrivate(tableNameIn(tag)));
     try {
       const graph = this.host.graphOf(result);
       // A query that reads a row both whole and in part can leave it looking edited, which no load can repeat.
       const isUnfit = graph.nodes.some(
-        ({ state, plan, was }) => was ?? (state === 'loaded' && optionsOf(plan.meta).exclude?.length),
+        ({ state, plan, was }) => was ?? (state === 'loaded' && excludedColumnsOf(plan.meta).length > 0),
       );
-      if (!isUnfit) this.packed = writePacked(graph);
+      if (!isUnfit && !isPrivate) this.packed = writePacked(graph);
     } catch (error) {
       if (!(error instanceof DumpError)) throw error;
     }

@@ -44,7 +44,7 @@ export async function readsOf(
     if (!source.table) continue;
     const refusal = host.mapped().refusalOf(source.table.name);
     if (refusal) return refusal;
-    const table = host.tables.known(source.table) ?? (await describe(source.table));
+    const table = host.mapped().withSecrets(await describe(source.table));
     tables.set(source, table);
     if (cascades.has(table)) continue;
     const own = table.isPlain ? await cascadesOf(table, describe) : undefined;

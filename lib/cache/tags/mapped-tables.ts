@@ -2,7 +2,9 @@ import { type Configuration, type EntityMetadata, ReferenceKind } from '@mikro-o
 import { invalidOptions } from '../../core/errors';
 import { classOf } from '../../core/model/keys';
 import { countClasses, metadataOf } from '../../core/orm/metadata/classes';
+import type { Table } from '../../database/catalog/table';
 import { mappingDigestOf } from '../keys/mapping-digest';
+import { excludedColumnsOf } from './excluded-columns';
 
 const nameOf = (meta: EntityMetadata): string => meta.tableName.toLowerCase();
 
@@ -12,6 +14,8 @@ export class MappedTables {
   readonly cached: ReadonlySet<string>;
   readonly #metas: readonly EntityMetadata[];
   readonly #names: ReadonlySet<string>;
+  readonly #excluded = new Map<string, string[]>();
+  readonly #marked = new WeakMap<Table, Table>();
   readonly #classCount: number;
   readonly #listsNoEntity: boolean;
 
@@ -22,6 +26,13 @@ export class MappedTables {
     this.#classCount = countClasses(config);
     this.#metas = metadataOf(config).filter((meta) => !meta.embeddable && !meta.virtual && meta.tableName);
     this.#names = new Set(this.#metas.map(nameOf));
+    for (const meta of this.#metas) {
+      const columns = excludedColumnsOf(meta);
+      // A subclass may exclude a column that lies in the table of its base.
+      for (const name of new Set([nameOf(meta), ...basesOf(meta).map(nameOf)])) {
+        if (columns.length > 0) this.#excluded.set(name, [...(this.#excluded.get(name) ?? []), ...columns]);
+      }
+    }
     this.digest = mappingDigestOf(config);
     const trees = entities?.map((type) => this.#treeOf(type));
     this.#listsNoEntity = trees?.some((tree) => tree.length === 0) ?? false;
@@ -40,6 +51,24 @@ export class MappedTables {
   refusalOf(name: string): 'unknown tables' | 'not listed' | undefined {
     if (this.cached.has(name)) return undefined;
     return this.#names.has(name) ? 'not listed' : 'unknown tables';
+  }
+
+  /** Whether a table has an excluded column, so that nothing which was read from it may go to the store. */
+  isPrivate(name: string): boolean {
+    return this.#excluded.has(name);
+  }
+
+  /** The table with its excluded columns marked, so that no tag tells their values. */
+  withSecrets(table: Table): Table {
+    const excluded = this.#excluded.get(table.name);
+    if (!excluded) return table;
+    if (!this.#marked.has(table)) {
+      const columns = new Map(table.columns);
+      for (const [name, column] of columns)
+        if (excluded.includes(name)) columns.set(name, { ...column, isSecret: true });
+      this.#marked.set(table, { ...table, columns });
+    }
+    return this.#marked.get(table)!;
   }
 
   checkListed(): void {
@@ -63,6 +92,10 @@ export class MappedTables {
     const root = own && this.#metas.find((meta) => meta.class === own || meta.className === own)?.root;
     return root ? this.#metas.filter((meta) => nameOf(meta.root) === nameOf(root)) : [];
   }
+}
+
+function basesOf({ tptParent }: EntityMetadata): EntityMetadata[] {
+  return tptParent ? [tptParent, ...basesOf(tptParent)] : [];
 }
 
 /** The tables that a class's foreign keys point at. */

@@ -62,7 +62,8 @@ const LONGEST_TEXT = 255;
  * Text that is the same for all values which the database may take as equal, whatever the collation. Different values
  * may share it, which only costs a miss. `undefined` where no such text can be given.
  */
-export function fold({ equality, length = LONGEST_TEXT }: CatalogColumn, value: unknown): string | undefined {
+export function fold({ equality, length = LONGEST_TEXT, isSecret }: CatalogColumn, value: unknown): string | undefined {
+  if (isSecret) return undefined;
   if (equality === 'integer') {
     if (typeof value === 'number') return Number.isSafeInteger(value) ? String(value) : undefined;
     const text = typeof value === 'bigint' || typeof value === 'string' ? String(value) : '';

@@ -32,7 +32,7 @@ export class WriteWatcher {
     const tags: string[] = [];
     let mayBeImmediate = false;
     for (const change of changes) {
-      const table = await this.tables.describe(change.table, ask);
+      const table = this.mapped().withSecrets(await this.tables.describe(change.table, ask));
       // A view may stand for any table.
       if (!table.isPlain) return this.#effectOf([Tag.everything], true);
       if (cached.has(table.name) || mayCascade(change, table)) tags.push(...tagsOfWrite(change, table));

@@ -33,6 +33,8 @@ export interface CatalogColumn {
   readonly isGenerated: boolean;
   /** The database may change it in an update that doesn't name it, as with `on update current_timestamp`. */
   readonly changesByItself: boolean;
+  /** Its values must not leave the process. The catalog never says so: the query cache adds it from the mapping. */
+  readonly isSecret?: true;
 }
 
 export type { CatalogColumn as Column };

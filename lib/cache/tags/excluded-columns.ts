@@ -1,0 +1,24 @@
+import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
+import { optionsOf } from '../../../decorators/metadata';
+
+/**
+ * The columns of a class that hold what `@Dumpable({ exclude })` names, in lower case. An embeddable that has an
+ * excluded property counts as a whole.
+ */
+export function excludedColumnsOf(meta: EntityMetadata): string[] {
+  const { exclude = [] } = optionsOf(meta);
+  const isExcluded = (prop: EntityProperty | undefined): boolean => {
+    if (!prop) return false;
+    return exclude.includes(prop.name) || embedsExcluded(prop) || isExcluded(meta.properties[prop.embedded?.[0] ?? '']);
+  };
+  return meta.props
+    .filter(isExcluded)
+    .flatMap((prop) => (prop.fieldNames ?? [prop.name]).map((name) => name.toLowerCase()));
+}
+
+function embedsExcluded({ targetMeta }: EntityProperty): boolean {
+  if (!targetMeta?.embeddable) return false;
+  return [targetMeta, ...(targetMeta.polymorphs ?? [])].some(
+    (variant) => Boolean(optionsOf(variant).exclude?.length) || variant.props.some(embedsExcluded),
+  );
+}
