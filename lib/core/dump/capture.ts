@@ -1,6 +1,7 @@
 import { ReferenceKind } from '@mikro-orm/core';
 import { type DataNode, Embedded, type Members } from '../model/graph';
 import type { Plan } from '../model/plan';
+import { hasUserSetter } from '../orm/entity/accessors';
 import { isCollection, readCollection } from '../orm/entity/collections';
 import { readField, unwrapField } from '../orm/entity/properties';
 import { editKeysOf, isAsSaved, snapshotOf, touches } from '../orm/entity/snapshots';
@@ -8,12 +9,13 @@ import { type Entity, type EntityState, isLoadedUnder, type Snapshot } from '../
 import { portableOf } from '../orm/hooks/copies';
 import { hasLoadEffects, withoutLoadEffects } from '../orm/hooks/load-effects';
 import type { RunningFlush } from '../orm/hooks/running-flush';
-import { type Field, isOwnForm, variantOf } from '../orm/metadata/fields';
+import { type Field, isOwnForm, type Shape, variantOf } from '../orm/metadata/fields';
 import type { Budget } from '../values/budget';
 import type { Encoder } from '../values/encoder';
 import { fits, isKeyScalar, unconvertedIn } from '../values/kinds';
 import { AS_IS, tag, UNCONVERTED } from '../values/tags';
 import { afterFlush, awaitsKey } from './in-flush';
+import { SetterInputs } from './setter-inputs';
 
 export interface CaptureHost {
   readonly forceUndefined: boolean;
@@ -27,6 +29,11 @@ export interface CaptureHost {
 
 /** Copies the state of entities into their nodes. */
 export class Capture {
+  /** The ORM's snapshot of the entity that is being taken. */
+  #saved: Snapshot | undefined;
+  /** Made at that entity's first setter. */
+  #setters: SetterInputs | undefined;
+
   constructor(
     private readonly encoder: Encoder,
     private readonly budget: Budget,
@@ -37,6 +44,7 @@ export class Capture {
   row(node: DataNode, state: EntityState): void {
     const { plan, values } = node;
     const saved = snapshotOf(state);
+    this.#begin(saved);
     const unhooked = hasLoadEffects(state) ? this.#unhooked(node, state) : undefined;
     const entity = unhooked?.source ?? node.entity!;
     let clean = plan.plainlyCompared && !unhooked;
@@ -52,6 +60,7 @@ export class Capture {
         continue;
       }
       let value = entity[name];
+      if (value !== undefined && hasUserSetter(field)) value = this.#setterInput(node.entity!, plan, field, value);
       if (isOwnForm(field, value)) {
         values[index] = value;
         if (typeof value === 'string') bytes += value.length + 2;
@@ -66,6 +75,16 @@ export class Capture {
     }
     this.budget.spend(bytes);
     if (!clean && saved) node.was = this.#edits(node, unhooked ? unhooked.edits : this.#seenEdits(node, state));
+  }
+
+  #begin(saved: Snapshot | undefined): void {
+    this.#saved = saved;
+    this.#setters = undefined;
+  }
+
+  #setterInput(holder: object, shape: Shape, field: Field, shown: unknown): unknown {
+    this.#setters ??= new SetterInputs(this.#saved, this.encoder);
+    return this.#setters.for(holder, shape, field, shown);
   }
 
   #unhooked(node: DataNode, state: EntityState): ReturnType<typeof withoutLoadEffects> {
@@ -89,7 +108,9 @@ export class Capture {
     const { plan, values } = node;
     const entity = node.entity!;
     if (plan.besideKey.every((field) => readField(entity, field) === undefined)) return;
-    const was = (node.was = this.#edits(node, this.#seenEdits(node, state)));
+    this.#begin(snapshotOf(state));
+    const was = this.#edits(node, this.#seenEdits(node, state));
+    node.was = was;
     for (const field of plan.besideKey) {
       const value = readField(entity, field);
       // A load makes the link back to a reference's holder by itself, but not a key that stands for it.
@@ -182,6 +203,7 @@ export class Capture {
     for (const child of shape.fields) {
       if (this.host.omits(child)) continue;
       let item = readField(value as object, child);
+      if (item !== undefined && hasUserSetter(child)) item = this.#setterInput(value as object, shape, child, item);
       if (item === undefined && this.host.forceUndefined && Object.hasOwn(value as object, child.name)) item = null;
       if (item !== undefined) embedded.values[child.index] = this.#field(child, item);
     }
@@ -198,7 +220,7 @@ export class Capture {
         ? field.variants.flatMap(({ fields }) => fields.flatMap((child) => keysOf(child)))
         : editKeysOf(field);
     };
-    const isEdited = (key: string): boolean => Object.hasOwn(edits, key);
+    const isEdited = (key: string): boolean => Object.hasOwn(edits, key) && !this.#setters?.unedited.includes(key);
     const keys = plan.singleValued.flatMap((field) => keysOf(field, plan)).filter(isEdited);
     if (keys.length === 0) return undefined;
     const was: Snapshot = {};

@@ -3,7 +3,7 @@ import { type DataGraph, type DataNode, Node } from '../model/graph';
 import { formatKey } from '../model/keys';
 import type { Plan } from '../model/plan';
 import { readField } from '../orm/entity/properties';
-import { type Entity, isEntity, isInitialized, isNew, stateOf } from '../orm/entity/state';
+import { type Entity, isEntity, isInitialized, isNew, stateOf, wasDeleted } from '../orm/entity/state';
 import type { RunningFlush } from '../orm/hooks/running-flush';
 import { schemaOf } from '../orm/manager/identity-map';
 import { isOwnForm } from '../orm/metadata/fields';
@@ -32,6 +32,11 @@ export class NodeTable {
     return node;
   }
 
+  /** The node of an entity that has been met. */
+  find(entity: Entity): DataNode | undefined {
+    return this.#nodes.get(entity);
+  }
+
   /** The same for any value that is an entity of a class met before, which is quicker to tell than the ORM's test. */
   tryNodeOf(value: unknown): DataNode | undefined {
     if (typeof value !== 'object' || value === null) return undefined;
@@ -46,7 +51,8 @@ export class NodeTable {
     const node = new Node(plan, 'bare');
     node.entity = entity;
     node.schema = schemaOf(state, this.naming.catalog.config);
-    node.isNew = !plan.virtual && isNew(state) && (!this.flush?.writes(entity) || awaitsKey(this.flush, entity));
+    const isBeingSaved = this.flush?.writes(entity) && !awaitsKey(this.flush, entity) && !wasDeleted(entity);
+    node.isNew = !plan.virtual && isNew(state) && !isBeingSaved;
     if (node.isNew || plan.virtual) return this.graph.add(node);
 
     this.#identify(node, entity);

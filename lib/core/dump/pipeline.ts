@@ -58,7 +58,7 @@ export class DumpPipeline {
   }
 
   graphOf(value: unknown, call: DumpCall): DataGraph {
-    return graphOf(value, this.#settingsFor(call));
+    return graphOf(value, { ...this.#settingsFor(call), withOrders: true });
   }
 
   /** Stores rows that a load has just read from the database. */

@@ -30,6 +30,7 @@ export class Serializer {
       naming,
       codecs,
       includeHidden: true,
+      withOrders: true,
       limits: limitsOf(),
       maxDepth: maxDepth && depthLeft(maxDepth, currentDepth),
       usualDepth: depthLeft(DEFAULT_DEPTH, currentDepth),

@@ -29,19 +29,20 @@ export function graphOf(value: unknown, settings: GraphSettings, paths?: HintPat
   });
 }
 
-/** The same along `populate` paths, if there are any, after loading what they name. */
+/** The graph of a dump, with its orders. It follows `populate` paths, if there are any, after loading what they name. */
 export function* populatedGraphOf(
   value: unknown,
   settings: GraphSettings,
   populate: readonly string[] | undefined,
   mayQuery: boolean,
 ): Steps<DataGraph> {
-  if (!populate) return graphOf(value, settings);
+  const ordered = { ...settings, withOrders: true };
+  if (!populate) return graphOf(value, ordered);
   const { roots } = guardStack(settings.limits, () => start(value, settings, 1)).graph;
   const paths = parsePopulate(populate, [...new Set(roots.map(({ plan }) => plan))]);
   const entities = roots.map(({ entity }) => entity!);
   yield* loadMissing(settings.naming, entities, paths, mayQuery);
-  return graphOf(value, settings, paths);
+  return graphOf(value, ordered, paths);
 }
 
 function start(value: unknown, settings: GraphSettings, depth: number): Walk {

@@ -5,7 +5,7 @@ import { isCollection, isEdited, isLoaded, itemsOf } from '../orm/entity/collect
 import { HintReader, populatedFlagOf } from '../orm/entity/hints';
 import { MarkReader } from '../orm/entity/marks';
 import { isRef, unwrapRef } from '../orm/entity/properties';
-import { type Entity, isEntity, isInitialized, managerOf, stateOf } from '../orm/entity/state';
+import { type Entity, isEntity, isInitialized, managerOf, stateOf, wasDeleted } from '../orm/entity/state';
 import { RunningFlush } from '../orm/hooks/running-flush';
 import { orphansOf } from '../orm/manager/orphans';
 import type { Field } from '../orm/metadata/fields';
@@ -14,6 +14,8 @@ import type { Budget } from '../values/budget';
 import { Encoder, type Trail } from '../values/encoder';
 import { tag } from '../values/tags';
 import { Capture, type CaptureHost } from './capture';
+import { noteOrders } from './fork-orders';
+import { takeUnusualMirrors } from './mirrors';
 import type { Naming } from './naming';
 import { NodeTable } from './node-table';
 import { ChangedPartners } from './one-to-one-partners';
@@ -25,6 +27,8 @@ export interface WalkSettings {
   readonly naming: Naming;
   readonly codecs: readonly Codec[];
   readonly includeHidden: boolean;
+  /** Whether the graph gets its fork's orders, which matter only to a load. */
+  readonly withOrders?: boolean;
 }
 
 /** The dumped value itself as JSON data, with what `root` gives in place of each entity. */
@@ -116,18 +120,26 @@ export class Walk implements CaptureHost {
       if (mayHaveMarks(node)) {
         node.hint = marks.add(node.hint, stateOf(node.entity!), node.plan.relations, node.values);
       }
-      if (node.state !== 'bare') continue;
-      this.#capture.targetKeys((this.#current = node));
-      const { plan, entity } = node;
-      if (
-        plan.collections.length > 0 &&
-        !isInitialized(stateOf(entity!)) &&
-        plan.collections.every(({ name }) => isCollection(entity![name]))
-      ) {
-        node.hint = this.hints.read(stateOf(entity!)) ?? this.hints.with({}, []);
-      }
+      if (node.state === 'bare') this.#finishBare(node);
+      if (wasDeleted(node.entity!)) node.hint = marks.flagged(node.hint, 'deleted');
+    }
+    if (this.settings.withOrders) {
+      const nodeOf = (entity: Entity): DataNode | undefined => this.#table.find(entity);
+      noteOrders(this.graph, nodeOf);
+      takeUnusualMirrors(this.graph, nodeOf);
     }
     return this.graph;
+  }
+
+  #finishBare(node: DataNode): void {
+    const { collections } = node.plan;
+    const entity = node.entity!;
+    this.#current = node;
+    this.#capture.targetKeys(node);
+    if (collections.length === 0 || isInitialized(stateOf(entity))) return;
+    if (collections.every(({ name }) => isCollection(entity[name]))) {
+      node.hint = this.hints.read(stateOf(entity)) ?? this.hints.with({}, []);
+    }
   }
 
   link(value: unknown, pending: boolean): DataNode | undefined {
@@ -194,7 +206,7 @@ export class Walk implements CaptureHost {
       node.populated = populatedFlagOf(state);
       this.#capture.row(node, state);
     } else {
-      this.#capture.reference(node, state);
+      if (!wasDeleted(entity)) this.#capture.reference(node, state);
       for (const { role, index } of node.plan.primary) {
         if (role === 'one' && node.values[index]) this.#reach(node.values[index] as DataNode, false);
       }
@@ -220,6 +232,7 @@ function mayHaveMarks({ state, isNew, hint, plan }: DataNode): boolean {
   return (
     plan.collections.length + plan.oneToOnes.length > 0 ||
     plan.meta.compositePK ||
+    plan.meta.root.discriminatorColumn !== undefined ||
     (hint?.fields ?? hint?.exclude) !== undefined
   );
 }

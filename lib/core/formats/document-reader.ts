@@ -9,6 +9,7 @@ import type { CellReader } from './cell-reader';
 import { translate } from './dump-sqlmodel';
 import { readHints } from './hint-list';
 import { readNote } from './notes';
+import { readOrders } from './order-list';
 import { mapPayload } from './payload';
 
 type Data = Record<string, unknown>;
@@ -50,6 +51,7 @@ export class DocumentReader {
       this.#fill(node, data, data === input ? ROOT_NOTES : node.state === 'stored' ? ROW_NOTES : MODEL_NOTES);
     }
     cells.node = undefined;
+    readOrders(document.__hints, cells, (key) => this.#byKey.get(key as string));
     if (document.__selfRef !== true) return;
     for (const node of graph.nodes) {
       if (node.state === 'wanted') cells.issues.add(node, [], `refers to ${quote(node.key!)}, which the dump lacks`);

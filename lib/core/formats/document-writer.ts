@@ -6,6 +6,7 @@ import { encodeText, tagUnfitText, UNFIT } from '../values/text';
 import { cellName, writeCell } from './cell-writer';
 import { HintList } from './hint-list';
 import { writeNotes } from './notes';
+import { writeOrders } from './order-list';
 import { mapPayload } from './payload';
 import { VERSION } from './version';
 
@@ -42,11 +43,15 @@ class DocumentWriter {
   #inPlace = 0;
   readonly #more: Data[] = [];
   #level = 0;
+  /** The nodes that the graph's orders name, and so far no relationship does. */
+  readonly #unnamed: Set<DataNode>;
 
   constructor(
     private readonly graph: DataGraph,
     private readonly stored: ReadonlySet<DataNode>,
-  ) {}
+  ) {
+    this.#unnamed = new Set(Object.values(graph.orders).flatMap((nodes) => nodes ?? []));
+  }
 
   write(selfRef: boolean): Dump {
     const { root, budget, nodes } = this.graph;
@@ -59,15 +64,15 @@ class DocumentWriter {
 
     this.#drain();
     const manifest = this.#manifest();
-    // Nothing need lead to an orphan, or to the former owner of a one-to-one relation.
+    // Nothing need lead to an orphan, to the former owner of a one-to-one relation, or to a part of a reference's key.
     for (const node of nodes) {
-      if (node.position >= 0 || this.stored.has(node) || isMereKey(node)) continue;
+      if (node.position >= 0 || this.stored.has(node) || (isMereKey(node) && !this.#unnamed.has(node))) continue;
       this.#overflow(node);
       this.#drain();
     }
     if (manifest.length > 0) document.__stored = manifest;
     if (this.#more.length > 0) document.__more = this.#more;
-    this.#hints.addTo(document);
+    this.#hints.addTo(document, writeOrders(this.graph.orders, this.#nameOf));
     return document as Dump;
   }
 
@@ -77,13 +82,20 @@ class DocumentWriter {
     return this.#begin(node, 1);
   }
 
+  /** A node's key. A root's model gets that key only once something names it. */
+  readonly #nameOf = ({ key, position }: DataNode): string | undefined => {
+    if (position >= 0 && position < this.#inPlace) this.#models[position].__key = key;
+    return key;
+  };
+
   readonly #link = (node: DataNode): Data => {
-    const { plan, key, position } = node;
-    if (position >= 0) {
-      if (position < this.#inPlace) this.#models[position].__key = key;
-    } else if (isMereKey(node)) {
+    const { plan, position } = node;
+    const key = this.#nameOf(node);
+    if (position < 0 && isMereKey(node)) {
+      this.#unnamed.delete(node);
       return Object.assign(relationshipTo(node), { __bare: true });
-    } else if (!this.stored.has(node)) {
+    }
+    if (position < 0 && !this.stored.has(node)) {
       const level = this.#level + 1;
       if (level > MOST_LEVELS) this.#overflow(node);
       else return { __type: 'relationship', __class: plan.name, __ref: key, __val: this.#begin(node, level) };

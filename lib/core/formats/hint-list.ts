@@ -1,6 +1,5 @@
 import { isObject, isStrings } from '../options';
-import type { Hint, HintPath } from '../orm/entity/hints';
-import type { Marks } from '../orm/entity/marks';
+import type { Hint, HintPath, Marks } from '../orm/entity/hints';
 import type { CellReader } from './cell-reader';
 
 /** Far more than any query asks for. Shared lists could otherwise stand for a tree of any size. */
@@ -22,7 +21,8 @@ export class HintList {
 
     const paths = populate.map(({ field, all, children }) => {
       const inner = children ? this.numberOf({ populate: children }) : null;
-      return all ? [field, inner, true] : children ? [field, inner] : field;
+      if (all) return [field, inner, true];
+      return children ? [field, inner] : field;
     });
     const more = { ...(fields && { fields }), ...(exclude && { exclude }), ...(marks && { marks }) };
     number = this.#data.push(narrowed ? { populate: paths, ...more } : paths) - 1;
@@ -30,7 +30,9 @@ export class HintList {
     return number;
   }
 
-  addTo(root: Record<string, unknown>): void {
+  /** The orders go into a hint of their own, which is where earlier releases ignore what they don't know. */
+  addTo(root: Record<string, unknown>, orders: object | undefined): void {
+    if (orders) this.#data.push({ populate: [], orders });
     if (this.#data.length > 0) root.__hints = this.#data;
   }
 }
@@ -60,7 +62,10 @@ function readHint(data: unknown, earlier: readonly Measured[]): Measured | undef
   if (!Array.isArray(populate) || !isStrings(fields ?? []) || !isStrings(exclude ?? [])) return undefined;
   const copy = (names: unknown): string[] | undefined => (names == null ? undefined : [...(names as string[])]);
   const hint: Measured = { populate: [], fields: copy(fields), exclude: copy(exclude), paths: 0, levels: 0 };
-  if (marks !== undefined && !(hint.marks = readMarks(marks))) return undefined;
+  if (marks !== undefined) {
+    hint.marks = readMarks(marks);
+    if (!hint.marks) return undefined;
+  }
 
   for (const item of populate as unknown[]) {
     const [field, number, all] = Array.isArray(item) ? (item as unknown[]) : [item];
@@ -78,8 +83,15 @@ function readHint(data: unknown, earlier: readonly Measured[]): Measured | undef
 
 function readMarks(data: unknown): Marks | undefined {
   if (!isObject(data)) return undefined;
-  const { joined = [], unread = [], keyed } = data;
-  if (!isStrings(joined) || !isStrings(unread) || (keyed !== undefined && keyed !== true)) return undefined;
+  const { joined = [], unread = [], others = [], keyed, deleted } = data;
+  if (!isStrings(joined) || !isStrings(unread) || !isStrings(others) || !isFlag(keyed) || !isFlag(deleted)) {
+    return undefined;
+  }
   // Each entity that has the hint searches these lists.
-  return joined.length + unread.length > MOST.marks ? undefined : { joined: [...joined], unread: [...unread], keyed };
+  if (joined.length + unread.length + others.length > MOST.marks) return undefined;
+  return { joined: [...joined], unread: [...unread], others: [...others], keyed, deleted };
+}
+
+function isFlag(value: unknown): value is true | undefined {
+  return value === undefined || value === true;
 }

@@ -8,6 +8,7 @@ import { tag, type Tagged, tagOf } from '../values/tags';
 import type { CellReader } from './cell-reader';
 import { readHints } from './hint-list';
 import { readNote } from './notes';
+import { readOrders } from './order-list';
 import { mapPayload } from './payload';
 
 interface Table {
@@ -58,6 +59,10 @@ export class PackedReader {
     });
     nodes.forEach((list, index) => list.length > 0 && this.#fill(tables[index], list));
     cells.node = undefined;
+    readOrders(hintData, cells, (row) => {
+      const node = typeof row === 'number' ? this.#rows[row] : undefined;
+      return node instanceof Node ? node : undefined;
+    });
   }
 
   #create(table: Table, hints: readonly Hint[]): DataNode[] {

@@ -6,6 +6,7 @@ import { mayHoldUnfitText, tagUnfitText } from '../values/text';
 import { cellName, writeCell } from './cell-writer';
 import { HintList } from './hint-list';
 import { writeNotes } from './notes';
+import { writeOrders } from './order-list';
 import { mapPayload } from './payload';
 import { VERSION } from './version';
 
@@ -20,7 +21,7 @@ const rowOf = (node: DataNode): number => node.position;
 const taggedRowOf = (node: DataNode): Tagged => tag('entity', node.position);
 
 /** Uses the graph up. */
-export function writePacked({ nodes, root, budget }: DataGraph): string {
+export function writePacked({ nodes, root, budget, orders }: DataGraph): string {
   const hints = new HintList();
   const tables = tablesOf(nodes, hints);
   let count = 0;
@@ -32,7 +33,7 @@ export function writePacked({ nodes, root, budget }: DataGraph): string {
     __val: mapPayload(root, budget, (item) => (item instanceof Node ? taggedRowOf(item) : undefined)),
     __tables: tables.map((table) => writeTable(table, hints)),
   };
-  hints.addTo(packed);
+  hints.addTo(packed, writeOrders(orders, rowOf));
   // Most dumps have no text to tag, which is quicker to see in the result than in each value.
   const text = budget.isNearLimit ? undefined : budget.toText(packed);
   return text !== undefined && !mayHoldUnfitText(text) ? text : budget.toText(tagUnfitText(packed, budget));

@@ -1,9 +1,12 @@
 import { invalidDump } from '../errors';
-import { type CheckedGraph, type CheckedNode, isRow } from '../model/graph';
+import { type CheckedGraph, type CheckedNode, isDeleted, isRow, type Members, Node } from '../model/graph';
+import { isMirrored, savedItemsOf } from '../model/links';
 import { Paths } from '../model/paths';
+import { withSetterInputs } from '../orm/entity/accessors';
+import { noteSavedItem } from '../orm/entity/collections';
 import { HintWriter } from '../orm/entity/hint-writer';
 import { setPopulatedFlag } from '../orm/entity/hints';
-import { manage, noteCompositeKey } from '../orm/entity/instances';
+import { manage, markDeleted, noteCompositeKey } from '../orm/entity/instances';
 import { markUnread, writeMarks } from '../orm/entity/marks';
 import { type Entity, isInitialized, isLoadedUnder, stateOf } from '../orm/entity/state';
 import { markFromDump } from '../orm/entity/trust-marks';
@@ -27,7 +30,7 @@ export class Attachment {
   readonly #unread: [CheckedNode, Field][];
 
   constructor(
-    private readonly graph: CheckedGraph,
+    readonly graph: CheckedGraph,
     private readonly fork: Fork,
     private readonly mode: MergeMode,
   ) {
@@ -79,12 +82,16 @@ export class Attachment {
       for (current of this.#fresh) {
         const state = stateOf(this.#builder.create(current)!);
         if (isRow(current)) manage(state, fork.em, current.state === 'loaded');
+        else if (isDeleted(current)) markDeleted(state, fork.em, current.state === 'loaded');
         if (!current.plan.virtual) setSchema(state, current.isNew ? current.schema : fork.sliceOf(current).schema);
       }
       for (current of this.#fresh) this.#builder.fill(current);
-      for (current of this.#fresh) {
-        if (isRow(current)) current.plan.snapshots.settle(current.entity!, stateOf(current.entity!), current.was);
-      }
+      withSetterInputs(this.#builder.setterCalls, () => {
+        for (current of this.#fresh) {
+          const { plan, entity, was, hint } = current;
+          if (isRow(current)) plan.snapshots.settle(entity!, stateOf(entity!), was, hint?.marks?.unread);
+        }
+      });
     } catch (cause) {
       const message = 'is refused by its constructor, a setter or a Type (see error.cause)';
       throw invalidDump([{ path: new Paths(this.graph).to(current), message }], cause);
@@ -114,10 +121,8 @@ export class Attachment {
     if (node.hint?.marks || (merge && node.state === 'loaded')) {
       writeMarks(state, node.hint, node.plan.relations, node.values, merge?.noted);
     }
-    for (const { prop, index } of node.plan.oneToOnes) {
-      const owner = prop.owner ? undefined : (node.values[index] as CheckedNode | null | undefined);
-      if (owner?.state === 'bare' && !isInitialized(stateOf(owner.entity!))) noteCompositeKey(stateOf(owner.entity!));
-    }
+    for (const field of node.plan.oneToOnes) noteKeyOfOwner(node, field);
+    for (const field of merge?.filled ?? node.plan.collections) if (isMirrored(node, field)) mirror(node, field);
     if (node.populated !== undefined) setPopulatedFlag(state, node.populated);
     const tookRow = node.state === 'loaded' && isRow(node) && (!merge || merge.initializes || merge.tookColumns);
     if (tookRow && !this.fork.getsCurrentRows) {
@@ -126,6 +131,27 @@ export class Attachment {
     if (node.orphan && !merge?.isMovedByFork) scheduleOrphan(this.fork.em, entity);
     else if (this.mode === 'refresh' && node.state === 'loaded') cancelOrphan(this.fork.em, entity);
   }
+}
+
+/**
+ * Puts the owner of a many-to-many into each member's unloaded collection, unless the dump states that one. The ORM
+ * relies on this: without it, `set` would take a member that stays for a new one, and insert its link again.
+ */
+function mirror({ entity, values }: CheckedNode, field: Field): void {
+  for (const member of savedItemsOf(values[field.index] as Members)) {
+    const isStated = member.values[member.plan.inverseOf(field)?.index ?? -1] !== undefined;
+    if (!isStated) noteSavedItem(member.entity![field.inverse!], entity!);
+  }
+}
+
+/**
+ * A query that reads the inverse side of a one-to-one makes a reference to the owner, and then links that back, which
+ * notes its key. Where the link is part of that key, the reference has it from the start.
+ */
+function noteKeyOfOwner({ values }: CheckedNode, field: Field): void {
+  const owner = field.prop.owner ? undefined : (values[field.index] as CheckedNode | null | undefined);
+  if (!(owner instanceof Node) || owner.state !== 'bare' || owner.plan.inverseOf(field)?.primary) return;
+  if (!isInitialized(stateOf(owner.entity!))) noteCompositeKey(stateOf(owner.entity!));
 }
 
 /** A row can have changed its class since the dump. A reference may still be typed as a base. */

@@ -1,7 +1,15 @@
-import { type CheckedNode, type Embedded, type Members, Node } from '../model/graph';
+import { type CheckedNode, type Embedded, isDeleted, isRow, type Members, Node } from '../model/graph';
 import { embeddedIn, isPlainMembers } from '../model/links';
-import { type CollectionState, createLoaded, createUnloaded, writeCollection } from '../orm/entity/collections';
+import { hasUserSetter, type SetterCall } from '../orm/entity/accessors';
+import {
+  type CollectionState,
+  createCounted,
+  createLoaded,
+  createUnloaded,
+  writeCollection,
+} from '../orm/entity/collections';
 import { construct, createBlank, needsConstructor } from '../orm/entity/instances';
+import { isNoted } from '../orm/entity/marks';
 import { initField, wrapField } from '../orm/entity/properties';
 import { type Entity, type EntityState, markLoaded, stateOf } from '../orm/entity/state';
 import type { Field, Shape } from '../orm/metadata/fields';
@@ -12,6 +20,8 @@ const MOST_NESTED_CONSTRUCTORS = 64;
 
 /** Makes instances and their values from checked nodes. Nothing here touches the fork. */
 export class Builder {
+  /** What it has given to the user's own setters. */
+  readonly setterCalls: SetterCall[] = [];
   readonly #constructing = new Set<CheckedNode>();
   #filling: CheckedNode | undefined;
 
@@ -23,7 +33,8 @@ export class Builder {
     if (!node.plan.needsConstructor) return (node.entity = createBlank(node.plan.meta));
     if (this.#constructing.has(node) || this.#constructing.size > MOST_NESTED_CONSTRUCTORS) return undefined;
     this.#constructing.add(node);
-    node.entity = this.#construct(node.plan, node.values);
+    // A query gives a constructor the collections that it has joined.
+    node.entity = this.#construct(node.plan, node.values, (field) => !isRow(node) || isNoted(node.hint, field));
     this.#constructing.delete(node);
     return node.entity;
   }
@@ -44,13 +55,20 @@ export class Builder {
     const entity = node.entity!;
     const value = node.values[field.index];
     if (field.role === 'many') {
-      if (value !== undefined || node.state === 'loaded' || node.hint) entity[field.name] = collectionOf(node, field);
+      const hasCollections = node.state === 'loaded' || (node.hint !== undefined && !isDeleted(node));
+      if (value !== undefined || hasCollections) entity[field.name] = collectionOf(node, field);
     } else if (value !== undefined || (field.wrapped && field.role === 'value' && node.state === 'loaded')) {
       const state = stateOf(entity);
-      initField(entity, state, field, this.valueFor(entity, field, value));
+      this.#set(entity, state, field, value);
       if (value !== undefined) noteLoaded(state, field, value);
     }
   };
+
+  #set(holder: object, state: EntityState, field: Field, checked: unknown): void {
+    const value = this.valueFor(holder, field, checked);
+    initField(holder, state, field, value);
+    if (hasUserSetter(field)) this.setterCalls.push({ holder, name: field.name, value });
+  }
 
   /** A field's value as its property holds it. */
   valueFor(holder: object, field: Field, value: unknown): unknown {
@@ -68,24 +86,23 @@ export class Builder {
   }
 
   #embed({ shape, values }: Embedded): Entity {
-    const holder = needsConstructor(shape.meta) ? this.#construct(shape, values) : createBlank(shape.meta);
+    const holder = needsConstructor(shape.meta) ? this.#construct(shape, values, () => false) : createBlank(shape.meta);
     for (const field of shape.fields) {
       const value = values[field.index];
-      if (value !== undefined) initField(holder, stateOf(holder), field, this.valueFor(holder, field, value));
+      if (value !== undefined) this.#set(holder, stateOf(holder), field, value);
     }
     return holder;
   }
 
-  #construct({ meta, byName }: Shape, values: readonly unknown[]): Entity {
+  #construct({ meta, byName }: Shape, values: readonly unknown[], givesItems: (field: Field) => boolean): Entity {
     let gaveItems = false;
     const make = (withItems: boolean): Entity =>
       construct(meta, (name) => {
         const field = byName.get(name);
         const value = field && values[field.index];
-        if (!field || (field.role === 'many' && (!withItems || !value || (value as Members).unloaded))) {
-          return undefined;
-        }
+        if (!field) return undefined;
         if (field.role === 'many') {
+          if (!withItems || !value || (value as Members).unloaded || !givesItems(field)) return undefined;
           gaveItems = true;
           return (value as Members).items.map((item) => this.#dataOf(item));
         }
@@ -95,7 +112,7 @@ export class Builder {
     try {
       return make(true);
     } catch (error) {
-      // A query passes a collection only if it has joined it, so a constructor may never have met one.
+      // A query passes the driver's rows, which this data only comes close to.
       if (!gaveItems) throw error;
       return make(false);
     }
@@ -122,14 +139,21 @@ export function noteLoaded(state: EntityState, field: Field, value: unknown): vo
   markLoaded(state, absent.size > 0 ? field.loadedKeys.filter((key) => !absent.has(key)) : field.loadedKeys);
 }
 
-function collectionOf({ entity, values, isNew }: CheckedNode, field: Field): unknown {
-  const members = values[field.index] as Members | undefined;
-  if (!members) return isNew ? createLoaded(entity!, field, []) : createUnloaded(entity!, field);
-  if (isPlainMembers(members)) return createLoaded(entity!, field, entitiesOf(members.items));
-  return writeCollection(entity!, field, collectionStateOf(members));
+function collectionOf(node: CheckedNode, field: Field): unknown {
+  const entity = node.entity!;
+  const members = node.values[field.index] as Members | undefined;
+  if (!members) return node.isNew && !isDeleted(node) ? createLoaded(entity, field, []) : createUnloaded(entity, field);
+  const counted = isCounted(node, field);
+  if (!isPlainMembers(members)) return writeCollection(entity, field, { ...collectionStateOf(members), counted });
+  return (counted ? createCounted : createLoaded)(entity, field, entitiesOf(members.items));
 }
 
-function entitiesOf(nodes: CheckedNode[]): Entity[] {
+/** The ORM knows the count of a collection that it has loaded, unless it has joined it or read it from the row. */
+export function isCounted(node: CheckedNode, field: Field): boolean {
+  return isRow(node) && !field.inRow && !isNoted(node.hint, field);
+}
+
+export function entitiesOf(nodes: CheckedNode[]): Entity[] {
   return nodes.map(({ entity }) => entity!);
 }
 

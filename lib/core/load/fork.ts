@@ -1,7 +1,7 @@
 import type { EntityManager } from '@mikro-orm/core';
 import { DumpError, quote } from '../errors';
 import { Catalog } from '../model/catalog';
-import { type CheckedGraph, type CheckedNode, Node } from '../model/graph';
+import { type CheckedGraph, type CheckedNode, isRow, Node } from '../model/graph';
 import { Paths } from '../model/paths';
 import type { Plan } from '../model/plan';
 import { type Entity, isInitialized, stateOf } from '../orm/entity/state';
@@ -33,9 +33,14 @@ export class Fork {
     return slice;
   }
 
+  /** Gives the nodes' classes their places in the identity map, which has them in the order first asked for. */
+  makeRoomFor(nodes: readonly CheckedNode[]): void {
+    for (const node of nodes) if (isRow(node)) this.sliceOf(node);
+  }
+
   /** The instance that the fork holds for a node's row. */
   held(node: CheckedNode): Entity | undefined {
-    if (node.isNew || node.plan.virtual) return undefined;
+    if (!isRow(node)) return undefined;
     const slice = this.sliceOf(node);
     if (slice.isEmpty) return undefined;
     const byId = node.id && slice.find(primaryKeyOf(node));

@@ -9,7 +9,7 @@ import { type Entity, isInitialized, isLoadedUnder, type Snapshot, stateOf } fro
 import { editsOf } from '../orm/hooks/load-effects';
 import { cancelOrphan } from '../orm/manager/orphans';
 import { type Field, variantOf } from '../orm/metadata/fields';
-import { type Builder, collectionStateOf, noteLoaded } from './build';
+import { type Builder, collectionStateOf, isCounted, noteLoaded } from './build';
 import { WorkingCollection, type WorkingCollections } from './working-collections';
 
 /** `fill` adds what the fork lacks, `refresh` overwrites, and `edit` adds unsaved work to rows that came just before. */
@@ -101,7 +101,7 @@ export class Merge {
     putField(holder, field, builder.valueFor(holder, field, value));
     if (value !== undefined) noteLoaded(stateOf(entity), field, value);
     this.tookColumns ||= field.inRow;
-    if (takes) this.#settled.push(...field.snapshotKeys);
+    if (takes) this.#settled.push(...field.snapshotKeys, ...field.loadedKeys);
     if (field.role === 'one' && holder === entity) this.written.set(field, held);
   }
 
@@ -126,7 +126,7 @@ export class Merge {
       if (refreshes || (!ours.wipes && (ours.isUnloaded || theirs.wipes))) {
         const kept = refreshes ? [] : ours.edits().map((item) => [item, ours.items.has(item)] as const);
         if (refreshes) for (const item of theirs.items) cancelOrphan(em, item);
-        ours.replace(collectionStateOf(members));
+        ours.replace({ ...collectionStateOf(members), counted: isCounted(this.node, field) });
         this.filled.push(field);
         for (const [item, present] of kept) ours.set(item, present, true);
       } else {

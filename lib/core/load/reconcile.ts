@@ -1,6 +1,6 @@
 import type { EntityManager } from '@mikro-orm/core';
 import type { Catalog } from '../model/catalog';
-import type { CheckedGraph, CheckedNode, Members } from '../model/graph';
+import { type CheckedGraph, type CheckedNode, isDeleted, type Members } from '../model/graph';
 import { putField, readField, wrapField } from '../orm/entity/properties';
 import { touches } from '../orm/entity/snapshots';
 import { type Entity, isEntity, isInitialized, stateOf } from '../orm/entity/state';
@@ -29,6 +29,8 @@ export function linkBack({ nodes }: CheckedGraph): [CheckedNode, Field][] {
     made.push([target, owning]);
   };
   for (const node of nodes) {
+    // A flush takes the links to a deleted entity away, since the next one would insert it again.
+    if (isDeleted(node)) continue;
     for (const field of node.plan.withToOneInverse) {
       const value = node.values[field.index];
       if (value == null) continue;
@@ -52,6 +54,7 @@ export class Reconciler {
   ) {}
 
   reconcile(node: CheckedNode): void {
+    if (isDeleted(node)) return;
     const merge = this.merges.get(node.entity!);
     for (const field of node.plan.fields) {
       const value = node.values[field.index];

@@ -1,6 +1,7 @@
 import { DumpError, invalidOptions, quote } from '../errors';
 import type { CheckedGraph, CheckedNode, Node } from '../model/graph';
 import { linksIn } from '../model/links';
+import { breadthFirst, inOrder } from '../model/orders';
 import { Paths } from '../model/paths';
 import { isRef, lacks, unwrapRef } from '../orm/entity/properties';
 import { type Entity, isEntity, isInitialized, managerOf, stateOf } from '../orm/entity/state';
@@ -24,10 +25,16 @@ export interface ResolveSettings extends CheckSettings, ResolveOptions {
   refill?(entities: Entity[]): Steps<unknown>;
 }
 
-/** Finds all that a graph refers to: in the fork, the store, `refAlternative` and the database, in that order. */
+/**
+ * Puts a graph's nodes in the order in which the fork is to hold them. Then it finds all that the graph refers to: in
+ * the fork, the store, `refAlternative` and the database, in that order.
+ */
 export function* resolve(graph: CheckedGraph, fork: Fork, settings: ResolveSettings): Steps<void> {
+  graph.nodes = inOrder(breadthFirst(graph), graph.orders.held);
   const open = graph.nodes.filter(({ state }) => state === 'stored' || state === 'wanted');
-  if (open.length > 0) yield* new Resolver(graph, fork, settings).run(open);
+  if (open.length === 0) return;
+  fork.makeRoomFor(graph.nodes);
+  yield* new Resolver(graph, fork, settings).run(open);
 }
 
 class Resolver {

@@ -67,6 +67,8 @@ export class Node {
   entity: Entity | undefined = undefined;
   /** Its shortest distance from the roots, which are on level 1. 0 until it has been reached. */
   level = 0;
+  /** Its place in the breadth-first order, once that has been worked out. */
+  rank = -1;
   /** Its place in what a writer writes: a row's number, or a model's. */
   position = 0;
   /** The number of the last collection that the check found it in. */
@@ -91,6 +93,17 @@ export class Embedded {
   constructor(readonly shape: Shape) {}
 }
 
+export const ORDER_NAMES = ['held', 'queued', 'onInit', 'onLoad'] as const;
+
+/**
+ * The orders that a query has left in the dumped fork. They decide the order of a flush's statements, and of hooks.
+ *
+ * - `held`: the identity map's, where that is not the breadth-first one.
+ * - `queued`: the rows that the query has passed to `em.persist`.
+ * - `onInit` and `onLoad`: the rows that have had that event.
+ */
+export type Orders = Partial<Record<(typeof ORDER_NAMES)[number], Node[]>>;
+
 const LONG_KEY = 512;
 const COPIES_OF_KEY = 4;
 
@@ -101,6 +114,7 @@ export class Graph {
   /** The entities in the dumped value itself. */
   roots: Node[] = [];
   nodes: Node[] = [];
+  orders: Orders = {};
   /** Whether it was read from a document of dump-sqlmodel. */
   legacy = false;
   readonly #rows = new Map<object, Map<unknown, Node>>();
@@ -116,7 +130,10 @@ export class Graph {
   claim(node: Node): Node {
     const { plan, schema, id } = node;
     let rows = this.#rows.get(plan.rootClass);
-    if (!rows) this.#rows.set(plan.rootClass, (rows = new Map<unknown, Node>()));
+    if (!rows) {
+      rows = new Map<unknown, Node>();
+      this.#rows.set(plan.rootClass, rows);
+    }
     const scope = plan.fixedSchema ? undefined : schema;
     const row =
       id!.length === 1 && scope === undefined && typeof id![0] === 'number' ? id![0] : `${idText(id!)}%${scope ?? ''}`;
@@ -128,8 +145,14 @@ export class Graph {
   }
 }
 
-export function isRow({ isNew, plan }: Node): boolean {
-  return !isNew && !plan.virtual;
+/** Whether it stands for a row that the database has, and so belongs in an identity map. */
+export function isRow(node: Node): boolean {
+  return !node.isNew && !node.plan.virtual && !isDeleted(node);
+}
+
+/** Whether a flush has deleted its row. One that has values is new too, since `em.persist` would insert it. */
+export function isDeleted({ hint }: Node): boolean {
+  return hint?.marks?.deleted === true;
 }
 
 export function isSameRow(a: Node, b: Node): boolean {

@@ -1,5 +1,5 @@
 import type { Field } from '../orm/metadata/fields';
-import { Embedded, type Members, Node } from './graph';
+import { Embedded, isRow, type Members, Node } from './graph';
 
 /** Calls `visit` for each node that a field's value leads to, with the path from the field's owner. */
 export function visitLinks(field: Field, value: unknown, visit: (node: Node, path: string) => void, prefix = ''): void {
@@ -54,6 +54,18 @@ export function isEditedMembers(members: unknown): boolean {
 /** Whether there is nothing to a collection but its items. */
 export function isPlainMembers({ was, dirty, unloaded, partial, readonly, populated }: Members): boolean {
   return was === undefined && (dirty ?? unloaded ?? partial ?? readonly ?? populated) === undefined;
+}
+
+/** The items that the database has, as far as a collection knows. */
+export function savedItemsOf({ items, was }: Members): Node[] {
+  return was === undefined ? items : (was ?? []);
+}
+
+/** Whether this is a row's loaded many-to-many, whose members have a collection that leads back to the row. */
+export function isMirrored(node: Node, { relation, inverse, index }: Field): boolean {
+  if (relation !== 'm:n' || inverse === undefined) return false;
+  const members = node.values[index] as Members | undefined;
+  return members !== undefined && !members.unloaded && isRow(node);
 }
 
 export function hasUnsavedWork({ isNew, was, orphan, plan, values }: Node): boolean {

@@ -10,6 +10,8 @@ export interface CollectionState<Item> {
   dirty?: boolean;
   /** Holds only what was added to it. */
   unloaded?: boolean;
+  /** Whether `loadCount()` can answer by itself. A dump doesn't state this, since it follows from the marks. */
+  counted?: boolean;
   partial?: boolean;
   readonly?: boolean;
   populated?: boolean;
@@ -19,6 +21,7 @@ interface CollectionInternals {
   property: EntityProperty;
   readonly?: boolean;
   getItems(check: false): Entity[];
+  contains(item: Entity, check: false): boolean;
   getSnapshot(): Entity[] | undefined;
   isInitialized(fully?: boolean): boolean;
   isDirty(): boolean;
@@ -93,13 +96,33 @@ export function createLoaded(owner: Entity, field: Field, items: Entity[]): unkn
   return collection;
 }
 
+/** The same with its count, as the ORM has it for a collection that it has loaded by a query of its own. */
+export function createCounted(owner: Entity, field: Field, items: Entity[]): unknown {
+  const collection = internals(createUnloaded(owner, field));
+  collection.hydrate([]);
+  for (const item of items) collection.addWithoutPropagation(item);
+  collection.setDirty(false);
+  setSaved(collection, items);
+  return collection;
+}
+
+/** Adds an item that the database has to a collection that is not loaded, as a query's propagation does. */
+export function noteSavedItem(value: unknown, item: Entity): void {
+  const collection = internals(value);
+  if (!isCollection(value) || collection.isInitialized() || collection.contains(item, false)) return;
+  const dirty = collection.isDirty();
+  collection.addWithoutPropagation(item);
+  collection.getSnapshot()!.push(item);
+  collection.setDirty(dirty);
+}
+
 /** Gives `held` that state, or a new collection where `held` is missing or can't take it. Propagates nothing. */
 export function writeCollection(owner: Entity, field: Field, state: CollectionState<Entity>, held?: unknown): unknown {
   const reusable = isCollection(held) && !state.unloaded && state.was !== null && !isReadonly(internals(held));
   const collection = internals(reusable ? held : createUnloaded(owner, field));
 
   if (state.was === null) collection.set([]);
-  else if (!state.unloaded && !state.partial && !state.readonly && !collection.isInitialized()) {
+  else if (!state.unloaded && !state.partial && !state.readonly && !state.counted && !collection.isInitialized()) {
     fill(collection, state.items);
   } else if (!state.unloaded) collection.hydrate([], undefined, state.partial, state.readonly);
   if (IS_VERSION_6 && state.readonly) collection.readonly = true;

@@ -1,10 +1,26 @@
-import type { Marks } from './marks';
 import { type EntityState, type SerializationContext } from './state';
 
 export interface HintPath {
   field: string;
   all?: true;
   children?: HintPath[];
+}
+
+/**
+ * What the ORM has left on an entity besides its values, where that is not the usual. It depends on how the ORM has
+ * read the entity, and decides which of the next calls query again.
+ */
+export interface Marks {
+  /** The collections that the ORM notes as loaded, which it does for those that it has joined. */
+  joined?: string[];
+  /** The properties that have a value which no query has read, such as an inverse side that propagation has set. */
+  unread?: string[];
+  /** The columns that a query has read for the other classes of an inheritance tree, and its discriminator. */
+  others?: string[];
+  /** Whether the ORM has noted the composite key, after which `toJSON()` shows it as an array. */
+  keyed?: true;
+  /** Whether a flush has deleted its row. */
+  deleted?: true;
 }
 
 /** What a query asked for, which shapes `toJSON()`. */

@@ -36,9 +36,9 @@ function prepare(entity: Entity, meta: EntityMetadata): Entity {
 }
 
 function defineAccessors(entity: Entity, meta: EntityMetadata): void {
-  // The ORM sets the primary key first, which fixes the order of `Object.keys(entity)`.
+  // The ORM sets the columns of the primary key first, which fixes the order of `Object.keys(entity)`.
   for (const name of meta.primaryKeys) {
-    if (!(name in entity)) entity[name] = undefined;
+    if (!(name in entity) && !meta.properties[name].targetMeta) entity[name] = undefined;
   }
   if (meta.serializedPrimaryKey) defineKeyAlias(entity, meta);
   // One by one, which is faster than `Object.defineProperties`.
@@ -76,6 +76,12 @@ export function manage(state: EntityState, em: EntityManager, initialized: boole
   state.__initialized = initialized;
   state.__managed = true;
   state.__em = em;
+}
+
+/** Leaves an entity as a flush does that has deleted its row: outside the identity map, but still able to load. */
+export function markDeleted(state: EntityState, em: EntityManager, initialized: boolean): void {
+  manage(state, em, initialized);
+  state.__managed = false;
 }
 
 export function hasListeners(em: EntityManager, event: 'onInit' | 'onLoad', meta: EntityMetadata): boolean {

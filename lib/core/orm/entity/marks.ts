@@ -1,25 +1,17 @@
+import type { EntityMetadata } from '@mikro-orm/core';
 import type { Field } from '../metadata/fields';
-import type { Hint } from './hints';
+import type { Hint, Marks } from './hints';
 import { noteCompositeKey } from './instances';
 import type { EntityState } from './state';
 
-/**
- * What a query has left on an entity besides its values, where that is not the usual. It depends on how the ORM has
- * read the entity, and decides which of the next calls query again.
- */
-export interface Marks {
-  /** The collections that the ORM notes as loaded, which it does for those that it has joined. */
-  joined?: string[];
-  /** The properties that have a value which no query has read, such as an inverse side that propagation has set. */
-  unread?: string[];
-  /** Whether the ORM has noted the composite key, after which `toJSON()` shows it as an array. */
-  keyed?: true;
-}
+type ListMark = 'joined' | 'unread' | 'others';
+type FlagMark = 'keyed' | 'deleted';
 
 /** Adds entities' marks to their hints, for one dump. Equal results are one object. */
 export class MarkReader {
   readonly #none: Hint = { populate: [] };
-  readonly #steps = new Map<Hint, Map<Field | 'key', Hint>>();
+  /** For each hint, what each further mark has made of it. */
+  readonly #results = new Map<Hint, Map<string, Hint>>();
 
   /** `values` is what the dump takes of the entity. */
   add(hint: Hint | undefined, state: EntityState, relations: readonly Field[], values: unknown[]): Hint | undefined {
@@ -28,23 +20,51 @@ export class MarkReader {
       const many = field.role === 'many';
       // A query for a whole row reads each of its foreign keys.
       if (values[field.index] === undefined || (isWhole && field.inRow && !many)) continue;
-      if (state.__loadedProperties.has(field.name) === many) hint = this.#with(hint, field);
+      if (state.__loadedProperties.has(field.name) !== many) continue;
+      hint = this.#listed(hint, many ? 'joined' : 'unread', field.name);
     }
-    return state.__meta.compositePK && state.__pk != null ? this.#with(hint, 'key') : hint;
+    for (const name of otherColumnsOf(state.__meta)) {
+      if (state.__loadedProperties.has(name)) hint = this.#listed(hint, 'others', name);
+    }
+    return state.__meta.compositePK && state.__pk != null ? this.flagged(hint, 'keyed') : hint;
   }
 
-  #with(hint: Hint = this.#none, step: Field | 'key'): Hint {
-    let steps = this.#steps.get(hint);
-    if (!steps) this.#steps.set(hint, (steps = new Map<Field | 'key', Hint>()));
-    let next = steps.get(step);
-    if (next) return next;
-    const marks = { ...hint.marks };
-    if (step === 'key') marks.keyed = true;
-    else if (step.role === 'many') marks.joined = [...(marks.joined ?? []), step.name];
-    else marks.unread = [...(marks.unread ?? []), step.name];
-    steps.set(step, (next = { ...hint, marks }));
-    return next;
+  flagged(hint: Hint = this.#none, mark: FlagMark): Hint {
+    return this.#results.get(hint)?.get(mark) ?? this.#extend(hint, mark, { [mark]: true });
   }
+
+  #listed(hint: Hint = this.#none, mark: ListMark, name: string): Hint {
+    const step = `${mark} ${name}`;
+    return (
+      this.#results.get(hint)?.get(step) ?? this.#extend(hint, step, { [mark]: [...(hint.marks?.[mark] ?? []), name] })
+    );
+  }
+
+  #extend(hint: Hint, step: string, marks: Marks): Hint {
+    const result = { ...hint, marks: { ...hint.marks, ...marks } };
+    this.#results.set(hint, (this.#results.get(hint) ?? new Map<string, Hint>()).set(step, result));
+    return result;
+  }
+}
+
+const NO_COLUMNS: readonly string[] = [];
+const otherColumns = new WeakMap<EntityMetadata, readonly string[]>();
+
+/** The columns of a shared table that this class has no property for. A `findOne` still asks whether they were read. */
+function otherColumnsOf(meta: EntityMetadata): readonly string[] {
+  const { discriminatorColumn, props } = meta.root;
+  if (!discriminatorColumn) return NO_COLUMNS;
+  if (!otherColumns.has(meta)) {
+    const isOwn = (name: string): boolean => {
+      const prop = meta.properties[name];
+      return prop !== undefined && !prop.inherited && (name !== discriminatorColumn || prop.userDefined !== false);
+    };
+    otherColumns.set(
+      meta,
+      props.map(({ name }) => name).filter((name) => !isOwn(name)),
+    );
+  }
+  return otherColumns.get(meta)!;
 }
 
 /** Whether the query behind a hint has left the ORM's note on a relation that has a value. */
@@ -64,6 +84,9 @@ export function writeMarks(
     if (values[field.index] === undefined) continue;
     if (isNoted(hint, field)) state.__loadedProperties.add(field.name);
     else if (field.role !== 'many' && !before?.includes(field)) markUnread(state, field);
+  }
+  for (const name of otherColumnsOf(state.__meta)) {
+    if (hint?.marks?.others?.includes(name)) state.__loadedProperties.add(name);
   }
   if (hint?.marks?.keyed) noteCompositeKey(state);
 }

@@ -1,5 +1,6 @@
 import {
   type Configuration,
+  type EntityComparator,
   type EntityMetadata,
   type EntityProperty,
   OptimisticLockError,
@@ -11,26 +12,41 @@ import { entityNameOf } from '../metadata/classes';
 import { isRawSql } from '../metadata/custom-types';
 import type { Field } from '../metadata/fields';
 import { isPhantom, isPropagatedKey } from './phantom-edits';
+import { RowForm } from './row-form';
 import { type Entity, type EntityState, IS_VERSION_6, type Snapshot, stateOf } from './state';
 
 /** Reads and writes the snapshots by which a flush finds the edits of one class's entities. */
 export class Snapshots {
   readonly #links: EntityProperty[];
-  readonly #take: (entity: Entity) => Snapshot;
-  readonly #diff: (saved: Snapshot, current: Snapshot) => Snapshot;
+  readonly #comparator: EntityComparator;
+  // Compiled on first use, as in the ORM: an abstract class may never need them.
+  #generator: ((entity: Entity) => Snapshot) | undefined;
+  #differ: ((saved: Snapshot, current: Snapshot) => Snapshot) | undefined;
+  #rowForm: RowForm | undefined;
 
   constructor(
     private readonly meta: EntityMetadata,
-    config: Configuration,
+    private readonly config: Configuration,
   ) {
     this.#links = meta.comparableProps.filter(({ targetMeta }) => targetMeta && !targetMeta.embeddable);
-    const comparator = config.getComparator(config.getDriver().getMetadata());
-    const name = entityNameOf(meta);
-    // Compiled on first use, as in the ORM: an abstract class may never need them.
-    let take: ((entity: Entity) => Snapshot) | undefined;
-    let diff: ((saved: Snapshot, current: Snapshot) => Snapshot) | undefined;
-    this.#take = (entity) => (take ??= comparator.getSnapshotGenerator<Entity>(name))(entity);
-    this.#diff = (saved, current) => (diff ??= comparator.getEntityComparator<Entity>(name))(saved, current);
+    this.#comparator = config.getComparator(config.getDriver().getMetadata());
+  }
+
+  #take(entity: Entity): Snapshot {
+    this.#generator ??= this.#comparator.getSnapshotGenerator<Entity>(entityNameOf(this.meta));
+    return this.#generator(entity);
+  }
+
+  #diff(saved: Snapshot, current: Snapshot): Snapshot {
+    this.#differ ??= this.#comparator.getEntityComparator<Entity>(entityNameOf(this.meta));
+    return this.#differ(saved, current);
+  }
+
+  /** The snapshot that a query would leave. A reference has no row, and the ORM compares its snapshot exactly. */
+  #takeAsRead(entity: Entity, state: EntityState, unread?: readonly string[]): Snapshot {
+    if (!state.__initialized) return this.#take(entity);
+    this.#rowForm ??= new RowForm(this.meta, this.config.getDriver().getPlatform(), (a, b) => this.#diff(a, b));
+    return this.#rowForm.apply(this.#take(entity), entity, state, unread);
   }
 
   /** What a flush would write, as the saved value of each edited snapshot key. `undefined` if nothing. */
@@ -89,8 +105,8 @@ export class Snapshots {
   }
 
   /** Declares the entity's values saved, except where `was` gives what the database holds instead. */
-  settle(entity: Entity, state: EntityState, was: Snapshot | undefined): void {
-    const snapshot = this.#take(entity);
+  settle(entity: Entity, state: EntityState, was: Snapshot | undefined, unread?: readonly string[]): void {
+    const snapshot = this.#takeAsRead(entity, state, unread);
     if (!state.__initialized && this.meta.root.discriminatorColumn) delete snapshot[this.meta.root.discriminatorColumn];
     state.__originalEntityData = was ? Object.assign(snapshot, was) : snapshot;
     if (IS_VERSION_6) state.__touched = was !== undefined;
@@ -98,8 +114,9 @@ export class Snapshots {
 
   /** The same for some keys only. */
   settleKeys(entity: Entity, state: EntityState, keys: readonly string[], was: Snapshot | undefined): void {
-    const current = { ...this.#take(entity), ...was };
-    const saved = (state.__originalEntityData ??= {});
+    const current = { ...this.#takeAsRead(entity, state), ...was };
+    state.__originalEntityData ??= {};
+    const saved = state.__originalEntityData;
     // A reference has no discriminator in its snapshot, and needs one once it is loaded.
     const { discriminatorColumn: implied } = this.meta.root;
     for (const key of implied && state.__initialized && !(implied in saved) ? [...keys, implied] : keys) {

@@ -49,6 +49,12 @@ export function isNew(state: EntityState): boolean {
   return state.__initialized && state.__originalEntityData === undefined && !isStreamed(state);
 }
 
+/** Whether a flush has deleted its row, and nobody has asked for it to be inserted again. */
+export function wasDeleted(entity: Entity): boolean {
+  const { __managed: managed, __em: em } = stateOf(entity);
+  return managed === false && em?.getUnitOfWork(false).getPersistStack().has(entity) !== true;
+}
+
 /** `em.stream` gives rows that have a query's hints, but neither a fork nor a snapshot. */
 function isStreamed(state: EntityState): boolean {
   const queried = state.__serializationContext.populate !== undefined && state.__em === undefined;

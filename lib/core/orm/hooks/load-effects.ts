@@ -8,8 +8,9 @@ import { type Field, type Shape, variantOf } from '../metadata/fields';
 import { shapeOf } from '../metadata/shapes';
 import { copyOf, isSameCopy, standInFor } from './copies';
 import { type EventData, intercept } from './events';
+import { watchLoadOrder } from './load-order';
 
-/** What `onLoad` listeners did to one column or relation. The values are copies. */
+/** What `onInit` and `onLoad` listeners did to one column or relation. The values are copies. */
 interface Effect {
   /** The field, after the inline embeddables that hold it. */
   readonly path: readonly Field[];
@@ -32,22 +33,45 @@ const TRACE = Symbol.for('mikro-orm-dump.loadEffects');
 type Traced = EntityState & { [TRACE]?: Trace };
 
 /**
- * Notes what `onLoad` listeners write to mapped properties. The listeners that follow a write count too, since they
+ * Notes what `onInit` and `onLoad` listeners write to mapped properties. The listeners that follow a write count too, since they
  * are where such a class turns the database's values into its own again.
  */
 export function watchLoadEffects(config: Configuration): void {
   const shapes = new Map<EntityMetadata, Shape>();
   const setOnLoad = new Set<Field>();
-  intercept(config, ['onLoad', 'afterCreate', 'afterUpdate', 'afterUpsert'], needsTrace, (args, dispatch, event) => {
-    const meta = stateOf(args.entity).__meta;
+  const shapeFor = (meta: EntityMetadata): Shape => {
     if (!shapes.has(meta)) shapes.set(meta, shapeOf(meta.className, meta, config, []));
-    // What no column holds is lost unless it travels, or an `onLoad` listener sets it again.
-    const isEffect = (field: Field): boolean => {
-      if (event === 'onLoad') setOnLoad.add(field);
-      return field.prop.persist !== false || setOnLoad.has(field) || sharesHookWithOnLoad(meta, event);
-    };
-    return traced(args, shapes.get(meta)!, dispatch, isEffect);
+    return shapes.get(meta)!;
+  };
+  watchLoadOrder(config);
+  // The ORM doesn't wait for these listeners.
+  intercept(config, ['onInit'], isLoadedRow, (args, dispatch) => {
+    const endTrace = beginTrace(args, shapeFor(stateOf(args.entity).__meta), () => true);
+    try {
+      return dispatch();
+    } finally {
+      endTrace();
+    }
   });
+  intercept(
+    config,
+    ['onLoad', 'afterCreate', 'afterUpdate', 'afterUpsert'],
+    needsTrace,
+    async (args, dispatch, event) => {
+      const meta = stateOf(args.entity).__meta;
+      // What no column holds is lost unless it travels, or an `onLoad` listener sets it again.
+      const isEffect = (field: Field): boolean => {
+        if (event === 'onLoad') setOnLoad.add(field);
+        return field.prop.persist !== false || setOnLoad.has(field) || sharesHookWithOnLoad(meta, event);
+      };
+      const endTrace = beginTrace(args, shapeFor(meta), isEffect);
+      try {
+        await dispatch();
+      } finally {
+        endTrace();
+      }
+    },
+  );
   const hasTraced = (): boolean => shapes.size > 0;
   intercept(config, ['afterFlush'], hasTraced, ({ em }, dispatch) => {
     for (const changeSet of em.getUnitOfWork(false).getChangeSets()) {
@@ -56,6 +80,12 @@ export function watchLoadEffects(config: Configuration): void {
     }
     return dispatch();
   });
+}
+
+/** What `onInit` writes to a new entity, such as a random token, is part of that entity and has to travel. */
+function isLoadedRow({ entity }: EventData): boolean {
+  const state: Traced | undefined = stateOf(entity);
+  return state?.__initialized === true && state.__originalEntityData !== undefined && !state[TRACE]?.running;
 }
 
 function needsTrace({ em, entity }: EventData): boolean {
@@ -68,12 +98,8 @@ function sharesHookWithOnLoad({ hooks }: EntityMetadata, event: string): boolean
   return byEvent[event]?.some((hook) => byEvent.onLoad?.includes(hook)) ?? false;
 }
 
-async function traced(
-  { entity, changeSet }: EventData,
-  shape: Shape,
-  dispatch: () => unknown,
-  isEffect: (field: Field) => boolean,
-): Promise<void> {
+/** Starts to note what listeners write to an entity, and returns the function to call once they have run. */
+function beginTrace({ entity, changeSet }: EventData, shape: Shape, isEffect: (field: Field) => boolean): () => void {
   const state: Traced = stateOf(entity);
   const kept = effectsOn(state).filter((effect) => !changeSet || !isOverwritten(effect, changeSet));
   const before = standInFor(entity, shape, copyOf);
@@ -92,12 +118,10 @@ async function traced(
     return [...kept.filter(({ path }) => !made.some((effect) => effect.path.at(-1) === path.at(-1))), ...made];
   };
   state[TRACE] = { effects: kept, running: effects };
-  try {
-    await dispatch();
-  } finally {
+  return () => {
     const found = effects();
     state[TRACE] = found.length > 0 ? { effects: found } : undefined;
-  }
+  };
 }
 
 type Difference = Pick<Effect, 'path' | 'before' | 'after'>;
