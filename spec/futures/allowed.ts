@@ -1,0 +1,78 @@
+// The differences that the manual lists under "Where a load differs from a query". Nothing else is let through.
+import { wrap } from '@mikro-orm/core';
+import type { Application } from './application';
+import { isToMany } from './queries';
+
+function isOwnCell(prop, cell) {
+  if (!prop || isToMany(prop) || prop.inherited || /~|^__tpt/.test(prop.name)) return false;
+  return !(prop.embedded && cell === null);
+}
+
+function withoutDriverForm({ customType, runtimeType }, cell) {
+  if (typeof cell !== 'number') return cell;
+  if (runtimeType === 'boolean') return Boolean(cell);
+  return customType ? String(cell) : cell;
+}
+
+/** A change set's `originalEntity` without what a join or another class has left in it. */
+export function comparableOriginal(original, { properties }) {
+  const cells = Object.entries(original).filter(([name]) => isOwnCell(properties[name], original[name]));
+  return Object.fromEntries(cells.map(([name, cell]) => [name, withoutDriverForm(properties[name], cell)]));
+}
+
+/** A query fires `onInit` for a reference and again when it loads that. A load fires it once, before any `onLoad`. */
+export function comparableLoadEvents({ events, entities }: Application) {
+  const inits = events.filter(({ event, entity }) => event === 'onInit' && entities.includes(entity));
+  const lastInits = inits.filter(
+    ({ entity }, index) => inits.findLastIndex((init) => init.entity === entity) === index,
+  );
+  return [...lastInits, ...events.filter(({ event }) => event === 'onLoad')];
+}
+
+/**
+ * After some queries, the ORM's next flush writes values that nobody has changed. This takes them for saved, and
+ * returns whether there were any.
+ */
+export function dropPhantomEdits(em) {
+  const comparator = em.getComparator();
+  let found = false;
+  for (const entity of em.getUnitOfWork().getIdentityMap()) {
+    const { __meta: meta, __originalEntityData: saved } = wrap(entity, true);
+    const changes = comparator.diffEntities(meta.class, saved, comparator.prepareEntity(entity));
+    found ||= Object.keys(changes).length > 0;
+    Object.assign(saved, changes);
+  }
+  return found;
+}
+
+/**
+ * Whether the ORM has kept its own books in order during a query. Paths that lead back to where they began can make it
+ * lose an instance, a part of a key or a saved value, or fire `onLoad` twice.
+ */
+export function isSound({ em, entities, events }: Application) {
+  const held = new Set(em.getUnitOfWork().getIdentityMap());
+  const announced = events.filter(({ event }) => event === 'onLoad').map(({ entity }) => entity);
+  return (
+    held.size === entities.length &&
+    entities.every((entity) => held.has(entity) && isWhole(entity)) &&
+    announced.every((entity, index) => held.has(entity) && announced.indexOf(entity) === index)
+  );
+}
+
+function isWhole(entity) {
+  const {
+    __meta: meta,
+    __initialized: loaded,
+    __loadedProperties: read,
+    __originalEntityData: saved,
+  } = wrap(entity, true);
+  if (!loaded) return true;
+  const isLost = ({ name, kind }) =>
+    read.has(name) && entity[name] !== undefined && !(name in saved) && kind !== 'embedded';
+  return meta.primaryKeys.every((name) => entity[name] != null) && !meta.comparableProps.some(isLost);
+}
+
+/** A transaction with `clear: true` makes the ORM lose a subclass's columns, which a loaded entity keeps. */
+export function mayClear({ entities }: Application) {
+  return entities.every((entity) => !wrap(entity, true).__meta.root.inheritanceType);
+}
