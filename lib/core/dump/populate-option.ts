@@ -1,50 +1,17 @@
 import type { EntityManager } from '@mikro-orm/core';
-import { invalidOptions, quote } from '../errors';
+import { invalidOptions } from '../errors';
 import type { Plan } from '../model/plan';
 import { isCollection, isLoaded } from '../orm/entity/collections';
-import { type HintPath, mergePaths } from '../orm/entity/hints';
 import { type Entity, isInitialized, isLoadedUnder, isNew, stateOf } from '../orm/entity/state';
 import { loaderOf } from '../orm/manager/context';
 import { populateField } from '../orm/manager/queries';
-import type { Field, Shape } from '../orm/metadata/fields';
+import type { Field } from '../orm/metadata/fields';
 import { type Steps, wait } from '../steps';
 import type { Naming } from './naming';
+import type { RootPaths } from './populate-paths';
 import { entitiesIn, namedFieldsOf, PopulateWalk, type Visit } from './populate-walk';
 
-/** Turns `populate` paths into a tree, refusing any that none of the root classes has. */
-export function parsePopulate(paths: readonly string[], plans: readonly Plan[]): HintPath[] {
-  const branch = ([field, ...rest]: string[]): HintPath => ({
-    field,
-    ...(field === '*' && { all: true }),
-    children: rest.length > 0 ? [branch(rest)] : [],
-  });
-  const checked = plans.length > 0 ? paths : [];
-  for (const path of checked) {
-    let shapes: readonly Shape[] = plans;
-    for (const step of path.split('.')) {
-      const name = step.split(':')[0];
-      if (name === '*') break;
-      // Accept a property of a subclass too, since the entities at this step may be of that subclass.
-      const known = shapes.some(({ meta }) =>
-        [meta, meta.root, ...(meta.tptChildren ?? [])].some(({ properties }) => Object.hasOwn(properties, name)),
-      );
-      if (!known) {
-        const message = `The populate path ${quote(path)} names ${quote(name)}, which is no property there.`;
-        throw invalidOptions(message, plans[0].name);
-      }
-      shapes = shapes.flatMap(({ meta, byName }) => {
-        const targets =
-          byName.get(name)?.targets ??
-          [meta.root.properties[name]?.targetMeta].filter((target) => target !== undefined);
-        return [
-          ...(byName.get(name)?.variants ?? []),
-          ...targets.filter((target) => !target.embeddable).map(plans[0].planOf),
-        ];
-      });
-    }
-  }
-  return mergePaths(paths.map((path) => branch(path.split('.'))));
-}
+export { parsePopulate } from './populate-paths';
 
 interface Gap {
   readonly em: EntityManager | undefined;
@@ -55,13 +22,9 @@ interface Gap {
 }
 
 /** Loads what the paths name and the entities lack, a level at a time. Without `mayQuery`, refuses instead. */
-export function* loadMissing(
-  naming: Naming,
-  roots: Entity[],
-  paths: readonly HintPath[],
-  mayQuery: boolean,
-): Steps<void> {
-  const walk = new PopulateWalk(roots, paths);
+export function* loadMissing(naming: Naming, roots: Entity[], pathsOf: RootPaths, mayQuery: boolean): Steps<void> {
+  const walk = new PopulateWalk<Entity>([], []);
+  for (const root of roots) walk.add([root], pathsOf(root));
   for (const level of walk.levels()) {
     for (const gap of gapsOn(naming, level)) {
       if (!mayQuery || !gap.em) {

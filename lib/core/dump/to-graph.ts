@@ -1,11 +1,11 @@
 import type { DataGraph } from '../model/graph';
 import { DEFAULT_DEPTH } from '../options';
-import type { HintPath } from '../orm/entity/hints';
 import type { Steps } from '../steps';
 import type { Limits } from '../types';
 import { Budget, guardStack } from '../values/budget';
 import { Follower } from './follow-hints';
-import { loadMissing, parsePopulate } from './populate-option';
+import { loadMissing } from './populate-option';
+import { parseRootPaths, type RootPaths } from './populate-paths';
 import { Walk, type WalkSettings } from './walk';
 
 export interface GraphSettings extends WalkSettings {
@@ -16,14 +16,14 @@ export interface GraphSettings extends WalkSettings {
 }
 
 /** Entities → graph. */
-export function graphOf(value: unknown, settings: GraphSettings, paths?: HintPath[]): DataGraph {
+export function graphOf(value: unknown, settings: GraphSettings, paths?: RootPaths): DataGraph {
   const depth = paths ? 1 : (settings.maxDepth ?? settings.usualDepth ?? DEFAULT_DEPTH);
   return guardStack(settings.limits, () => {
     const walk = start(value, settings, depth);
     const { roots } = walk.graph;
     walk.open(roots, 1);
 
-    if (paths) for (const root of roots) root.hint = walk.hints.with(root.hint ?? {}, paths);
+    if (paths) for (const root of roots) root.hint = walk.hints.with(root.hint ?? {}, paths(root.entity!));
     if (paths || (settings.maxDepth === undefined && walk.cut)) new Follower(walk, depth).follow(roots);
     return walk.finish();
   });
@@ -39,8 +39,8 @@ export function* populatedGraphOf(
   const ordered = { ...settings, withOrders: true };
   if (!populate) return graphOf(value, ordered);
   const { roots } = guardStack(settings.limits, () => start(value, settings, 1)).graph;
-  const paths = parsePopulate(populate, [...new Set(roots.map(({ plan }) => plan))]);
   const entities = roots.map(({ entity }) => entity!);
+  const paths = parseRootPaths(value, entities, populate, settings.naming);
   yield* loadMissing(settings.naming, entities, paths, mayQuery);
   return graphOf(value, ordered, paths);
 }
