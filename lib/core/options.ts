@@ -66,6 +66,11 @@ const codecs: Rule = [
 ];
 const em: Rule = [(value) => hasMethods(value, 'getUnitOfWork', 'fork'), 'an EntityManager, such as orm.em.fork()'];
 
+const filters = rule(
+  (value) => passes(flag, value) || isStrings(value) || isObject(value),
+  'what em.find takes: false, an array of names, or an object by name',
+);
+
 export const CORE_RULES: Rules = {
   ...walk,
   ...keys,
@@ -85,7 +90,7 @@ export const DUMP_RULES: Rules = {
   selfRef: flag,
   storeRoot: [(value) => flag[0](value) || text[0](value), 'true, false or a key'],
 };
-export const LOAD_RULES: Rules = { ...resolve, em, maxDepth: count, refresh: flag };
+export const LOAD_RULES: Rules = { ...resolve, em, maxDepth: count, refresh: flag, filters };
 export const SERIALIZER_RULES: Rules = { ...keys, codecs, selfRef: flag, maxDepth: count };
 export const DESERIALIZER_RULES: Rules = {
   em,

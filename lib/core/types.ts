@@ -1,5 +1,5 @@
 /* eslint-disable @typescript-eslint/no-explicit-any -- users' callbacks and drivers must fit without casts */
-import type { EntityManager } from '@mikro-orm/core';
+import type { EntityManager, FindOptions } from '@mikro-orm/core';
 import type { PopulatePaths } from './loaded-types';
 import type { Store } from './stores/store';
 
@@ -118,6 +118,8 @@ export interface LoadOptions extends ResolveOptions {
   maxDepth?: number;
   /** Overwrite entities that the fork already holds, pending edits included. Default: `false`. */
   refresh?: boolean;
+  /** As in `em.find`, for every query that the load sends. Default: the fork's filters. */
+  filters?: FindOptions<object>['filters'];
 }
 
 export interface CacheOptions {

@@ -109,7 +109,7 @@ export class Attachment {
     for (const merge of merges) merge.writeCollections(collections, this.fork.em);
     const reconciler = new Reconciler(this.fork.catalog, collections, this.#merges);
     for (const node of this.#fresh.concat(merges.map(({ node }) => node))) reconciler.reconcile(node);
-    reconciler.addHeldChildren(this.fork.em, this.graph.nodes);
+    if (this.mode !== 'update') reconciler.addHeldChildren(this.fork.em, this.graph.nodes);
     collections.commit();
   }
 

@@ -41,6 +41,7 @@ export class CallSettings {
       maxDepth: call.maxDepth,
       followDepth: call.maxDepth ?? defaults.maxDepth ?? DEFAULT_DEPTH,
       refresh: call.refresh ?? false,
+      filters: call.filters,
       refAlternative: call.refAlternative ?? defaults.refAlternative,
       fetchMissing: !sync && (call.fetchMissing ?? defaults.fetchMissing),
       onMissing: call.onMissing ?? defaults.onMissing,

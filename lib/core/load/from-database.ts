@@ -3,10 +3,19 @@ import { lacks, readField } from '../orm/entity/properties';
 import { type Entity, isEntity, isInitialized, stateOf } from '../orm/entity/state';
 import { findRows } from '../orm/manager/queries';
 import { type Steps, wait } from '../steps';
+import type { LoadOptions } from '../types';
 import { type Fork, whereOf } from './fork';
 
+export interface FetchSettings extends Pick<LoadOptions, 'filters'> {
+  readonly refresh: boolean;
+}
+
 /** Reads the rows of these nodes into the fork, one query a class. Returns the entities that are all fresh. */
-export function* fetchRows(nodes: readonly CheckedNode[], fork: Fork, refresh: boolean): Steps<Entity[]> {
+export function* fetchRows(
+  nodes: readonly CheckedNode[],
+  fork: Fork,
+  { refresh, filters }: FetchSettings,
+): Steps<Entity[]> {
   const fresh: Entity[] = [];
   for (const group of groupsOf(nodes)) {
     const [{ plan, schema, id }] = group;
@@ -18,7 +27,12 @@ export function* fetchRows(nodes: readonly CheckedNode[], fork: Fork, refresh: b
         if (field.lazy && [...known].some((held) => !lacks(held!, field))) lazy.add(field);
       }
     }
-    const query = { schema, refresh, ...(lazy.size > 0 && { populate: [...lazy].map(({ name }) => name) }) };
+    const query = {
+      schema,
+      refresh,
+      ...(filters !== undefined && { filters }),
+      ...(lazy.size > 0 && { populate: [...lazy].map(({ name }) => name) }),
+    };
     const rows = new Set(yield* wait(findRows(fork.em, plan.meta, group.map(whereOf), query)));
 
     for (const node of group) {

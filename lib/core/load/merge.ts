@@ -12,8 +12,11 @@ import { type Field, variantOf } from '../orm/metadata/fields';
 import { type Builder, collectionStateOf, isCounted, noteLoaded } from './build';
 import { WorkingCollection, type WorkingCollections } from './working-collections';
 
-/** `fill` adds what the fork lacks, `refresh` overwrites, and `edit` adds unsaved work to rows that came just before. */
-export type MergeMode = 'fill' | 'refresh' | 'edit';
+/**
+ * `fill` adds what the fork lacks, `refresh` overwrites, and `edit` adds unsaved work to rows that came just before.
+ * `update` is for rows as the database has them now: it overwrites all but the fork's pending edits.
+ */
+export type MergeMode = 'fill' | 'refresh' | 'edit' | 'update';
 
 /** Brings a node's values into the instance that the fork already holds for its row. The fork wins. */
 export class Merge {
@@ -43,7 +46,7 @@ export class Merge {
     const loaded = node.state === 'loaded';
     this.initializes = loaded && !isInitialized(state);
     this.noted = node.hint?.marks && node.plan.relations.filter((field) => isLoadedUnder(state, field.loadedKeys));
-    this.#overwrites = loaded && (refresh || this.initializes);
+    this.#overwrites = loaded && (refresh || mode === 'update' || this.initializes);
     this.#forkEdits = refresh && loaded ? undefined : editsOf(entity, state, node.plan);
   }
 
@@ -95,7 +98,8 @@ export class Merge {
     }
     if (touches(this.#forkEdits, field)) return;
     const absent = held === undefined && !isLoadedNull(entity, field);
-    const takes = this.#overwrites ? field.inRow || absent || this.mode === 'refresh' : absent;
+    const isNewer = this.mode === 'refresh' || this.mode === 'update';
+    const takes = this.#overwrites ? field.inRow || absent || isNewer : absent;
     if (!takes && !touches(this.node.was, field)) return;
 
     putField(holder, field, builder.valueFor(holder, field, value));
@@ -122,13 +126,16 @@ export class Merge {
       const ours = collections.of(this.#entity, field);
       const theirs = new WorkingCollection(collectionStateOf(members));
       const refreshes = this.mode === 'refresh' && !theirs.isUnloaded;
+      const updates = this.mode === 'update' && !theirs.isUnloaded;
+      const ownOrder = updates && field.prop.fixedOrder && ours.isDirty && !ours.isUnloaded ? ours.items : undefined;
 
-      if (refreshes || (!ours.wipes && (ours.isUnloaded || theirs.wipes))) {
+      if (refreshes || (!ours.wipes && (ours.isUnloaded || theirs.wipes || updates))) {
         const kept = refreshes ? [] : ours.edits().map((item) => [item, ours.items.has(item)] as const);
         if (refreshes) for (const item of theirs.items) cancelOrphan(em, item);
         ours.replace({ ...collectionStateOf(members), counted: isCounted(this.node, field) });
         this.filled.push(field);
         for (const [item, present] of kept) ours.set(item, present, true);
+        if (ownOrder) ours.reorder(ownOrder);
       } else {
         const reorders = (field.prop.fixedOrder || this.mode === 'edit') && members.dirty && !ours.isDirty;
         for (const item of theirs.edits()) if (!ours.isEditedAt(item)) ours.set(item, theirs.items.has(item), true);

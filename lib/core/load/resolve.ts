@@ -11,12 +11,11 @@ import type { RefAlternativeContext, ResolveOptions } from '../types';
 import type { CheckSettings } from './check';
 import { makeBare, markLevels, settleUnresolved } from './depth';
 import { type Fork, whereOf } from './fork';
-import { fetchRows } from './from-database';
+import { fetchRows, type FetchSettings } from './from-database';
 import { Records } from './from-store';
 import { outdatedIn } from './own-writes';
 
-export interface ResolveSettings extends CheckSettings, ResolveOptions {
-  readonly refresh: boolean;
+export interface ResolveSettings extends CheckSettings, ResolveOptions, FetchSettings {
   /** The levels to which references are followed that the dump doesn't list. */
   readonly followDepth: number;
   /** The records under these keys, in order. `undefined` if the store has failed. */
@@ -113,7 +112,7 @@ class Resolver {
   }
 
   *#fromDatabase(nodes: Node[]): Steps<Node[]> {
-    const fresh = yield* fetchRows(nodes, this.fork, this.settings.refresh);
+    const fresh = yield* fetchRows(nodes, this.fork, this.settings);
     if (fresh.length > 0 && this.#storeWorks && this.settings.refill) yield* this.settings.refill(fresh);
     return nodes.filter(({ entity }) => !entity);
   }

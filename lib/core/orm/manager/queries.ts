@@ -1,5 +1,12 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { type Collection, type EntityManager, type EntityMetadata, FlushMode, ReferenceKind } from '@mikro-orm/core';
+import {
+  type Collection,
+  type EntityManager,
+  type EntityMetadata,
+  type FindOptions,
+  FlushMode,
+  ReferenceKind,
+} from '@mikro-orm/core';
 import { queryChunksOf } from '../../chunks';
 import { isCollection, isEdited } from '../entity/collections';
 import { type Entity, stateOf } from '../entity/state';
@@ -25,7 +32,7 @@ export interface RowQuery {
   /** Lazy properties to load as well. */
   populate?: string[];
   refresh?: boolean;
-  filters?: false;
+  filters?: FindOptions<object>['filters'];
   /** `'write'` reads from the primary, past any replica. */
   connectionType?: 'write';
 }
