@@ -13,7 +13,9 @@ const FEATURES = readdirSync(new URL('lib', import.meta.url), { withFileTypes: t
   .filter((entry) => entry.isDirectory() && !['core', 'database'].includes(entry.name))
   .map(({ name }) => name);
 const barred = (folder, others) => others.map((other) => ({ target: `lib/${folder}`, from: `lib/${other}` }));
-const ENTRIES = ['index', 'core', 'nestjs', 'dump-service', 'extension', 'options'].map((name) => `${name}.ts`);
+const ENTRIES = ['index', 'core', 'nestjs', 'dump-service', 'transfer-service', 'extension', 'options'].map(
+  (name) => `${name}.ts`,
+);
 
 const DIRECTIONS = [
   ...LAYERS.flatMap((layer, index) => barred(layer, LAYERS.slice(0, index))),

@@ -4,34 +4,23 @@ import type { CachedReads, CacheReportRow, CacheStats } from './cache/types';
 import type { Cloned, CloneOptions, ExtractOptions, RestoreOptions, RestoreResult } from './copy/call-options';
 import { CopyFeature } from './copy/feature';
 import type { Engine } from './core/engine';
-import { load } from './core/load/pipeline';
-import type { Populated, Restored } from './core/loaded-types';
-import { checkOptions, type Rules } from './core/options';
+import type { Restored } from './core/loaded-types';
+import type { Rules } from './core/options';
 import { processWide } from './core/process-wide';
 import { CoreService } from './core/service';
-import { runAsync } from './core/steps';
-import type { AnyEntityManager, Dump, DumpInput, OrmOrEm, WithPopulate } from './core/types';
+import type { AnyEntityManager, Dump, DumpInput, OrmOrEm } from './core/types';
 import { watchClient } from './database/orm/watch-client';
 import { watchConnection } from './database/orm/watch-connection';
 import { InvalidationFeature } from './invalidation/feature';
-import {
-  type DumpServiceOptions,
-  SEAL_RULES,
-  type SealOptions,
-  SERVICE_RULES,
-  UNSEAL_RULES,
-  type UnsealOptions,
-} from './options';
-import type { Sealed, TokenInput } from './seal/options';
-import { Sealer } from './seal/sealer';
+import { type DumpServiceOptions, SERVICE_RULES } from './options';
+import { TransferService } from './transfer-service';
 
 /** The service with every feature. It keeps no state of any call, so one serves a whole application. */
-export class DumpService extends CoreService {
+export class DumpService extends TransferService {
   /** @internal */
   protected static override readonly optionRules: Rules = SERVICE_RULES;
 
   readonly #engine: Engine;
-  readonly #sealer: Sealer;
   readonly #copy: CopyFeature;
   readonly #cache: CacheFeature;
   readonly #invalidation: InvalidationFeature;
@@ -41,32 +30,10 @@ export class DumpService extends CoreService {
     const engine = CoreService.engineOf(this);
     this.#engine = engine;
     watchConnection(engine.host.config);
-    watchClient(engine.host.config);
-    this.#sealer = new Sealer(options.secrets, engine.limits);
+    if (options.store || options.cache || options.invalidateOnFlush) watchClient(engine.host.config);
     this.#copy = new CopyFeature(engine, options);
     this.#cache = new CacheFeature(engine, options);
     this.#invalidation = new InvalidationFeature(engine, options);
-  }
-
-  /**
-   * {@link pack}, encrypted and authenticated, for a trip through hands that you don't trust. It needs the service's
-   * `secrets`. The token is safe in a URL, a cookie or a form field.
-   */
-  seal<T, Hint extends string = string>(
-    value: T,
-    options: SealOptions<T, Hint> & WithPopulate,
-  ): Promise<Sealed<Populated<T, Hint>>>;
-  seal<T, Hint extends string = never>(value: T, options?: SealOptions<T, Hint>): Promise<Sealed<Restored<T>>>;
-  async seal(value: unknown, options: object = {}): Promise<Sealed> {
-    const { purpose, ttl, ...call } = checkOptions('seal()', options as SealOptions, SEAL_RULES);
-    return this.#sealer.seal(this.#engine.dumps.pack(value, call), purpose, ttl);
-  }
-
-  /** Loads what {@link seal} made for the same `purpose`. Any other input is an `INVALID_SEAL`. */
-  async unseal<T = unknown>(token: TokenInput<T>, options: UnsealOptions = {}): Promise<T> {
-    const { purpose, ...call } = checkOptions('unseal()', options, UNSEAL_RULES);
-    const settings = this.#engine.loads.for(call, false);
-    return (await runAsync(load(await this.#sealer.open(token, purpose), settings))) as T;
   }
 
   /**
@@ -105,6 +72,7 @@ export class DumpService extends CoreService {
 
   /** Writes the rows of a self-contained dump to an SQL database, in one transaction or in the running one. */
   async restore<T = unknown>(input: DumpInput<T>, options: RestoreOptions = {}): Promise<RestoreResult<T>> {
+    watchClient(this.#engine.host.config);
     return (await this.#copy.restore(input, options)) as RestoreResult<T>;
   }
 

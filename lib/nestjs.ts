@@ -16,6 +16,8 @@ import { processWide } from './core/process-wide';
 import type { OrmOrEm } from './core/types';
 import { type DumpServiceOptions, SERVICE_RULES } from './options';
 
+export { DumpExceptionFilter } from './nestjs/exception-filter';
+
 interface Context {
   /** The `contextName` of the ORM, where the application has several. */
   contextName?: string;

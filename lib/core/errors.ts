@@ -10,6 +10,7 @@ export type DumpErrorCode =
   | 'UNKNOWN_CLASS'
   | 'SCHEMA_MISMATCH'
   | 'MISSING_REFERENCE'
+  | 'EDIT_CONFLICT'
   | 'ROW_EXISTS'
   | 'RESTORE_MISMATCH'
   | 'LIMIT_EXCEEDED'
@@ -21,6 +22,30 @@ export interface DumpIssue {
   readonly message: string;
 }
 
+/** One property that both a dump and someone else have changed. A relation's values are primary keys. */
+export interface EditConflict {
+  /** The name of the entity's class. */
+  readonly entity: string;
+  /** Its primary key, as `em.findOne` takes it. */
+  readonly key: unknown;
+  /** Dotted inside an embeddable, as in `address.city`. */
+  readonly property: string;
+  /** The value that the edit started from. */
+  readonly base: unknown;
+  /** The value in the dump. */
+  readonly ours: unknown;
+  /** The value in the database. */
+  readonly theirs: unknown;
+}
+
+interface ErrorDetails {
+  path?: string;
+  issues?: readonly DumpIssue[];
+  conflicts?: readonly EditConflict[];
+  reason?: 'expired' | 'invalid';
+  cause?: unknown;
+}
+
 const BRAND = Symbol.for('mikro-orm-dump.error');
 
 /** Every failure of this package. Messages hold keys but no column values. */
@@ -30,6 +55,10 @@ export class DumpError extends Error {
   readonly path: string;
   /** For `INVALID_DUMP` and `RESTORE_MISMATCH`, the bad values, up to the first 100. Otherwise empty. */
   readonly issues: readonly DumpIssue[];
+  /** For `EDIT_CONFLICT`, all conflicts. Otherwise empty. They hold column values, so a logger doesn't list them. */
+  declare readonly conflicts: readonly EditConflict[];
+  /** For `INVALID_SEAL`. Only an authentic token for this purpose is `'expired'`. */
+  declare readonly reason?: 'expired' | 'invalid';
 
   /** Also true for an error of the package's other build, CommonJS or ES module. */
   static override [Symbol.hasInstance](value: unknown): boolean {
@@ -40,11 +69,13 @@ export class DumpError extends Error {
   constructor(
     readonly code: DumpErrorCode,
     message: string,
-    details: { path?: string; issues?: readonly DumpIssue[]; cause?: unknown } = {},
+    details: ErrorDetails = {},
   ) {
     super(details.path && !details.issues ? `${details.path}: ${message}` : message, causeOf(details));
     this.path = details.path ?? '';
     this.issues = details.issues ?? [];
+    Object.defineProperty(this, 'conflicts', { value: details.conflicts ?? [], configurable: true });
+    if (details.reason) this.reason = details.reason;
   }
 }
 

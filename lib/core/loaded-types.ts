@@ -1,5 +1,13 @@
 /* eslint-disable @typescript-eslint/no-explicit-any -- a collection of any owner must fit */
-import type { AutoPath, Collection, FromEntityType, Loaded, PrimaryKeyProp, Reference } from '@mikro-orm/core';
+import type {
+  AutoPath,
+  Collection,
+  EntityMetadata,
+  FromEntityType,
+  Loaded,
+  PrimaryKeyProp,
+  Reference,
+} from '@mikro-orm/core';
 
 /** What a dumped value loads as: a `Collection` outside an entity becomes an array, and all else keeps its type. */
 export type Restored<T> =
@@ -88,3 +96,41 @@ type Own<T, Hint extends string> = Hint extends unknown
     ? never
     : Hint
   : never;
+
+/** An entity class or schema, an array of one, or an object of those. */
+export type Expectation =
+  | { readonly prototype: object }
+  | { readonly meta: { readonly className: string } }
+  | readonly [Expectation]
+  | { readonly [name: string]: Expectation };
+
+/** What passes an expectation. An object may have further keys. */
+export type ShapeOf<Shape> = Shape extends { readonly '~entity': infer Entity }
+  ? Entity
+  : Shape extends { readonly meta: EntityMetadata<infer Entity> }
+    ? Entity
+    : Shape extends readonly [infer Item]
+      ? ShapeOf<Item>[]
+      : Shape extends { readonly prototype: infer Entity; readonly name: string }
+        ? Entity
+        : { -readonly [Name in keyof Shape]: ShapeOf<Shape[Name]> } & Record<string, unknown>;
+
+/** What a dump of a `T` loads as under an expectation. A type that says more is kept. */
+export type AsExpected<T, Shape> = [T] extends [ShapeOf<Shape>] ? T : ShapeOf<Shape>;
+
+/** The same value, where an entity whose row is gone has left its array or set, and is `null` elsewhere. */
+export type MaybeGone<T> = unknown extends T
+  ? T
+  : T extends Leaf
+    ? T
+    : T extends readonly (infer Item)[]
+      ? Remaining<Item>[]
+      : T extends Set<infer Item>
+        ? Set<Remaining<Item>>
+        : T extends Map<infer Key, infer Item>
+          ? Map<MaybeGone<Key>, MaybeGone<Item>>
+          : IsHolder<T> extends true
+            ? { [Name in keyof T]: MaybeGone<T[Name]> }
+            : T | null;
+type Remaining<Item> = Exclude<MaybeGone<Item>, null> | Extract<Item, null>;
+type IsHolder<T> = string extends keyof T ? true : IsPlain<T>;

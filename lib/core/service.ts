@@ -2,7 +2,7 @@ import type { DumpCall } from './dump/pipeline';
 import { Engine } from './engine';
 import { loadByKey } from './load/by-key';
 import { load } from './load/pipeline';
-import type { Populated, Restored } from './loaded-types';
+import type { AsExpected, Expectation, Populated, Restored } from './loaded-types';
 import {
   checkArgument,
   checkOptions,
@@ -87,22 +87,37 @@ export class CoreService {
   }
 
   /** Loads a dump, its JSON text, a packed string, or either as bytes. If it fails, none of it is left in the fork. */
-  async load<T = unknown>(input: DumpInput<T>, options: LoadOptions = {}): Promise<T> {
+  load<T, const Shape extends Expectation>(
+    input: DumpInput<T>,
+    options: LoadOptions & { expect: Shape },
+  ): Promise<AsExpected<T, Shape>>;
+  load<T = unknown>(input: DumpInput<T>, options?: LoadOptions): Promise<T>;
+  async load(input: unknown, options: LoadOptions = {}): Promise<unknown> {
     const settings = this.#engine.loads.for(checkOptions('load()', options, LOAD_RULES), false);
-    return (await runAsync(load(input, settings))) as T;
+    return runAsync(load(input, settings));
   }
 
   /** {@link load} for self-contained dumps and synchronous stores. Never queries, and refuses `onLoad` listeners. */
-  loadSync<T = unknown>(input: DumpInput<T>, options: LoadOptions = {}): T {
+  loadSync<T, const Shape extends Expectation>(
+    input: DumpInput<T>,
+    options: LoadOptions & { expect: Shape },
+  ): AsExpected<T, Shape>;
+  loadSync<T = unknown>(input: DumpInput<T>, options?: LoadOptions): T;
+  loadSync(input: unknown, options: LoadOptions = {}): unknown {
     const settings = this.#engine.loads.for(checkOptions('loadSync()', options, LOAD_RULES), true);
-    return runSync(load(input, settings)) as T;
+    return runSync(load(input, settings));
   }
 
   /** Loads the dump that `storeRoot` kept under a key, else the one entity stored there, else gives `null`. */
-  async loadByKey<T = unknown>(key: string, options: LoadOptions = {}): Promise<T | null> {
+  loadByKey<T, const Shape extends Expectation>(
+    key: string,
+    options: LoadOptions & { expect: Shape },
+  ): Promise<AsExpected<T, Shape> | null>;
+  loadByKey<T = unknown>(key: string, options?: LoadOptions): Promise<T | null>;
+  async loadByKey(key: string, options: LoadOptions = {}): Promise<unknown> {
     checkArgument('The key of loadByKey()', key, text);
     const settings = this.#engine.loads.for(checkOptions('loadByKey()', options, LOAD_RULES), false);
-    return (await runAsync(loadByKey(key, this.#engine.store, settings))) as T | null;
+    return runAsync(loadByKey(key, this.#engine.store, settings));
   }
 
   /** The reference key of an entity or a `Ref`. */

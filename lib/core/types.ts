@@ -1,10 +1,9 @@
 /* eslint-disable @typescript-eslint/no-explicit-any -- users' callbacks and drivers must fit without casts */
 import type { EntityManager, FindOptions } from '@mikro-orm/core';
-import type { PopulatePaths } from './loaded-types';
+import type { Expectation, PopulatePaths } from './loaded-types';
 import type { Store } from './stores/store';
 
 export type { PopulatePaths, Restored } from './loaded-types';
-export type { CacheMethods, Store, StoreReply } from './stores/store';
 
 /** The class of an entity, whatever its constructor takes. */
 export type EntityClass<T = object> = abstract new (...args: never[]) => T;
@@ -109,6 +108,8 @@ export interface DumpOptions<T = unknown, Hint extends string = never> extends P
   selfRef?: boolean;
   /** Also keep the dump in the store: under the root's key, or under the given one. Default: `false`. */
   storeRoot?: boolean | string;
+  /** With `storeRoot`, how long the store keeps this dump, in milliseconds. Default: the store's own `ttl`. */
+  ttl?: number;
 }
 
 export interface LoadOptions extends ResolveOptions {
@@ -120,20 +121,8 @@ export interface LoadOptions extends ResolveOptions {
   refresh?: boolean;
   /** As in `em.find`, for every query that the load sends. Default: the fork's filters. */
   filters?: FindOptions<object>['filters'];
-}
-
-export interface CacheOptions {
-  /** How long an entry lives, in milliseconds, which bounds what the cache can't see. Default: 5 minutes. */
-  ttl?: number;
-  /** Caches only queries that read nothing but these classes or schemas. Writes to others cost nothing. Default: all. */
-  entities?: readonly object[];
-  /** Caches every finder, count and lazy load of this ORM's EntityManagers and repositories. Default: `false`. */
-  automatic?: boolean;
-  /**
-   * Called for each read, and made part of its key. It is for what shapes a result from outside the query, such as a
-   * tenant that `onReserveConnection` sets. Default: none, and with such a hook the cache is then bypassed.
-   */
-  scope?: () => string;
+  /** The shape that the dumped value must have, such as `Order`, `[Order]` or `{ order: Order }`. It types the result. */
+  expect?: Expectation;
 }
 
 export interface CoreOptions extends WalkOptions, KeyOptions, ResolveOptions {
@@ -160,7 +149,3 @@ export interface DeserializerOptions extends Pick<CoreOptions, 'refAlternative' 
 }
 
 export interface AsyncDeserializerOptions extends DeserializerOptions, ResolveOptions {}
-
-export interface DumpServiceOptions extends CoreOptions {
-  invalidateOnFlush?: boolean | { holdFor: number };
-}

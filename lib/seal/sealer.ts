@@ -41,7 +41,7 @@ export class Sealer {
     const plaintext = isCanonical(token) ? await decrypt(token, secrets, purpose) : undefined;
     if (plaintext === undefined) throw invalidSeal('was changed or cut, or is for another purpose or secret');
     const space = plaintext.indexOf(' ');
-    if (!(Date.now() < Number(plaintext.slice(0, space)))) throw invalidSeal('has expired');
+    if (!(Date.now() < Number(plaintext.slice(0, space)))) throw invalidSeal('has expired', 'expired');
     return plaintext.slice(space + 1);
   }
 
@@ -76,9 +76,10 @@ async function decrypt(token: string, secrets: readonly KeyObject[], purpose: st
   return undefined;
 }
 
-function invalidSeal(reason: string): DumpError {
+function invalidSeal(fault: string, reason: DumpError['reason'] = 'invalid'): DumpError {
   return new DumpError(
     'INVALID_SEAL',
-    `The token ${reason}. Pass what seal() returned, unchanged and in time, with the same purpose.`,
+    `The token ${fault}. Pass what seal() returned, unchanged and in time, with the same purpose.`,
+    { reason },
   );
 }

@@ -4,12 +4,14 @@ import { benchCopy } from './copy';
 import { benchLargeExtract } from './extract';
 import { benchOverhead } from './overhead';
 import { benchRatios } from './ratios';
+import { benchReferences } from './references';
 import { benchScale } from './scale';
 import { benchWorkload } from './workload';
 
 const PARTS = {
   workload: benchWorkload,
   ratios: benchRatios,
+  references: benchReferences,
   scale: benchScale,
   copy: benchCopy,
   extract: benchLargeExtract,

@@ -17,7 +17,12 @@ describe('The built package', () => {
       ...['Dumpable', 'DumpService', 'DumpExtension', 'getDumpService', 'MemoryStore', 'RedisStore'],
       ...['Serializer', 'Deserializer', 'AsyncDeserializer', 'DumpError'],
     ]);
-    expect(Object.keys(nestjs)).to.have.members(['DumpModule', 'InjectDumpService', 'getDumpServiceToken']);
+    expect(Object.keys(nestjs)).to.have.members([
+      'DumpModule',
+      'InjectDumpService',
+      'getDumpServiceToken',
+      'DumpExceptionFilter',
+    ]);
   });
 
   it('loads neither Nest, a Redis client, MongoDB nor jose from its root', () => {

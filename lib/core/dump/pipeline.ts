@@ -1,3 +1,4 @@
+import { invalidOptions } from '../errors';
 import { writeDocument } from '../formats/document-writer';
 import { writePacked } from '../formats/packed-writer';
 import { writeRecord } from '../formats/record-writer';
@@ -16,6 +17,7 @@ import { graphOf, type GraphSettings, populatedGraphOf } from './to-graph';
 export interface DumpCall extends Pick<CoreOptions, 'maxDepth' | 'includeHidden' | 'selfRef'> {
   readonly populate?: readonly string[];
   readonly storeRoot?: boolean | string;
+  readonly ttl?: number;
 }
 
 const NONE: ReadonlySet<DataNode> = new Set();
@@ -32,6 +34,7 @@ export class DumpPipeline {
   *dump(value: unknown, call: DumpCall, mayQuery: boolean): Steps<Dump> {
     const { store, defaults } = this;
     const { selfRef = defaults.selfRef ?? false, storeRoot = defaults.storeRoot } = call;
+    if (call.ttl !== undefined) checkTtl(storeRoot, store);
     const graph = yield* populatedGraphOf(value, this.#settingsFor(call), call.populate, mayQuery);
     this.naming.nameAll(graph);
 
@@ -42,8 +45,14 @@ export class DumpPipeline {
     const entries = [...stored].map(entryOf);
 
     if (rootKey) {
-      entries.push([keptKey(rootKey), JSON.stringify(document)]);
-      yield* store.write(entries);
+      const kept = [keptKey(rootKey), JSON.stringify(document)] as const;
+      // Other dumps share the records, so those keep the store's own expiry.
+      if (call.ttl === undefined) {
+        yield* store.write([...entries, kept]);
+      } else {
+        yield* store.write(entries);
+        yield* store.write([kept], call.ttl);
+      }
       return document;
     }
     const written = yield* store.tolerate(store.write(entries), 'A dump was made self-contained.');
@@ -81,6 +90,17 @@ export class DumpPipeline {
       includeHidden: call.includeHidden ?? includeHidden,
       maxDepth: call.maxDepth ?? maxDepth,
     };
+  }
+}
+
+function checkTtl(storeRoot: DumpCall['storeRoot'], store: GuardedStore): void {
+  if (!storeRoot) {
+    throw invalidOptions('The option "ttl" of a dump says how long the store keeps it, and so needs storeRoot.');
+  }
+  if (!store.canExpire) {
+    throw invalidOptions(
+      'The option "ttl" needs a store with the method setManyFor, as MemoryStore and RedisStore have.',
+    );
   }
 }
 

@@ -131,6 +131,13 @@ function unknownStepOf(steps: readonly string[], plans: readonly Plan[]): string
   return undefined;
 }
 
+/** The first steps of a path, as far as the class has them. */
+export function knownPartOf(path: string, plan: Plan): string {
+  const steps = path.split('.');
+  while (unknownStepOf(steps, [plan]) !== undefined) steps.pop();
+  return steps.join('.');
+}
+
 function treeOf(paths: readonly string[]): HintPath[] {
   const branch = ([field, ...rest]: string[]): HintPath => ({
     field,

@@ -1,4 +1,4 @@
-import { unreadableDump } from '../errors';
+import { invalidOptions, unreadableDump } from '../errors';
 import type { DataGraph } from '../model/graph';
 import type { Issues } from '../model/issues';
 import { isObject } from '../options';
@@ -21,13 +21,27 @@ export interface Input {
   readonly document: unknown;
 }
 
-/** Reads any form, as data, text or bytes, into a graph. */
+/** The form around a packed string that holds only keys. Releases before 1.3.0 refuse it, as they don't know it. */
+export const BY_REFERENCE = 'references';
+
+/** Reads any form that holds its entities, as data, text or bytes, into a graph. */
 export function read(input: unknown, settings: ReadSettings): Input {
+  const found = readAnyForm(input, settings);
+  if (!found.isByReference) return found;
+  throw invalidOptions(
+    'This dump was made with byReference, so its rows must be read from the database. Use the async load() of a service from "mikro-orm-dump".',
+  );
+}
+
+/** The same for a caller that can read rows by their keys. */
+export function readAnyForm(input: unknown, settings: ReadSettings): Input & { readonly isByReference: boolean } {
   const budget = new Budget(settings.limits);
   return guardStack(settings.limits, () => {
     const data = parseInput(input, budget);
-    const { graph, issues } = readData(data, settings, budget);
-    return { graph, issues, document: data === input ? data : undefined };
+    const isByReference = isObject(data) && data.__type === BY_REFERENCE;
+    if (isByReference) checkVersion(data.__v);
+    const { graph, issues } = readData(isByReference ? data.__val : data, settings, budget);
+    return { graph, issues, document: data === input ? data : undefined, isByReference };
   });
 }
 

@@ -7,6 +7,7 @@ import { forkFor, type Host } from '../orm/manager/context';
 import type { Steps } from '../steps';
 import type { GuardedStore } from '../stores/guarded-store';
 import type { CoreOptions, Limits, LoadOptions } from '../types';
+import { parseExpected } from './expect';
 import type { LoadSettings } from './pipeline';
 import { warnOfSkipped } from './skipped-properties';
 
@@ -41,6 +42,7 @@ export class CallSettings {
       maxDepth: call.maxDepth,
       followDepth: call.maxDepth ?? defaults.maxDepth ?? DEFAULT_DEPTH,
       refresh: call.refresh ?? false,
+      expected: call.expect && parseExpected(call.expect, catalog),
       filters: call.filters,
       refAlternative: call.refAlternative ?? defaults.refAlternative,
       fetchMissing: !sync && (call.fetchMissing ?? defaults.fetchMissing),

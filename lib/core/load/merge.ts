@@ -41,7 +41,8 @@ export class Merge {
     private readonly mode: MergeMode,
   ) {
     const refresh = mode === 'refresh';
-    const entity = (this.#entity = node.entity!);
+    const entity = node.entity!;
+    this.#entity = entity;
     const state = stateOf(entity);
     const loaded = node.state === 'loaded';
     this.initializes = loaded && !isInitialized(state);

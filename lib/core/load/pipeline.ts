@@ -4,6 +4,7 @@ import { type CheckedGraph, Graph } from '../model/graph';
 import type { Steps } from '../steps';
 import { check } from './check';
 import { cut } from './depth';
+import { checkExpected, type Expected } from './expect';
 import { Fork } from './fork';
 import { attachWithHooks } from './lifecycle';
 import type { MergeMode } from './merge';
@@ -15,6 +16,7 @@ export interface LoadSettings extends ResolveSettings {
   /** Cuts the graph. */
   readonly maxDepth: number | undefined;
   readonly sync: boolean;
+  readonly expected?: Expected;
   /** For the result of a query, which may name another database schema than its fork's. */
   readonly anySchema?: boolean;
   /** For a result that stands in for the ORM's own, and is known to be what the database holds now. */
@@ -29,6 +31,7 @@ export function* load(input: unknown, settings: LoadSettings): Steps<unknown> {
   const fork = new Fork(em, settings.isCurrent);
 
   const graph = input instanceof Graph ? (input as CheckedGraph) : check(read(input, settings), settings);
+  if (settings.expected) checkExpected(graph, settings.expected, settings);
   if (maxDepth !== undefined && maxDepth !== Infinity) cut(graph, maxDepth);
   if (!settings.anySchema) fork.checkSchemas(graph);
   yield* resolve(graph, fork, settings);

@@ -183,3 +183,37 @@ export async function tokens(
   await dumps.load(data);
   await dumps.load([data]);
 }
+
+export async function jobs(dumps: DumpService, author: Author, book: Book, text: string): Promise<void> {
+  const data = JSON.parse(text);
+  expectType<Author>()(await dumps.load(data, { expect: Author }));
+  expectType<Book>()(await dumps.unseal(text, { expect: schema, latest: true }));
+  expectType<Book[]>()(dumps.loadSync(text, { expect: [Book] }));
+  expectType<Book | null>()(await dumps.loadByKey(text, { expect: Book }));
+  const { writer, note } = await dumps.load(data, { expect: { writer: Author } });
+  expectType<[Author, unknown]>()([writer, note] as [typeof writer, typeof note]);
+  const populated = dumps.pack(author, { populate: ['books'], byReference: true });
+  expectType<Loaded<Author, 'books'>>()(await dumps.load(populated, { expect: Author }));
+  // @ts-expect-error: a name is no class
+  await dumps.load(data, { expect: 'Author' });
+
+  const onMissing = 'ignore';
+  const job = dumps.pack({ author, books: [book], at: new Date() }, { byReference: true });
+  expectType<{ author: Author; books: Book[]; at: Date }>()(await dumps.load(job));
+  expectType<{ author: Author | null; books: Book[]; at: Date }>()(await dumps.load(job, { onMissing }));
+  expectType<Author | null>()(await dumps.load(await dumps.dump(author, { byReference: true }), { onMissing }));
+  expectType<Author | null>()(await dumps.unseal(await dumps.seal(author, { byReference: true }), { onMissing }));
+  expectType<Author | null>()(await dumps.load(dumps.pack(author), { onMissing, latest: true }));
+  expectType<Author | null>()((await dumps.load(data, { onMissing, expect: { author: Author } })).author);
+
+  // A snapshot's roots are never missing.
+  expectType<Author>()(await dumps.load(dumps.pack(author), { onMissing }));
+  expectType<Author>()(await dumps.load<Author>(data, { onMissing }));
+  expectType<unknown>()(await dumps.load(data, { onMissing }));
+
+  await dumps.load(text, { latest: true, onConflict: ({ property }) => (property === 'name' ? 'ours' : 'theirs') });
+  // @ts-expect-error: no such choice
+  await dumps.load(text, { latest: true, onConflict: 'mine' });
+  // @ts-expect-error: it has to query
+  dumps.loadSync(text, { latest: true });
+}
