@@ -1,12 +1,10 @@
 // The differences that the manual lists under "Where a load differs from a query". Nothing else is let through.
-import { wrap } from '@mikro-orm/core';
+import { Collection, wrap } from '@mikro-orm/core';
+import { IS_V6 } from '../support/orm';
 import type { Application } from './application';
 import { isToMany } from './queries';
 
-function isOwnCell(prop, cell) {
-  if (!prop || isToMany(prop) || prop.inherited || /~|^__tpt/.test(prop.name)) return false;
-  return !(prop.embedded && cell === null);
-}
+const isOwnCell = (prop) => prop && !isToMany(prop) && !prop.inherited && !/~|^__tpt/.test(prop.name);
 
 function withoutDriverForm({ customType, runtimeType }, cell) {
   if (typeof cell !== 'number') return cell;
@@ -16,7 +14,7 @@ function withoutDriverForm({ customType, runtimeType }, cell) {
 
 /** A change set's `originalEntity` without what a join or another class has left in it. */
 export function comparableOriginal(original, { properties }) {
-  const cells = Object.entries(original).filter(([name]) => isOwnCell(properties[name], original[name]));
+  const cells = Object.entries(original).filter(([name]) => isOwnCell(properties[name]));
   return Object.fromEntries(cells.map(([name, cell]) => [name, withoutDriverForm(properties[name], cell)]));
 }
 
@@ -38,7 +36,11 @@ export function dropPhantomEdits(em) {
   let found = false;
   for (const entity of em.getUnitOfWork().getIdentityMap()) {
     const { __meta: meta, __originalEntityData: saved } = wrap(entity, true);
-    const changes = comparator.diffEntities(meta.class, saved, comparator.prepareEntity(entity));
+    const changes = comparator.diffEntities(
+      IS_V6 ? meta.className : meta.class,
+      saved,
+      comparator.prepareEntity(entity),
+    );
     found ||= Object.keys(changes).length > 0;
     Object.assign(saved, changes);
   }
@@ -47,7 +49,7 @@ export function dropPhantomEdits(em) {
 
 /**
  * Whether the ORM has kept its own books in order during a query. Paths that lead back to where they began can make it
- * lose an instance, a part of a key or a saved value, or fire `onLoad` twice.
+ * lose an instance, a part of a key or a saved value, take a collection for edited, or fire `onLoad` twice.
  */
 export function isSound({ em, entities, events }: Application) {
   const held = new Set(em.getUnitOfWork().getIdentityMap());
@@ -67,6 +69,7 @@ function isWhole(entity) {
     __originalEntityData: saved,
   } = wrap(entity, true);
   if (!loaded) return true;
+  if (Object.values(entity).some((value) => value instanceof Collection && value.isDirty())) return false;
   const isLost = ({ name, kind }) =>
     read.has(name) && entity[name] !== undefined && !(name in saved) && kind !== 'embedded';
   return meta.primaryKeys.every((name) => entity[name] != null) && !meta.comparableProps.some(isLost);

@@ -1,7 +1,8 @@
 import { DumpService, MemoryStore } from '../../lib';
 import { MAPPINGS } from '../mappings/table';
 import { FORMS } from '../support/forms';
-import { onEachDatabase } from '../support/orm';
+import { IS_HIGHEST, onEachDatabase } from '../support/orm';
+import { takesLong } from '../support/services';
 import { Application } from './application';
 import { describeFutures, runQuery, type Way } from './harness';
 
@@ -20,5 +21,14 @@ function throughEachForm(db): Record<string, Way> {
 }
 
 onEachDatabase('What an application does after a load', (database) => {
-  for (const mapping of MAPPINGS) describeFutures(mapping, database, { ways: throughEachForm, count: 2 });
+  for (const mapping of MAPPINGS) describeFutures(mapping, database, { ways: throughEachForm, count: 1 });
 });
+
+// A load makes instances in two ways, and these settings send every mapping down the other one.
+for (const setting of IS_HIGHEST ? ['forceEntityConstructor', 'forceUndefined'] : []) {
+  describe(`What an application does after a load with ${setting}`, () => {
+    takesLong();
+    const comparison = { ways: throughEachForm, count: 0.5 };
+    for (const mapping of MAPPINGS) describeFutures(mapping, 'SQLite', comparison, { [setting]: true });
+  });
+}

@@ -4,7 +4,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { isPossible, type Mapping } from '../mappings/harness';
 import { runs } from '../support/fuzz';
-import { openOrm } from '../support/orm';
+import { metadataOf, openOrm } from '../support/orm';
 import { comparableLoadEvents, dropPhantomEdits, isSound } from './allowed';
 import { Application } from './application';
 import { Dice } from './dice';
@@ -66,7 +66,9 @@ async function seededWorld(db, database, mapping, schemas) {
   await em.flush();
   const tables = await keepTables(db, database);
   await tables.putBack();
-  const metas = schemas.map(({ meta }) => db.orm.getMetadata().get(meta.class)).filter((meta) => !meta.embeddable);
+  const metas = schemas
+    .filter(({ meta }) => !meta.embeddable)
+    .map(({ name }) => metadataOf(db.orm).find(({ className }) => className === (name.name ?? name)));
   const rows = new Map();
   for (const meta of metas) {
     const populate = propertiesOf(meta).flatMap((prop) => (prop.lazy ? prop.name : []));
@@ -127,5 +129,18 @@ async function future({ db, tables, samples }, run, getResult) {
     seen.push({ step: 'the end', tables: app.describe(await tables.read()) });
     await tables.putBack();
   }
-  return seen;
+  return withoutClock(seen);
+}
+
+const CLOCK = /\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?/g;
+const DAY = 86_400_000;
+const isRecent = (time) => Math.abs(time - Date.now()) < DAY;
+
+/** Two futures can't read the same time from the database's clock. */
+function withoutClock(data) {
+  if (typeof data === 'number') return isRecent(data) ? 'now' : data;
+  if (typeof data === 'string') return data.replace(CLOCK, (time) => (isRecent(Date.parse(time)) ? 'now' : time));
+  if (typeof data !== 'object' || data === null) return data;
+  if (Array.isArray(data)) return data.map(withoutClock);
+  return Object.fromEntries(Object.entries(data).map(([name, item]) => [name, withoutClock(item)]));
 }

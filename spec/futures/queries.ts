@@ -45,9 +45,7 @@ export function findOptions(meta, dice: Dice) {
   const options = { populate: populatePaths(meta, dice) };
   const strategy = dice.pick([undefined, 'joined', 'select-in']);
   if (strategy) options.strategy = strategy;
-  const narrowing = dice.below(12);
-  if (narrowing >= 9) options.fields = Array.from({ length: 1 + dice.below(3) }, () => fieldPath(meta, dice));
-  if (narrowing === 8 && !reachesSelfRelation(meta)) options.populate = ['*'];
+  if (dice.below(4) === 3) options.fields = Array.from({ length: 1 + dice.below(3) }, () => fieldPath(meta, dice));
   return options;
 }
 
@@ -56,6 +54,7 @@ export function firstQuery(mapping, metas, dice: Dice) {
   const meta = dice.below(2) === 0 ? metas[0] : dice.pick(metas);
   const isTheTables = meta === metas[0] && dice.below(4) === 3;
   const options = isTheTables ? { ...mapping.find } : findOptions(meta, dice);
+  if (dice.below(12) === 11 && !reachesSelfRelation(meta)) options.populate = ['*'];
   const size = dice.below(4);
   if (size >= 2)
     options.orderBy = Object.fromEntries(meta.primaryKeys.map((name) => [name, dice.pick(['asc', 'desc'])]));

@@ -51,7 +51,8 @@ export class Capture {
     const read = saved && plan.readPlainColumns ? plan.readPlainColumns(entity, saved, values) : -1;
     let bytes = Math.max(read, 0);
 
-    for (const field of read < 0 ? plan.singleValued : plan.leftByReader) {
+    const fieldsLeft = read < 0 ? plan.singleValued : plan.leftByReader;
+    for (const field of fieldsLeft) {
       if (field.hidden && this.host.omits(field, plan)) continue;
       const { index, name } = field;
       // A primary key that the node has is converted already.

@@ -56,7 +56,10 @@ export class Follower {
         if (node.followed === paths || (paths === EVERYTHING && this.#underWildcard.has(node))) continue;
         if (paths === EVERYTHING) this.#underWildcard.add(node);
         node.followed = paths;
-        if (node.plan !== shape) steps = stepsOf((shape = node.plan), paths);
+        if (node.plan !== shape) {
+          shape = node.plan;
+          steps = stepsOf(shape, paths);
+        }
         this.#descend(steps, node.values, node);
       }
     }
@@ -81,8 +84,7 @@ export class Follower {
   }
 
   #queueFor(paths: readonly HintPath[]): DataNode[] {
-    let queue = this.#waiting.get(paths);
-    if (!queue) this.#waiting.set(paths, (queue = []));
-    return queue;
+    if (!this.#waiting.has(paths)) this.#waiting.set(paths, []);
+    return this.#waiting.get(paths)!;
   }
 }

@@ -22,7 +22,8 @@ export function afterFlush(
   state: CollectionState<Entity>,
 ): CollectionState<Entity> {
   const { items, was = items } = state;
-  const [present, saved] = [new Set(items), new Set(was)];
+  const present = new Set(items);
+  const saved = new Set(was);
   const isPending = (item: Entity): boolean => !flush.writesItem(owner, field, item);
   const added = items.filter((item) => (!saved.has(item) || isNew(stateOf(item))) && isPending(item));
   const removed = [...saved].filter((item) => !present.has(item) && isPending(item));

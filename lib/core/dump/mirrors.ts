@@ -1,6 +1,6 @@
 import type { DataGraph, DataNode, Members } from '../model/graph';
 import { isMirrored, savedItemsOf } from '../model/links';
-import { breadthFirst, inOrder } from '../model/orders';
+import { inForkOrder } from '../model/orders';
 import { isCollection, isEdited, isLoaded, itemsOf } from '../orm/entity/collections';
 import type { Entity } from '../orm/entity/state';
 import type { Field } from '../orm/metadata/fields';
@@ -28,7 +28,7 @@ export function takeUnusualMirrors(graph: DataGraph, nodeOf: (entity: Entity) =>
 function expectedMirrors(graph: DataGraph): Map<Field, Map<DataNode, DataNode[]>> {
   const mirrors = new Map<Field, Map<DataNode, DataNode[]>>();
   if (!graph.nodes.some((node) => node.plan.collections.some((field) => isMirrored(node, field)))) return mirrors;
-  for (const owner of inOrder(breadthFirst(graph), graph.orders.held)) {
+  for (const owner of inForkOrder(graph)) {
     for (const field of owner.plan.collections) {
       if (!isMirrored(owner, field)) continue;
       for (const member of savedItemsOf(owner.values[field.index] as Members)) {

@@ -16,7 +16,7 @@ export class NodeTable {
   /** The further instances of a node's row that the value holds. */
   readonly twins = new Map<DataNode, Entity[]>();
   /** The same in the order met, until the walk takes them. */
-  readonly newTwins: [DataNode, Entity][] = [];
+  readonly newTwins: { node: DataNode; twin: Entity }[] = [];
   readonly #nodes = new Map<Entity, DataNode>();
 
   constructor(
@@ -27,9 +27,7 @@ export class NodeTable {
   ) {}
 
   nodeOf(entity: Entity): DataNode {
-    let node = this.#nodes.get(entity);
-    if (!node) this.#nodes.set(entity, (node = this.#create(entity, this.naming.planOf(entity, this.locate))));
-    return node;
+    return this.#nodes.get(entity) ?? this.#add(entity, this.naming.planOf(entity, this.locate));
   }
 
   /** The node of an entity that has been met. */
@@ -37,12 +35,18 @@ export class NodeTable {
     return this.#nodes.get(entity);
   }
 
-  /** The same for any value that is an entity of a class met before, which is quicker to tell than the ORM's test. */
+  /** As `nodeOf`, for any value that is an entity of a class met before, which is quicker to tell than the ORM's test. */
   tryNodeOf(value: unknown): DataNode | undefined {
     if (typeof value !== 'object' || value === null) return undefined;
-    let node = this.#nodes.get(value as Entity);
-    const plan = node ? undefined : this.naming.catalog.known(value.constructor);
-    if (plan) this.#nodes.set(value as Entity, (node = this.#create(value as Entity, plan)));
+    const known = this.#nodes.get(value as Entity);
+    if (known) return known;
+    const plan = this.naming.catalog.known(value.constructor);
+    return plan && this.#add(value as Entity, plan);
+  }
+
+  #add(entity: Entity, plan: Plan): DataNode {
+    const node = this.#create(entity, plan);
+    this.#nodes.set(entity, node);
     return node;
   }
 
@@ -68,7 +72,8 @@ export class NodeTable {
     const { primary } = node.plan;
     const only = primary.length === 1 ? entity[primary[0].name] : undefined;
     if (only != null && isOwnForm(primary[0], only)) {
-      node.id = [(node.values[primary[0].index] = only)];
+      node.values[primary[0].index] = only;
+      node.id = [only];
       return;
     }
     const id: unknown[] = [];
@@ -82,7 +87,8 @@ export class NodeTable {
         node.values[field.index] = target;
         id.push(...parts);
       } else {
-        id.push((node.values[field.index] = partOf(node.plan, field, value)));
+        node.values[field.index] = partOf(node.plan, field, value);
+        id.push(node.values[field.index]);
       }
     }
     node.id = id;
@@ -94,7 +100,7 @@ export class NodeTable {
     if (!isMereReference(known)) {
       if (areTwins(known, other, this.naming)) {
         if (!this.twins.get(known)?.push(other.entity!)) this.twins.set(known, [other.entity!]);
-        this.newTwins.push([known, other.entity!]);
+        this.newTwins.push({ node: known, twin: other.entity! });
         return known;
       }
       const key = quote(formatKey(known.plan, known.schema, known.id!));

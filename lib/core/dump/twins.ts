@@ -11,7 +11,8 @@ import type { Naming } from './naming';
 /** Whether two loaded instances of one row are both unedited and say the same, so that one can stand for both. */
 export function areTwins(a: DataNode, b: DataNode, naming: Naming): boolean {
   const { plan } = a;
-  const [first, second] = [a.entity!, b.entity!];
+  const first = a.entity!;
+  const second = b.entity!;
   if (plan !== b.plan || [first, second].some((entity) => editsOf(entity, stateOf(entity), plan))) return false;
   const keyOf = (target: unknown): unknown => (isEntity(target) ? (naming.primaryKeyOf(target) ?? target) : target);
 

@@ -3,7 +3,6 @@ import { Paths } from '../model/paths';
 import type { Plan } from '../model/plan';
 import { isCollection, isEdited, isLoaded, itemsOf } from '../orm/entity/collections';
 import { HintReader, populatedFlagOf } from '../orm/entity/hints';
-import { MarkReader } from '../orm/entity/marks';
 import { isRef, unwrapRef } from '../orm/entity/properties';
 import { type Entity, isEntity, isInitialized, managerOf, stateOf, wasDeleted } from '../orm/entity/state';
 import { RunningFlush } from '../orm/hooks/running-flush';
@@ -17,6 +16,7 @@ import { Capture, type CaptureHost } from './capture';
 import { noteOrders } from './fork-orders';
 import { takeUnusualMirrors } from './mirrors';
 import type { Naming } from './naming';
+import { noteMarks } from './node-marks';
 import { NodeTable } from './node-table';
 import { ChangedPartners } from './one-to-one-partners';
 import { targetsOf } from './twins';
@@ -110,36 +110,26 @@ export class Walk implements CaptureHost {
       collection === undefined || (isCollection(collection) && !isLoaded(collection) && !isEdited(collection));
     if (absent || this.omits(field)) return undefined;
     this.#current = node;
-    return (node.values[field.index] = this.#capture.collection(node.entity!, field, collection));
+    const members = this.#capture.collection(node.entity!, field, collection);
+    node.values[field.index] = members;
+    return members;
   }
 
-  /** Gives the rows their marks, and the nodes that stay bare what they need. */
+  /** Gives the nodes what only the whole graph can tell: their marks and orders, and the keys of those left bare. */
   finish(): DataGraph {
-    const marks = new MarkReader();
-    for (const node of this.graph.nodes) {
-      if (mayHaveMarks(node)) {
-        node.hint = marks.add(node.hint, stateOf(node.entity!), node.plan.relations, node.values);
-      }
-      if (node.state === 'bare') this.#finishBare(node);
-      if (wasDeleted(node.entity!)) node.hint = marks.flagged(node.hint, 'deleted');
+    const { graph } = this;
+    for (const node of graph.nodes) {
+      if (node.state !== 'bare') continue;
+      this.#current = node;
+      this.#capture.targetKeys(node);
     }
+    noteMarks(graph, this.hints);
     if (this.settings.withOrders) {
       const nodeOf = (entity: Entity): DataNode | undefined => this.#table.find(entity);
-      noteOrders(this.graph, nodeOf);
-      takeUnusualMirrors(this.graph, nodeOf);
+      noteOrders(graph, nodeOf);
+      takeUnusualMirrors(graph, nodeOf);
     }
-    return this.graph;
-  }
-
-  #finishBare(node: DataNode): void {
-    const { collections } = node.plan;
-    const entity = node.entity!;
-    this.#current = node;
-    this.#capture.targetKeys(node);
-    if (collections.length === 0 || isInitialized(stateOf(entity))) return;
-    if (collections.every(({ name }) => isCollection(entity[name]))) {
-      node.hint = this.hints.read(stateOf(entity)) ?? this.hints.with({}, []);
-    }
+    return graph;
   }
 
   link(value: unknown, pending: boolean): DataNode | undefined {
@@ -171,7 +161,7 @@ export class Walk implements CaptureHost {
     const { newTwins } = this.#table;
     while (this.#opened < this.#queue.length || newTwins.length > 0) {
       if (this.#opened < this.#queue.length) this.#open(this.#queue[this.#opened++]);
-      else for (const [node, twin] of newTwins.splice(0)) if (node.level !== 0) this.#openTwin(node, twin);
+      else for (const { node, twin } of newTwins.splice(0)) if (node.level !== 0) this.#openTwin(node, twin);
     }
   }
 
@@ -179,7 +169,8 @@ export class Walk implements CaptureHost {
   #openTwin(node: DataNode, twin: Entity): void {
     this.#current = node;
     for (const target of targetsOf(twin, node.plan.fields)) this.link(target, false);
-    for (const field of node.level < this.maxDepth ? node.plan.collections : []) {
+    if (node.level >= this.maxDepth) return;
+    for (const field of node.plan.collections) {
       this.takeCollection(node, field);
       if (isCollection(twin[field.name])) for (const item of itemsOf(twin[field.name])) this.link(item, false);
     }
@@ -197,7 +188,10 @@ export class Walk implements CaptureHost {
     const em = managerOf(state);
     this.#current = node;
     this.graph.budget.spend(4);
-    if (em !== this.#em) this.#orphans = (this.#em = em) && orphansOf(em);
+    if (em !== this.#em) {
+      this.#em = em;
+      this.#orphans = em && orphansOf(em);
+    }
     node.orphan = this.#orphans !== undefined && this.#orphans.size > 0 && this.#orphans.has(entity);
     node.orphan &&= !this.flush?.settlesOrphan(entity);
     if (isInitialized(state)) {
@@ -224,15 +218,4 @@ export class Walk implements CaptureHost {
       for (const partner of this.#partners.of(node, em)) if (!this.flush?.writes(partner)) this.link(partner, true);
     }
   }
-}
-
-/** A whole row with only columns and foreign keys has none, and most rows are such. */
-function mayHaveMarks({ state, isNew, hint, plan }: DataNode): boolean {
-  if (state !== 'loaded' || isNew) return false;
-  return (
-    plan.collections.length + plan.oneToOnes.length > 0 ||
-    plan.meta.compositePK ||
-    plan.meta.root.discriminatorColumn !== undefined ||
-    (hint?.fields ?? hint?.exclude) !== undefined
-  );
 }

@@ -14,6 +14,12 @@ import { mapPayload } from './payload';
 
 type Data = Record<string, unknown>;
 
+/** An item of one of the root's lists, with its class. */
+interface Listed {
+  readonly data: Data;
+  readonly plan: Plan;
+}
+
 const MODEL_NOTES = new Set(['__type', '__class', '__key']);
 const ROOT_NOTES = new Set([...MODEL_NOTES, '__v', '__selfRef', '__hints', '__stored', '__more']);
 const ROW_NOTES = new Set(['__key', '__id']);
@@ -44,14 +50,15 @@ export class DocumentReader {
       if (node) graph.roots.push(node);
       return node ?? null;
     });
-    for (const [model, plan] of this.#listed(document, '__more')) this.#define(plan, model.__key, model);
-    for (const [group, plan] of this.#listed(document, '__stored')) this.#group(group, plan);
+    for (const { data, plan } of this.#listed(document, '__more')) this.#define(plan, data.__key, data);
+    for (const { data, plan } of this.#listed(document, '__stored')) this.#group(data, plan);
 
     for (const [node, data] of this.#defined) {
-      this.#fill(node, data, data === input ? ROOT_NOTES : node.state === 'stored' ? ROW_NOTES : MODEL_NOTES);
+      const innerNotes = node.state === 'stored' ? ROW_NOTES : MODEL_NOTES;
+      this.#fill(node, data, data === input ? ROOT_NOTES : innerNotes);
     }
     cells.node = undefined;
-    readOrders(document.__hints, cells, (key) => this.#byKey.get(key as string));
+    readOrders(document.__hints, cells, (key) => [this.#byKey.get(key as string)]);
     if (document.__selfRef !== true) return;
     for (const node of graph.nodes) {
       if (node.state === 'wanted') cells.issues.add(node, [], `refers to ${quote(node.key!)}, which the dump lacks`);
@@ -59,17 +66,17 @@ export class DocumentReader {
   }
 
   /** A class that is gone matters only if something still refers to it. */
-  #listed(document: Data, name: string): [Data, Plan][] {
+  #listed(document: Data, name: string): Listed[] {
     const list = document[name];
     if (list === undefined) return [];
     if (!Array.isArray(list)) return this.cells.reject('is not an array', name) ?? [];
-    return Array.from(list).flatMap((item, index): [Data, Plan][] => {
+    return Array.from(list).flatMap((item, index): Listed[] => {
       if (!isObject(item) || typeof item.__class !== 'string') {
         return this.cells.reject('names no class', name, index) ?? [];
       }
       const plan = this.cells.settings.planNamed(item.__class);
       if (!plan) this.#salvage(item);
-      return plan ? [[item, plan]] : [];
+      return plan ? [{ data: item, plan }] : [];
     });
   }
 
@@ -113,8 +120,9 @@ export class DocumentReader {
     if (typeof key !== 'string' || key === '') return this.cells.reject('has a key that is not a string');
     let node = this.#byKey.get(key);
     if (!node) {
-      this.#byKey.set(key, (node = this.cells.graph.add(new Node(plan, 'wanted'))));
+      node = this.cells.graph.add(new Node(plan, 'wanted'));
       node.key = key;
+      this.#byKey.set(key, node);
     } else if (node.plan !== plan && !node.plan.isKindOf(plan.meta)) {
       if (this.#defined.has(node) || !plan.isKindOf(node.plan.meta)) {
         return this.cells.reject(`is of class ${plan.name}, but ${quote(key)} is of class ${node.plan.name}`);
@@ -166,7 +174,8 @@ export class DocumentReader {
 
   /** What is skipped may hold the one model of an entity that is needed elsewhere. */
   #salvage(skipped: unknown): void {
-    const seen = (this.#salvaged ??= new Set());
+    this.#salvaged ??= new Set();
+    const seen = this.#salvaged;
     const queue = [skipped];
     for (const data of queue) {
       if (typeof data !== 'object' || data === null || seen.has(data)) continue;

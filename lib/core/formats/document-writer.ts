@@ -72,7 +72,10 @@ class DocumentWriter {
     }
     if (manifest.length > 0) document.__stored = manifest;
     if (this.#more.length > 0) document.__more = this.#more;
-    this.#hints.addTo(document, writeOrders(this.graph.orders, this.#nameOf));
+    this.#hints.addTo(
+      document,
+      writeOrders(this.graph.orders, (listed) => listed.map(this.#nameOf)),
+    );
     return document as Dump;
   }
 

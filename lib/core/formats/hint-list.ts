@@ -1,5 +1,5 @@
 import { isObject, isStrings } from '../options';
-import type { Hint, HintPath, Marks } from '../orm/entity/hints';
+import { FLAG_MARKS, type Hint, type HintPath, LIST_MARKS, type Marks } from '../orm/entity/hints';
 import type { CellReader } from './cell-reader';
 
 /** Far more than any query asks for. Shared lists could otherwise stand for a tree of any size. */
@@ -46,7 +46,8 @@ interface Measured extends Hint {
 export function readHints(data: unknown, cells: CellReader): Hint[] {
   const hints: Measured[] = [];
   if (data === undefined) return hints;
-  for (const item of Array.isArray(data) ? (data as unknown[]) : [undefined]) {
+  if (!Array.isArray(data)) return cells.reject('is damaged', '__hints') ?? hints;
+  for (const item of data as unknown[]) {
     const hint = readHint(item, hints);
     if (!hint || hint.paths > MOST.paths || hint.levels > MOST.levels) {
       return cells.reject('is damaged', '__hints') ?? hints;
@@ -83,15 +84,19 @@ function readHint(data: unknown, earlier: readonly Measured[]): Measured | undef
 
 function readMarks(data: unknown): Marks | undefined {
   if (!isObject(data)) return undefined;
-  const { joined = [], unread = [], others = [], keyed, deleted } = data;
-  if (!isStrings(joined) || !isStrings(unread) || !isStrings(others) || !isFlag(keyed) || !isFlag(deleted)) {
-    return undefined;
+  const marks: Marks = {};
+  let names = 0;
+  for (const mark of LIST_MARKS) {
+    const list = data[mark];
+    if (list === undefined) continue;
+    if (!isStrings(list)) return undefined;
+    marks[mark] = [...list];
+    names += list.length;
+  }
+  for (const mark of FLAG_MARKS) {
+    if (data[mark] === true) marks[mark] = true;
+    else if (data[mark] !== undefined) return undefined;
   }
   // Each entity that has the hint searches these lists.
-  if (joined.length + unread.length + others.length > MOST.marks) return undefined;
-  return { joined: [...joined], unread: [...unread], others: [...others], keyed, deleted };
-}
-
-function isFlag(value: unknown): value is true | undefined {
-  return value === undefined || value === true;
+  return names > MOST.marks ? undefined : marks;
 }

@@ -8,7 +8,7 @@ import { tag, type Tagged, tagOf } from '../values/tags';
 import type { CellReader } from './cell-reader';
 import { readHints } from './hint-list';
 import { readNote } from './notes';
-import { readOrders } from './order-list';
+import { readOrders, rowsIn } from './order-list';
 import { mapPayload } from './payload';
 
 interface Table {
@@ -19,7 +19,7 @@ interface Table {
   readonly dates: unknown[];
   readonly edits: unknown[] | undefined;
   /** Those that hold for each of its entities. */
-  readonly notes: [string, unknown][];
+  readonly notes: { name: string; value: unknown }[];
 }
 
 function tablesIn(data: unknown): Table[] {
@@ -27,7 +27,15 @@ function tablesIn(data: unknown): Table[] {
     const [name, columns, rows, notes = {}] = Array.isArray(item) ? (item as unknown[]) : [];
     if (typeof name === 'string' && isStrings(columns) && new Set(columns).size === columns.length && isObject(notes)) {
       const { links = [], dates = [], edits, ...rest } = notes;
-      const table = { class: name, columns, rows, links, dates, edits, notes: Object.entries(rest) };
+      const table = {
+        class: name,
+        columns,
+        rows,
+        links,
+        dates,
+        edits,
+        notes: Object.entries(rest).map(([name, value]) => ({ name, value })),
+      };
       if ([rows, links, dates, edits ?? []].every(Array.isArray)) return table as Table;
     }
     throw unreadableDump('has damaged tables');
@@ -59,10 +67,7 @@ export class PackedReader {
     });
     nodes.forEach((list, index) => list.length > 0 && this.#fill(tables[index], list));
     cells.node = undefined;
-    readOrders(hintData, cells, (row) => {
-      const node = typeof row === 'number' ? this.#rows[row] : undefined;
-      return node instanceof Node ? node : undefined;
-    });
+    readOrders(hintData, cells, (item) => rowsIn(this.#rows, item));
   }
 
   #create(table: Table, hints: readonly Hint[]): DataNode[] {
@@ -76,8 +81,8 @@ export class PackedReader {
       if (!node) continue;
       nodes.push(node);
       for (const note of notes) {
-        if (readNote(node, note[0], note[1], hints)) continue;
-        issues.add(node, [note[0]], 'is damaged, or is no part of the format');
+        if (readNote(node, note.name, note.value, hints)) continue;
+        issues.add(node, [note.name], 'is damaged, or is no part of the format');
         notes = notes.filter((other) => other !== note);
       }
       if (table.edits && !readNote(node, '__was', table.edits[index], hints)) {

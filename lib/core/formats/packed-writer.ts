@@ -1,4 +1,5 @@
 import { type DataGraph, type DataNode, Node } from '../model/graph';
+import { inForkOrder } from '../model/orders';
 import type { Plan } from '../model/plan';
 import type { Field } from '../orm/metadata/fields';
 import { tag, type Tagged } from '../values/tags';
@@ -6,7 +7,7 @@ import { mayHoldUnfitText, tagUnfitText } from '../values/text';
 import { cellName, writeCell } from './cell-writer';
 import { HintList } from './hint-list';
 import { writeNotes } from './notes';
-import { writeOrders } from './order-list';
+import { inRuns, writeOrders } from './order-list';
 import { mapPayload } from './payload';
 import { VERSION } from './version';
 
@@ -21,9 +22,10 @@ const rowOf = (node: DataNode): number => node.position;
 const taggedRowOf = (node: DataNode): Tagged => tag('entity', node.position);
 
 /** Uses the graph up. */
-export function writePacked({ nodes, root, budget, orders }: DataGraph): string {
+export function writePacked(graph: DataGraph): string {
+  const { root, budget, orders } = graph;
   const hints = new HintList();
-  const tables = tablesOf(nodes, hints);
+  const tables = tablesOf(orders.held ? byClassInForkOrder(graph) : graph.nodes, hints);
   let count = 0;
   for (const table of tables) for (const node of table.nodes) node.position = count++;
 
@@ -33,38 +35,44 @@ export function writePacked({ nodes, root, budget, orders }: DataGraph): string 
     __val: mapPayload(root, budget, (item) => (item instanceof Node ? taggedRowOf(item) : undefined)),
     __tables: tables.map((table) => writeTable(table, hints)),
   };
-  hints.addTo(packed, writeOrders(orders, rowOf));
+  hints.addTo(
+    packed,
+    writeOrders(orders, (nodes) => inRuns(nodes.map(rowOf))),
+  );
   // Most dumps have no text to tag, which is quicker to see in the result than in each value.
   const text = budget.isNearLimit ? undefined : budget.toText(packed);
   return text !== undefined && !mayHoldUnfitText(text) ? text : budget.toText(tagUnfitText(packed, budget));
 }
 
+/** The classes as the walk has met them, each with its rows in their stated order, which makes that a few runs. */
+function byClassInForkOrder(graph: DataGraph): DataNode[] {
+  const byClass = new Map<Plan, DataNode[]>();
+  for (const { plan } of graph.nodes) if (!byClass.has(plan)) byClass.set(plan, []);
+  for (const node of inForkOrder(graph)) byClass.get(node.plan)!.push(node);
+  return ([] as DataNode[]).concat(...byClass.values());
+}
+
 function tablesOf(nodes: readonly DataNode[], hints: HintList): Table[] {
   const tables: Table[] = [];
   const latest = new Map<Plan, Table>();
-  let bySignature: Map<string, Table> | undefined;
-  const start = (node: DataNode): Table => {
-    const { plan, values } = node;
-    const fields = values.includes(undefined)
-      ? plan.fields.filter(({ index }) => values[index] !== undefined)
-      : plan.fields;
-    return tables[tables.push({ fields, nodes: [] }) - 1];
+  const bySignature = new Map<string, Table>();
+  const start = ({ plan, values }: DataNode): Table => {
+    const isWhole = !values.includes(undefined);
+    const fields = isWhole ? plan.fields : plan.fields.filter(({ index }) => values[index] !== undefined);
+    const table: Table = { fields, nodes: [] };
+    tables.push(table);
+    return table;
   };
-
-  let table: Table | undefined;
-  for (const node of nodes) {
-    if (table?.nodes[0].plan !== node.plan) table = latest.get(node.plan);
-    if (!table) {
-      latest.set(node.plan, (table = start(node)));
-    } else if (!isAlike(table.nodes[0], node)) {
-      // Most classes need one table, and so no signature.
-      const signature = signatureOf(node, hints);
-      table = (bySignature ??= new Map()).set(signatureOf(table.nodes[0], hints), table).get(signature) as
-        Table | undefined;
-      latest.set(node.plan, (table ??= start(node)));
-    }
-    table.nodes.push(node);
-  }
+  const tableFor = (node: DataNode): Table => {
+    const last = latest.get(node.plan);
+    if (last && isAlike(last.nodes[0], node)) return last;
+    // Most classes need one table, and so no signature.
+    if (last) bySignature.set(signatureOf(last.nodes[0], hints), last);
+    const table = (last && bySignature.get(signatureOf(node, hints))) ?? start(node);
+    latest.set(node.plan, table);
+    return table;
+  };
+  for (const node of nodes) tableFor(node).nodes.push(node);
   return tables;
 }
 
@@ -104,9 +112,9 @@ function writeTable({ fields, nodes }: Table, hints: HintList): unknown[] {
 
 /** The graph is not needed after this, so a node that has all its fields gives its own array. */
 function rowFrom(values: unknown[], fields: readonly Field[]): unknown[] {
-  const row = fields.length === values.length ? values : values.slice(0, fields.length);
+  const row = fields.length === values.length ? values : fields.map(({ index }) => values[index]);
   for (let column = 0; column < fields.length; column++) {
-    const value = row === values ? values[column] : (row[column] = values[fields[column].index]);
+    const value = row[column];
     if (typeof value === 'object' && value !== null) row[column] = packCell(fields[column], value);
   }
   return row;

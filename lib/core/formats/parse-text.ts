@@ -14,12 +14,18 @@ export function parseInput(input: unknown, budget: Budget): unknown {
   return typeof data === 'string' ? parse(data) : data;
 }
 
+/** By byte order mark. */
+const ENCODINGS = new Map([
+  [0xfffe, 'utf-16le'],
+  [0xfeff, 'utf-16be'],
+]);
+
 function decode(input: ArrayBufferView | ArrayBuffer, budget: Budget): string {
   const bytes = ArrayBuffer.isView(input)
     ? new Uint8Array(input.buffer, input.byteOffset, input.byteLength)
     : new Uint8Array(input);
   const mark = (bytes[0] << 8) | bytes[1];
-  const encoding = mark === 0xfffe ? 'utf-16le' : mark === 0xfeff ? 'utf-16be' : 'utf-8';
+  const encoding = ENCODINGS.get(mark) ?? 'utf-8';
   budget.checkSize(encoding === 'utf-8' ? bytes.length - 3 : bytes.length / 2 - 1);
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);

@@ -1,22 +1,21 @@
 import { invalidDump } from '../errors';
-import { type CheckedGraph, type CheckedNode, isDeleted, isRow, type Members, Node } from '../model/graph';
-import { isMirrored, savedItemsOf } from '../model/links';
+import { type CheckedGraph, type CheckedNode, isDeleted, isRow } from '../model/graph';
+import { isMirrored } from '../model/links';
 import { Paths } from '../model/paths';
 import { withSetterInputs } from '../orm/entity/accessors';
-import { noteSavedItem } from '../orm/entity/collections';
 import { HintWriter } from '../orm/entity/hint-writer';
 import { setPopulatedFlag } from '../orm/entity/hints';
-import { manage, markDeleted, noteCompositeKey } from '../orm/entity/instances';
+import { manage, markDeleted } from '../orm/entity/instances';
 import { markUnread, writeMarks } from '../orm/entity/marks';
 import { type Entity, isInitialized, isLoadedUnder, stateOf } from '../orm/entity/state';
 import { markFromDump } from '../orm/entity/trust-marks';
 import { setSchema } from '../orm/manager/identity-map';
 import { cancelOrphan, scheduleOrphan } from '../orm/manager/orphans';
-import type { Field } from '../orm/metadata/fields';
 import { Builder } from './build';
 import { type Fork, primaryKeyOf } from './fork';
 import { Merge, type MergeMode } from './merge';
-import { linkBack, Reconciler } from './reconcile';
+import { type BackLink, linkBack, mirror, noteKeyOfOwner } from './propagation';
+import { Reconciler } from './reconcile';
 import { WorkingCollections } from './working-collections';
 
 /** Graph → entities. All that can fail comes before the first change to the fork, and nothing in it waits. */
@@ -27,7 +26,7 @@ export class Attachment {
   readonly #merges = new Map<Entity, Merge | undefined>();
   readonly #builder: Builder;
   /** The links back that no query has read, neither the dump's nor the fork's. */
-  readonly #unread: [CheckedNode, Field][];
+  readonly #unread: BackLink[];
 
   constructor(
     readonly graph: CheckedGraph,
@@ -38,12 +37,15 @@ export class Attachment {
     const links = linkBack(graph);
     for (const node of graph.nodes) {
       const found = node.entity !== undefined;
-      const held = (node.entity ??= fork.held(node));
+      node.entity ??= fork.held(node);
+      const held = node.entity;
       if (!held) this.#fresh.push(node);
       else if ((found && node.state === 'bare') || !canTake(held, node)) this.#merges.set(held, this.#merges.get(held));
       else this.#merges.set(held, new Merge(node, mode));
     }
-    this.#unread = links.filter(([{ entity }, field]) => !entity || !isLoadedUnder(stateOf(entity), field.loadedKeys));
+    this.#unread = links.filter(
+      ({ node, field }) => !node.entity || !isLoadedUnder(stateOf(node.entity), field.loadedKeys),
+    );
   }
 
   /** The nodes whose entities this load makes or initializes. */
@@ -72,7 +74,7 @@ export class Attachment {
     const hints = new HintWriter();
     for (const node of this.#fresh) this.#finish(node, hints);
     for (const merge of merges) this.#finish(merge.node, hints, merge);
-    for (const [{ entity }, field] of this.#unread) markUnread(stateOf(entity!), field);
+    for (const { node, field } of this.#unread) markUnread(stateOf(node.entity!), field);
   }
 
   #build(): void {
@@ -119,7 +121,7 @@ export class Attachment {
     if (node.hint) hints.write(entity, node.plan, node.hint);
     else if (node.state !== 'bare' && !node.isNew) hints.showAll(state);
     if (node.hint?.marks || (merge && node.state === 'loaded')) {
-      writeMarks(state, node.hint, node.plan.relations, node.values, merge?.noted);
+      writeMarks(state, node.hint, node.plan, node.values, merge?.noted);
     }
     for (const field of node.plan.oneToOnes) noteKeyOfOwner(node, field);
     for (const field of merge?.filled ?? node.plan.collections) if (isMirrored(node, field)) mirror(node, field);
@@ -131,27 +133,6 @@ export class Attachment {
     if (node.orphan && !merge?.isMovedByFork) scheduleOrphan(this.fork.em, entity);
     else if (this.mode === 'refresh' && node.state === 'loaded') cancelOrphan(this.fork.em, entity);
   }
-}
-
-/**
- * Puts the owner of a many-to-many into each member's unloaded collection, unless the dump states that one. The ORM
- * relies on this: without it, `set` would take a member that stays for a new one, and insert its link again.
- */
-function mirror({ entity, values }: CheckedNode, field: Field): void {
-  for (const member of savedItemsOf(values[field.index] as Members)) {
-    const isStated = member.values[member.plan.inverseOf(field)?.index ?? -1] !== undefined;
-    if (!isStated) noteSavedItem(member.entity![field.inverse!], entity!);
-  }
-}
-
-/**
- * A query that reads the inverse side of a one-to-one makes a reference to the owner, and then links that back, which
- * notes its key. Where the link is part of that key, the reference has it from the start.
- */
-function noteKeyOfOwner({ values }: CheckedNode, field: Field): void {
-  const owner = field.prop.owner ? undefined : (values[field.index] as CheckedNode | null | undefined);
-  if (!(owner instanceof Node) || owner.state !== 'bare' || owner.plan.inverseOf(field)?.primary) return;
-  if (!isInitialized(stateOf(owner.entity!))) noteCompositeKey(stateOf(owner.entity!));
 }
 
 /** A row can have changed its class since the dump. A reference may still be typed as a base. */

@@ -9,7 +9,7 @@ import {
   writeCollection,
 } from '../orm/entity/collections';
 import { construct, createBlank, needsConstructor } from '../orm/entity/instances';
-import { isNoted } from '../orm/entity/marks';
+import { isCounted, isNoted } from '../orm/entity/marks';
 import { initField, wrapField } from '../orm/entity/properties';
 import { type Entity, type EntityState, markLoaded, stateOf } from '../orm/entity/state';
 import type { Field, Shape } from '../orm/metadata/fields';
@@ -30,7 +30,10 @@ export class Builder {
   /** Gives a node an empty instance, unless it has one. */
   create(node: CheckedNode): Entity | undefined {
     if (node.entity) return node.entity;
-    if (!node.plan.needsConstructor) return (node.entity = createBlank(node.plan.meta));
+    if (!node.plan.needsConstructor) {
+      node.entity = createBlank(node.plan.meta);
+      return node.entity;
+    }
     if (this.#constructing.has(node) || this.#constructing.size > MOST_NESTED_CONSTRUCTORS) return undefined;
     this.#constructing.add(node);
     // A query gives a constructor the collections that it has joined.
@@ -143,14 +146,9 @@ function collectionOf(node: CheckedNode, field: Field): unknown {
   const entity = node.entity!;
   const members = node.values[field.index] as Members | undefined;
   if (!members) return node.isNew && !isDeleted(node) ? createLoaded(entity, field, []) : createUnloaded(entity, field);
-  const counted = isCounted(node, field);
+  const counted = isCounted(node.hint, field);
   if (!isPlainMembers(members)) return writeCollection(entity, field, { ...collectionStateOf(members), counted });
   return (counted ? createCounted : createLoaded)(entity, field, entitiesOf(members.items));
-}
-
-/** The ORM knows the count of a collection that it has loaded, unless it has joined it or read it from the row. */
-export function isCounted(node: CheckedNode, field: Field): boolean {
-  return isRow(node) && !field.inRow && !isNoted(node.hint, field);
 }
 
 export function entitiesOf(nodes: CheckedNode[]): Entity[] {

@@ -116,14 +116,17 @@ class Check implements DecoderHost {
   }
 
   #members(field: Field, { items, was }: Members): void {
-    for (const list of was ? [items, was] : [items]) {
-      const number = ++this.#lists;
-      list.forEach((item, index) => {
-        if (!item.plan.fits(field)) this.#misfit(field, item, [index]);
-        else if (item.lastList === number) this.report([index], 'is in this collection twice');
-        item.lastList = number;
-      });
-    }
+    this.#items(field, items);
+    if (was) this.#items(field, was);
+  }
+
+  #items(field: Field, items: readonly DataNode[]): void {
+    this.#lists++;
+    items.forEach((item, index) => {
+      if (!item.plan.fits(field)) this.#misfit(field, item, [index]);
+      else if (item.lastList === this.#lists) this.report([index], 'is in this collection twice');
+      item.lastList = this.#lists;
+    });
   }
 
   #misfit({ targets }: Field, { plan }: DataNode, trail: Trail): void {

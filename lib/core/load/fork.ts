@@ -25,10 +25,12 @@ export class Fork {
 
   sliceOf({ plan, schema }: CheckedNode): IdentitySlice {
     if (plan === this.#last?.plan && schema === this.#last.schema) return this.#last.slice;
-    let bySchema = this.#slices.get(plan);
-    if (!bySchema) this.#slices.set(plan, (bySchema = new Map<string | undefined, IdentitySlice>()));
-    let slice = bySchema.get(schema);
-    if (!slice) bySchema.set(schema, (slice = new IdentitySlice(this.em, plan.meta, schema)));
+    let slice = this.#slices.get(plan)?.get(schema);
+    if (!slice) {
+      slice = new IdentitySlice(this.em, plan.meta, schema);
+      const bySchema = this.#slices.get(plan) ?? new Map<string | undefined, IdentitySlice>();
+      this.#slices.set(plan, bySchema.set(schema, slice));
+    }
     this.#last = { plan, schema, slice };
     return slice;
   }

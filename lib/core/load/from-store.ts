@@ -60,7 +60,8 @@ export class Records {
   /** The graph's node for the same row, by its key or its id, or else the target itself. */
   #known(target: CheckedNode): CheckedNode {
     const { graph } = this;
-    const byKey = (this.#byKey ??= new Map(graph.nodes.map((node) => [node.key, node])));
+    this.#byKey ??= new Map(graph.nodes.map((node) => [node.key, node]));
+    const byKey = this.#byKey;
     const named = target.key === undefined ? undefined : byKey.get(target.key);
     if (named?.plan.rootClass === target.plan.rootClass && !(named.id && target.id)) return named;
     const known = target.id ? graph.claim(target) : target;
@@ -89,6 +90,7 @@ function takeColumns(node: CheckedNode, record: CheckedNode): boolean {
 function hasSameLinks(field: Field, seen: unknown, stored: unknown): boolean {
   if (seen instanceof Node) return stored instanceof Node && isSameRow(seen, stored);
   if (stored === undefined || (seen === null) !== (stored === null)) return false;
-  const [ours, theirs] = [linksIn(field, seen), linksIn(field, stored)];
+  const ours = linksIn(field, seen);
+  const theirs = linksIn(field, stored);
   return ours.length === theirs.length && ours.every((link, index) => isSameRow(link, theirs[index]));
 }

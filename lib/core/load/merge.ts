@@ -3,13 +3,14 @@ import { type CheckedNode, Embedded, type Members } from '../model/graph';
 import { isEditedMembers } from '../model/links';
 import { createUnloaded, isCollection } from '../orm/entity/collections';
 import { initialize } from '../orm/entity/instances';
+import { isCounted } from '../orm/entity/marks';
 import { isLoadedNull, lacks, putField, readField } from '../orm/entity/properties';
 import { markEdited, touches } from '../orm/entity/snapshots';
 import { type Entity, isInitialized, isLoadedUnder, type Snapshot, stateOf } from '../orm/entity/state';
 import { editsOf } from '../orm/hooks/load-effects';
 import { cancelOrphan } from '../orm/manager/orphans';
 import { type Field, variantOf } from '../orm/metadata/fields';
-import { type Builder, collectionStateOf, isCounted, noteLoaded } from './build';
+import { type Builder, collectionStateOf, noteLoaded } from './build';
 import { WorkingCollection, type WorkingCollections } from './working-collections';
 
 /**
@@ -133,7 +134,7 @@ export class Merge {
       if (refreshes || (!ours.wipes && (ours.isUnloaded || theirs.wipes || updates))) {
         const kept = refreshes ? [] : ours.edits().map((item) => [item, ours.items.has(item)] as const);
         if (refreshes) for (const item of theirs.items) cancelOrphan(em, item);
-        ours.replace({ ...collectionStateOf(members), counted: isCounted(this.node, field) });
+        ours.replace({ ...collectionStateOf(members), counted: isCounted(this.node.hint, field) });
         this.filled.push(field);
         for (const [item, present] of kept) ours.set(item, present, true);
         if (ownOrder) ours.reorder(ownOrder);

@@ -1,6 +1,6 @@
 import type { EntityManager } from '@mikro-orm/core';
 import type { Catalog } from '../model/catalog';
-import { type CheckedGraph, type CheckedNode, isDeleted, type Members } from '../model/graph';
+import { type CheckedNode, isDeleted, type Members } from '../model/graph';
 import { putField, readField, wrapField } from '../orm/entity/properties';
 import { touches } from '../orm/entity/snapshots';
 import { type Entity, isEntity, isInitialized, stateOf } from '../orm/entity/state';
@@ -8,39 +8,8 @@ import { heldEntitiesOf } from '../orm/manager/identity-map';
 import { isDoomed } from '../orm/manager/orphans';
 import type { Field } from '../orm/metadata/fields';
 import { collectionStateOf } from './build';
-import { primaryKeyOf } from './fork';
 import type { Merge } from './merge';
 import { WorkingCollection, type WorkingCollections } from './working-collections';
-
-/**
- * Gives each bare reference in a one-to-many or one-to-one relation the link back to its holder, as a query's
- * propagation does. Returns the links that it has made.
- */
-export function linkBack({ nodes }: CheckedGraph): [CheckedNode, Field][] {
-  const made: [CheckedNode, Field][] = [];
-  if (nodes.every(({ state }) => state !== 'bare')) return made;
-  const link = (target: CheckedNode, field: Field, holder: CheckedNode): void => {
-    const owning = target.state === 'bare' && !target.entity ? target.plan.inverseOf(field) : undefined;
-    if (!owning || target.values[owning.index] !== undefined) return;
-    if (owning.role === 'one') target.values[owning.index] = holder;
-    else if (owning.prop.mapToPk && field.role === 'one' && holder.id?.length === 1) {
-      target.values[owning.index] = primaryKeyOf(holder)[0];
-    } else return;
-    made.push([target, owning]);
-  };
-  for (const node of nodes) {
-    // A flush takes the links to a deleted entity away, since the next one would insert it again.
-    if (isDeleted(node)) continue;
-    for (const field of node.plan.withToOneInverse) {
-      const value = node.values[field.index];
-      if (value == null) continue;
-      for (const target of field.role === 'one' ? [value as CheckedNode] : (value as Members).items) {
-        link(target, field, node);
-      }
-    }
-  }
-  return made;
-}
 
 /**
  * Keeps both sides of each relation in step where a dump meets entities that the fork holds. The owning side is
@@ -112,8 +81,8 @@ export class Reconciler {
       const held = readField(target, inverse);
       const contested = isEntity(held) && readField(held, owning) === target;
       if (present ? held === owner || (contested && !pending) : held !== owner) return;
-      const known = isInitialized(stateOf(target)) && !this.catalog.forceUndefined;
-      const value = present ? owner : known ? null : undefined;
+      const empty = isInitialized(stateOf(target)) && !this.catalog.forceUndefined ? null : undefined;
+      const value = present ? owner : empty;
       putField(target, inverse, inverse.wrapped ? wrapField(target, inverse, value) : value);
     }
   }
@@ -132,7 +101,8 @@ export class Reconciler {
     for (const item of new Set([...theirs.items, ...theirs.saved])) {
       const inverse = this.merges.has(item) ? this.#inverseOn(item, field) : undefined;
       if (!inverse) continue;
-      const [near, far] = [this.collections.of(entity!, field), this.collections.of(item, inverse)];
+      const near = this.collections.of(entity!, field);
+      const far = this.collections.of(item, inverse);
       if (far.isEditedAt(entity!)) near.set(item, far.items.has(entity!), true);
       else if (near.isEditedAt(item) && far.isWhole) far.set(entity!, near.items.has(item), true);
     }

@@ -1,7 +1,7 @@
 import { DumpError, invalidOptions, quote } from '../errors';
 import type { CheckedGraph, CheckedNode, Node } from '../model/graph';
 import { linksIn } from '../model/links';
-import { breadthFirst, inOrder } from '../model/orders';
+import { inForkOrder } from '../model/orders';
 import { Paths } from '../model/paths';
 import { isRef, lacks, unwrapRef } from '../orm/entity/properties';
 import { type Entity, isEntity, isInitialized, managerOf, stateOf } from '../orm/entity/state';
@@ -29,7 +29,7 @@ export interface ResolveSettings extends CheckSettings, ResolveOptions, FetchSet
  * the fork, the store, `refAlternative` and the database, in that order.
  */
 export function* resolve(graph: CheckedGraph, fork: Fork, settings: ResolveSettings): Steps<void> {
-  graph.nodes = inOrder(breadthFirst(graph), graph.orders.held);
+  graph.nodes = inForkOrder(graph);
   const open = graph.nodes.filter(({ state }) => state === 'stored' || state === 'wanted');
   if (open.length === 0) return;
   fork.makeRoomFor(graph.nodes);

@@ -26,7 +26,8 @@ export class SavedValues {
     const saved = new Embedded(named ?? (edited instanceof Embedded ? edited.shape : field.variants[0]));
     for (const child of saved.shape.fields) {
       const twin = edited instanceof Embedded ? edited.shape.byName.get(child.name) : undefined;
-      const value = twin ? (edited as Embedded).values[twin.index] : edited === null ? null : undefined;
+      const absent = edited === null ? null : undefined;
+      const value = twin ? (edited as Embedded).values[twin.index] : absent;
       const isEdited = child.snapshotKeys.some((key) => touched.includes(key));
       saved.values[child.index] = isEdited ? this.of(owner, child, value, was) : value;
     }
@@ -82,8 +83,13 @@ export class SavedValues {
   #reference(plan: Plan, owner: CheckedNode, parts: unknown[]): CheckedNode {
     const node = bareNode(plan, owner);
     node.id = plan.primary.flatMap(({ role, index, targets, type }) => {
-      if (role === 'one') return (node.values[index] = this.#reference(plan.planOf(targets[0]), owner, parts)).id!;
-      const value = (node.values[index] = type.fromSaved(scalar(parts.shift()), undefined));
+      if (role === 'one') {
+        const target = this.#reference(plan.planOf(targets[0]), owner, parts);
+        node.values[index] = target;
+        return target.id!;
+      }
+      const value = type.fromSaved(scalar(parts.shift()), undefined);
+      node.values[index] = value;
       return [encodePart(scalar(type.conversion ? type.conversion.toPortable(value) : value), type)];
     });
     const known = this.graph.claim(node);

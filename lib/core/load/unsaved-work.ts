@@ -61,10 +61,12 @@ export class UnsavedWork {
     const work = this.#work.get(node)!;
     for (const field of node.plan.oneToOnes) {
       if (!field.prop.owner || !touches(work.was, field)) continue;
-      const [edited, saved] = [work.values[field.index], node.values[field.index]];
+      const edited = work.values[field.index];
+      const saved = node.values[field.index];
       const inverseOn = (partner: unknown): number | undefined =>
         partner instanceof Node && isRow(partner) ? partner.plan.inverseOf(field)?.index : undefined;
-      const [left, back] = [inverseOn(edited), inverseOn(saved)];
+      const left = inverseOn(edited);
+      const back = inverseOn(saved);
       if (left !== undefined && (edited as CheckedNode).values[left] === node) {
         (edited as CheckedNode).values[left] = null;
       }

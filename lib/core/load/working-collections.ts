@@ -41,7 +41,9 @@ export class WorkingCollection {
   /** Puts an item in or takes it out: as a pending edit, or as a fact about the database. */
   set(item: Entity, present: boolean, pending: boolean): void {
     if (this.items.has(item) === present) return;
-    for (const list of pending ? [this.items] : [this.items, this.saved]) list[present ? 'add' : 'delete'](item);
+    const change = present ? 'add' : 'delete';
+    this.items[change](item);
+    if (!pending) this.saved[change](item);
     this.#state.dirty ||= pending;
     this.changed = true;
   }
@@ -49,7 +51,8 @@ export class WorkingCollection {
   /** Gives it this order as a pending edit. Items that the order lacks come last. */
   reorder(order: Iterable<Entity>): void {
     this.items = new Set([...[...order].filter((item) => this.items.has(item)), ...this.items]);
-    this.#state.dirty = this.changed = true;
+    this.#state.dirty = true;
+    this.changed = true;
   }
 
   isEditedAt(item: Entity): boolean {
@@ -72,26 +75,28 @@ export class WorkingCollection {
   }
 }
 
+interface OpenCollection {
+  readonly field: Field;
+  readonly working: WorkingCollection;
+}
+
 /** The collections that one load changes. */
 export class WorkingCollections {
-  readonly #collections = new Map<Entity, Map<string, [Field, WorkingCollection]>>();
+  readonly #collections = new Map<Entity, Map<string, OpenCollection>>();
 
   of(owner: Entity, field: Field): WorkingCollection {
-    let byName = this.#collections.get(owner);
-    if (!byName) this.#collections.set(owner, (byName = new Map<string, [Field, WorkingCollection]>()));
-    if (!byName.has(field.name)) {
-      const held = owner[field.name];
-      byName.set(field.name, [
-        field,
-        new WorkingCollection(isCollection(held) ? readCollection(held) : { items: [], unloaded: true }),
-      ]);
-    }
-    return byName.get(field.name)![1];
+    const byName = this.#collections.get(owner) ?? new Map<string, OpenCollection>();
+    const known = byName.get(field.name);
+    if (known) return known.working;
+    const held = owner[field.name];
+    const working = new WorkingCollection(isCollection(held) ? readCollection(held) : { items: [], unloaded: true });
+    this.#collections.set(owner, byName.set(field.name, { field, working }));
+    return working;
   }
 
   commit(): void {
     for (const [owner, byName] of this.#collections) {
-      for (const [field, working] of byName.values()) {
+      for (const { field, working } of byName.values()) {
         if (working.changed) putField(owner, field, writeCollection(owner, field, working.result(), owner[field.name]));
       }
     }

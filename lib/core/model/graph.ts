@@ -67,7 +67,7 @@ export class Node {
   entity: Entity | undefined = undefined;
   /** Its shortest distance from the roots, which are on level 1. 0 until it has been reached. */
   level = 0;
-  /** Its place in the breadth-first order, once that has been worked out. */
+  /** Its place in the fork's order, once that has been worked out. */
   rank = -1;
   /** Its place in what a writer writes: a row's number, or a model's. */
   position = 0;

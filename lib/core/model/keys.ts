@@ -56,8 +56,10 @@ export class KeyRules {
 
   /** `null` if the class goes by its primary key. */
   fieldsOf(plan: Plan): readonly Field[] | null {
-    let fields = this.#fields.get(plan);
-    if (fields === undefined) this.#fields.set(plan, (fields = this.#resolve(plan)));
+    const known = this.#fields.get(plan);
+    if (known !== undefined) return known;
+    const fields = this.#resolve(plan);
+    this.#fields.set(plan, fields);
     return fields;
   }
 

@@ -1,6 +1,9 @@
 import { type Graph, type Members, Node } from './graph';
 import { linksIn } from './links';
 
+/** The rank of a node that has yet to get its place. */
+const WAITING = -2;
+
 /**
  * The nodes level by level from the roots, and then those that nothing leads to. It sets each node's `rank` to its
  * place in that list. Most queries fill a fork in this order, so a dump need not state it.
@@ -8,11 +11,11 @@ import { linksIn } from './links';
 export function breadthFirst({ roots, nodes }: Graph): Node[] {
   const order: Node[] = [];
   const reach = (node: Node): void => {
-    if (node.rank >= 0) return;
+    if (node.rank !== WAITING) return;
     node.rank = order.length;
     order.push(node);
   };
-  for (const node of nodes) node.rank = -1;
+  for (const node of nodes) node.rank = WAITING;
   for (const root of roots) reach(root);
   for (const { plan, values } of order) {
     for (const field of plan.fields) {
@@ -27,9 +30,17 @@ export function breadthFirst({ roots, nodes }: Graph): Node[] {
   return order;
 }
 
-/** The nodes that `listed` has, in its order, and then the others in theirs. */
-export function inOrder(nodes: readonly Node[], listed: readonly Node[] = []): Node[] {
-  if (listed.length === 0) return [...nodes];
-  const present = new Set(nodes);
-  return [...new Set([...listed.filter((node) => present.has(node)), ...nodes])];
+/** The nodes in the order in which a fork is to hold them: the stated one, or else breadth first. */
+export function inForkOrder(graph: Graph): Node[] {
+  const { nodes, orders } = graph;
+  if (!orders.held) return breadthFirst(graph);
+  // A load's depth may have cut a node that the order still names. That one is not waiting.
+  for (const node of nodes) node.rank = WAITING;
+  const order: Node[] = [];
+  for (const node of orders.held.concat(nodes)) {
+    if (node.rank !== WAITING) continue;
+    node.rank = order.length;
+    order.push(node);
+  }
+  return order;
 }

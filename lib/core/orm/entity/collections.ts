@@ -10,7 +10,7 @@ export interface CollectionState<Item> {
   dirty?: boolean;
   /** Holds only what was added to it. */
   unloaded?: boolean;
-  /** Whether `loadCount()` can answer by itself. A dump doesn't state this, since it follows from the marks. */
+  /** Whether `loadCount()` can answer by itself. A dump states this among its owner's marks. */
   counted?: boolean;
   partial?: boolean;
   readonly?: boolean;
@@ -19,7 +19,11 @@ export interface CollectionState<Item> {
 
 interface CollectionInternals {
   property: EntityProperty;
+  owner: object;
+  /** These two are version 6's. */
   readonly?: boolean;
+  _count?: number;
+  loadCount(): Promise<number>;
   getItems(check: false): Entity[];
   contains(item: Entity, check: false): boolean;
   getSnapshot(): Entity[] | undefined;
@@ -80,6 +84,27 @@ function isReadonly(collection: CollectionInternals): boolean {
   } catch {
     return true;
   }
+}
+
+const STOP = new Error('The collection asks for its EntityManager.');
+
+/** Whether this is a loaded collection whose `loadCount()` would answer without a query. */
+export function knowsCount(value: unknown): boolean {
+  const collection = internals(value);
+  if (!isCollection(value) || !collection.isInitialized()) return false;
+  if (IS_VERSION_6) return collection._count !== undefined;
+  // Version 7 keeps the count private. Without one, its first step is to ask the owner for an EntityManager.
+  const { owner } = collection;
+  let knows = true;
+  collection.owner = {
+    get __helper(): never {
+      knows = false;
+      throw STOP;
+    },
+  };
+  collection.loadCount().catch(() => undefined);
+  collection.owner = owner;
+  return knows;
 }
 
 export function createUnloaded(owner: Entity, field: Field): unknown {

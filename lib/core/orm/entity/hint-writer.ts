@@ -22,10 +22,7 @@ export class HintWriter {
     const { populate, fields, exclude } = hint;
     const context = stateOf(holder).__serializationContext;
     const held = context.populate;
-    context.populate =
-      held && held !== populate
-        ? (this.#merger ??= new HintReader()).with({}, [...held, ...populate]).populate
-        : populate;
+    context.populate = held && held !== populate ? this.#merged([...held, ...populate]) : populate;
     if (exclude) context.exclude = context.exclude?.length ? [...new Set([...context.exclude, ...exclude])] : exclude;
     if (!fields) context.fields = this.#everything;
     else if (context.fields || fields.length <= FEW) context.fields = new Set([...(context.fields ?? []), ...fields]);
@@ -33,17 +30,24 @@ export class HintWriter {
 
     for (const field of shape.embeddables) {
       const inner = field.hasLinks || fields || exclude ? this.#hintInside(hint, field) : undefined;
-      for (const item of inner ? [readField(holder, field) ?? []].flat() : []) {
+      if (!inner) continue;
+      for (const item of [readField(holder, field) ?? []].flat()) {
         const variant = item ? variantOf(field, item) : undefined;
-        if (variant) this.write(item, variant, inner!);
+        if (variant) this.write(item, variant, inner);
       }
     }
+  }
+
+  #merged(paths: NonNullable<SerializationContext['populate']>): Hint['populate'] {
+    this.#merger ??= new HintReader();
+    return this.#merger.with({}, paths).populate;
   }
 
   /** An embeddable is serialized by hints of its own, which a query takes from its owner's. */
   #hintInside(hint: Hint, embedded: Field): Hint | undefined {
     const { name, variants } = embedded;
-    const byField = (this.#inner ??= new Map()).get(hint) as Map<Field, Hint | undefined> | undefined;
+    this.#inner ??= new Map();
+    const byField = this.#inner.get(hint);
     if (byField?.has(embedded)) return byField.get(embedded);
     const path = hint.populate.find(({ field }) => field === name || field === '*');
     const below = (names: string[] | undefined): string[] | undefined => {

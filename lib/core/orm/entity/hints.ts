@@ -13,15 +13,22 @@ export interface HintPath {
 export interface Marks {
   /** The collections that the ORM notes as loaded, which it does for those that it has joined. */
   joined?: string[];
+  /** The collections whose `loadCount()` needs no query, which holds for those that a query of their own has loaded. */
+  counted?: string[];
   /** The properties that have a value which no query has read, such as an inverse side that propagation has set. */
   unread?: string[];
   /** The columns that a query has read for the other classes of an inheritance tree, and its discriminator. */
   others?: string[];
+  /** The columns of embeddables that a query has read as null, where it has left the property itself unset. */
+  blank?: string[];
   /** Whether the ORM has noted the composite key, after which `toJSON()` shows it as an array. */
   keyed?: true;
   /** Whether a flush has deleted its row. */
   deleted?: true;
 }
+
+export const LIST_MARKS = ['joined', 'counted', 'unread', 'others', 'blank'] as const;
+export const FLAG_MARKS = ['keyed', 'deleted'] as const;
 
 /** What a query asked for, which shapes `toJSON()`. */
 export interface Hint {
@@ -64,7 +71,10 @@ export class HintReader {
 
   #plain(paths: Paths): Interned {
     const known = this.#last?.paths[0] === paths[0] ? this.#last : this.#byFirstPath.get(paths[0]);
-    if (known && sameItems(known.paths, paths)) return (this.#last = known).hint;
+    if (known && sameItems(known.paths, paths)) {
+      this.#last = known;
+      return known.hint;
+    }
 
     let content = '';
     const populate = distinct(paths).map(({ field, all, children }) => {
@@ -81,8 +91,8 @@ export class HintReader {
   }
 
   #intern(content: string, { populate, fields, exclude }: Hint): Interned {
-    let hint = this.#byContent.get(content);
-    if (!hint) this.#byContent.set(content, (hint = { id: this.#byContent.size, populate, fields, exclude }));
+    const hint = this.#byContent.get(content) ?? { id: this.#byContent.size, populate, fields, exclude };
+    this.#byContent.set(content, hint);
     return hint;
   }
 }

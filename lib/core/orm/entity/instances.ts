@@ -56,7 +56,9 @@ export function defineKeyAlias(
   const platform = stateOf(entity).__config.getDriver().getPlatform();
   Object.defineProperty(entity, alias!, {
     get: () => (entity[key] ? platform.normalizePrimaryKey(entity[key] as never) : null),
-    set: (id: string) => (entity[key] = id ? platform.denormalizePrimaryKey(id) : null),
+    set: (id: string) => {
+      entity[key] = id ? platform.denormalizePrimaryKey(id) : null;
+    },
     configurable: true,
   });
 }

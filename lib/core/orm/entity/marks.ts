@@ -1,11 +1,18 @@
 import type { EntityMetadata } from '@mikro-orm/core';
 import type { Field } from '../metadata/fields';
-import type { Hint, Marks } from './hints';
+import { knowsCount } from './collections';
+import type { FLAG_MARKS, Hint, LIST_MARKS, Marks } from './hints';
 import { noteCompositeKey } from './instances';
-import type { EntityState } from './state';
+import { type Entity, type EntityState, stateOf } from './state';
 
-type ListMark = 'joined' | 'unread' | 'others';
-type FlagMark = 'keyed' | 'deleted';
+type ListMark = (typeof LIST_MARKS)[number];
+type FlagMark = (typeof FLAG_MARKS)[number];
+
+/** The fields of one class that marks can name. */
+interface Markable {
+  readonly relations: readonly Field[];
+  readonly embeddables: readonly Field[];
+}
 
 /** Adds entities' marks to their hints, for one dump. Equal results are one object. */
 export class MarkReader {
@@ -14,17 +21,31 @@ export class MarkReader {
   readonly #results = new Map<Hint, Map<string, Hint>>();
 
   /** `values` is what the dump takes of the entity. */
-  add(hint: Hint | undefined, state: EntityState, relations: readonly Field[], values: unknown[]): Hint | undefined {
+  add(
+    hint: Hint | undefined,
+    entity: Entity,
+    { relations, embeddables }: Markable,
+    values: unknown[],
+  ): Hint | undefined {
+    const state = stateOf(entity);
     const isWhole = !hint?.fields && !hint?.exclude;
-    for (const field of relations) {
-      const many = field.role === 'many';
+    for (const { index, name, role, inRow } of relations) {
       // A query for a whole row reads each of its foreign keys.
-      if (values[field.index] === undefined || (isWhole && field.inRow && !many)) continue;
-      if (state.__loadedProperties.has(field.name) !== many) continue;
-      hint = this.#listed(hint, many ? 'joined' : 'unread', field.name);
+      if (values[index] === undefined || (isWhole && inRow && role !== 'many')) continue;
+      const isNoted = state.__loadedProperties.has(name);
+      if (role !== 'many') {
+        if (!isNoted) hint = this.#listed(hint, 'unread', name);
+      } else if (isNoted) hint = this.#listed(hint, 'joined', name);
+      else if (knowsCount(entity[name])) hint = this.#listed(hint, 'counted', name);
     }
     for (const name of otherColumnsOf(state.__meta)) {
       if (state.__loadedProperties.has(name)) hint = this.#listed(hint, 'others', name);
+    }
+    for (const field of embeddables) {
+      if (values[field.index] !== undefined || field.hidden) continue;
+      for (const name of field.loadedKeys) {
+        if (state.__originalEntityData?.[name] === null) hint = this.#listed(hint, 'blank', name);
+      }
     }
     return state.__meta.compositePK && state.__pk != null ? this.flagged(hint, 'keyed') : hint;
   }
@@ -34,7 +55,7 @@ export class MarkReader {
   }
 
   #listed(hint: Hint = this.#none, mark: ListMark, name: string): Hint {
-    const step = `${mark} ${name}`;
+    const step = mark + name;
     return (
       this.#results.get(hint)?.get(step) ?? this.#extend(hint, step, { [mark]: [...(hint.marks?.[mark] ?? []), name] })
     );
@@ -72,11 +93,15 @@ export function isNoted(hint: Hint | undefined, { role, name }: Field): boolean 
   return role === 'many' ? hint?.marks?.joined?.includes(name) === true : !hint?.marks?.unread?.includes(name);
 }
 
+export function isCounted(hint: Hint | undefined, { name }: Field): boolean {
+  return hint?.marks?.counted?.includes(name) === true;
+}
+
 /** Gives an entity the marks of a hint. It keeps the notes of the fork's own queries, which `before` lists. */
 export function writeMarks(
   state: EntityState,
   hint: Hint | undefined,
-  relations: readonly Field[],
+  { relations, embeddables }: Markable,
   values: readonly unknown[],
   before?: readonly Field[],
 ): void {
@@ -88,7 +113,18 @@ export function writeMarks(
   for (const name of otherColumnsOf(state.__meta)) {
     if (hint?.marks?.others?.includes(name)) state.__loadedProperties.add(name);
   }
+  const blank = hint?.marks?.blank;
+  if (blank) writeBlanks(state, embeddables, blank);
   if (hint?.marks?.keyed) noteCompositeKey(state);
+}
+
+function writeBlanks(state: EntityState, embeddables: readonly Field[], blank: readonly string[]): void {
+  const saved = state.__originalEntityData;
+  for (const name of embeddables.flatMap(({ loadedKeys }) => loadedKeys)) {
+    if (!saved || name in saved || !blank.includes(name)) continue;
+    saved[name] = null;
+    state.__loadedProperties.add(name);
+  }
 }
 
 export function markUnread(state: EntityState, { name }: Field): void {

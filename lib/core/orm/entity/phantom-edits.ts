@@ -20,7 +20,8 @@ export function isPhantom(meta: EntityMetadata, key: string, current: Snapshot, 
   // A reference that a query loads as a subclass gets no discriminator in its snapshot.
   if (key === meta.root.discriminatorColumn && saved[key] === undefined) return true;
   if (Number.isNaN(current[key]) && Number.isNaN(saved[key])) return true;
-  const [value, earlier] = [current[key], saved[key]];
+  const value = current[key];
+  const earlier = saved[key];
   if (isRawSql(value) && isRawSql(earlier)) return isSameWrite(value, earlier);
   const prop = meta.properties[key];
   if (prop?.customType && isReadForm(prop.customType, value, earlier)) return true;

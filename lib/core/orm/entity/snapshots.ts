@@ -77,7 +77,8 @@ export class Snapshots {
 
   /** Makes the ORM's own comparison agree with {@link edits}, so that a flush writes no phantom update. */
   dropPhantoms(entity: Entity, state: EntityState): void {
-    const [current, saved] = [this.#take(entity), state.__originalEntityData ?? {}];
+    const current = this.#take(entity);
+    const saved = state.__originalEntityData ?? {};
     for (const key of Object.keys(this.#diff(saved, current))) {
       if (this.#isPhantom(entity, key, current, saved)) saved[key] = current[key];
     }
@@ -119,7 +120,9 @@ export class Snapshots {
     const saved = state.__originalEntityData;
     // A reference has no discriminator in its snapshot, and needs one once it is loaded.
     const { discriminatorColumn: implied } = this.meta.root;
-    for (const key of implied && state.__initialized && !(implied in saved) ? [...keys, implied] : keys) {
+    const lacksImplied = implied && state.__initialized && !(implied in saved);
+    const settled = lacksImplied ? [...keys, implied] : keys;
+    for (const key of settled) {
       if (Object.hasOwn(current, key)) saved[key] = current[key];
       else delete saved[key];
     }

@@ -1,4 +1,4 @@
-import type { Stretch } from '../transactions/transaction';
+import type { Subtransaction } from '../transactions/transaction';
 import type { EntityState } from './state';
 
 // An entity can look clean to the ORM and still not be what the database holds. These marks last as long as the
@@ -6,7 +6,7 @@ import type { EntityState } from './state';
 const FROM_DUMP = Symbol.for('mikro-orm-dump.fromDump');
 const RESTS_ON = Symbol.for('mikro-orm-dump.restsOn');
 
-type Marked = EntityState & { [FROM_DUMP]?: true; [RESTS_ON]?: Stretch | 'lost' };
+type Marked = EntityState & { [FROM_DUMP]?: true; [RESTS_ON]?: Subtransaction | 'lost' };
 
 export function markFromDump(state: Marked): void {
   state[FROM_DUMP] = true;
@@ -17,18 +17,18 @@ export function isFromDump(state: Marked): boolean {
 }
 
 /** Notes that an entity may show the writes of this part of a transaction. A later part includes the earlier ones. */
-export function markUncommitted(state: Marked, stretch: Stretch | 'lost'): void {
+export function markUncommitted(state: Marked, part: Subtransaction | 'lost'): void {
   const earlier = state[RESTS_ON];
   const replaces =
     earlier === undefined ||
     (earlier !== 'lost' &&
-      stretch !== 'lost' &&
-      (earlier.isCommitted || (earlier.transaction === stretch.transaction && !earlier.isLost)));
-  state[RESTS_ON] = replaces ? stretch : 'lost';
+      part !== 'lost' &&
+      (earlier.isCommitted || (earlier.transaction === part.transaction && !earlier.isLost)));
+  state[RESTS_ON] = replaces ? part : 'lost';
 }
 
 /** Whether it may show writes of a transaction that is still open, or was rolled back. */
 export function isUncommitted(state: Marked): boolean {
-  const stretch = state[RESTS_ON];
-  return stretch !== undefined && (stretch === 'lost' || !stretch.isCommitted);
+  const part = state[RESTS_ON];
+  return part !== undefined && (part === 'lost' || !part.isCommitted);
 }

@@ -110,7 +110,8 @@ function beginTrace({ entity, changeSet }: EventData, shape: Shape, isEffect: (f
       .filter(({ path }) => isEffect(path.at(-1)!))
       .map((difference) => {
         const field = difference.path.at(-1)!;
-        const [savedBefore, savedAfter] = [partOf(saved, field), partOf(state.__originalEntityData, field)];
+        const savedBefore = partOf(saved, field);
+        const savedAfter = partOf(state.__originalEntityData, field);
         const earlier = kept.find(({ path }) => path.at(-1) === field);
         return { savedBefore, changeSet, ...difference, ...earlier, after: difference.after, savedAfter };
       });
@@ -128,7 +129,9 @@ type Difference = Pick<Effect, 'path' | 'before' | 'after'>;
 
 function differences({ fields }: Shape, earlier: Entity, later: Entity, outer: readonly Field[]): Difference[] {
   return fields.flatMap((field) => {
-    const [before, after, path] = [earlier[field.name], later[field.name], [...outer, field]];
+    const before = earlier[field.name];
+    const after = later[field.name];
+    const path = [...outer, field];
     if (field.role === 'many' || field.primary || isSameCopy(field, before, after)) return [];
     const shape = field.inline && before && after ? variantOf(field, before) : undefined;
     return shape && shape === variantOf(field, after as object)
@@ -199,7 +202,9 @@ function holderIn(source: Entity, path: readonly Field[]): Entity | undefined {
     const embeddable = readField(holder, field);
     const shape = embeddable ? variantOf(field, embeddable) : undefined;
     if (!shape) return undefined;
-    holder = holder[field.name] = standInFor(embeddable as object, shape, (_field, value) => value);
+    const standIn = standInFor(embeddable as object, shape, (_field, value) => value);
+    holder[field.name] = standIn;
+    holder = standIn;
   }
   return holder;
 }

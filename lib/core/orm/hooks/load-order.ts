@@ -3,8 +3,7 @@ import { processWide } from '../../process-wide';
 import { type Entity, type EntityState, stateOf } from '../entity/state';
 import { intercept } from './events';
 
-export const LOAD_EVENTS = ['onInit', 'onLoad'] as const;
-export type LoadEvent = (typeof LOAD_EVENTS)[number];
+export type LoadEvent = 'onInit' | 'onLoad';
 
 const TURNS = Symbol.for('mikro-orm-dump.turns');
 type Numbered = EntityState & { [TURNS]?: Partial<Record<LoadEvent, number>> };
@@ -15,7 +14,7 @@ const clock = processWide('loadEventClock', () => ({ turn: 0 }));
 export function watchLoadOrder(config: Configuration): void {
   intercept(
     config,
-    LOAD_EVENTS,
+    ['onInit', 'onLoad'],
     ({ entity }) => stateOf(entity) !== undefined,
     ({ entity }, dispatch, event) => {
       const state: Numbered = stateOf(entity);

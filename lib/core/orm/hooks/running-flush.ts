@@ -32,7 +32,10 @@ export function watchFlushHooks(config: Configuration): void {
     while (outer && (outer.uow === uow || !isRunning(outer))) outer = outer.outer;
     const call = { uow, early: event === 'beforeFlush', late: event === 'afterFlush', outer };
     const result = calls.run(call, dispatch);
-    return call.early ? Promise.resolve(result).finally(() => (call.early = false)) : result;
+    if (!call.early) return result;
+    return Promise.resolve(result).finally(() => {
+      call.early = false;
+    });
   });
 }
 
@@ -54,7 +57,9 @@ export class RunningFlush {
   static current(): RunningFlush | undefined {
     let flush: RunningFlush | undefined;
     for (let call = calls.getStore(); call; call = call.outer) {
-      if (isRunning(call)) (flush ??= new RunningFlush()).#add(call);
+      if (!isRunning(call)) continue;
+      flush ??= new RunningFlush();
+      flush.#add(call);
     }
     return flush;
   }

@@ -1,5 +1,5 @@
 import type { EntityManager } from '@mikro-orm/core';
-import type { Entity } from '../entity/state';
+import { type Entity, stateOf } from '../entity/state';
 
 /** All that a fork holds, class by class, in the order in which a flush goes through it. */
 export function heldBy(em: EntityManager): Iterable<Entity> {
@@ -11,12 +11,11 @@ export function queuedIn(em: EntityManager): ReadonlySet<Entity> {
   return em.getUnitOfWork(false).getPersistStack();
 }
 
-/** Queues saved rows as a query does. That writes nothing, but the next query for their class flushes first. */
-export function queue(em: EntityManager, entities: readonly Entity[]): void {
+const ALONE = { cascade: false, checkRemoveStack: true };
+
+/** Queues a saved row as a query does. That writes nothing, but the next query for its class flushes first. */
+export function queue(em: EntityManager, entity: Entity): void {
   const unitOfWork = em.getUnitOfWork(false);
-  const options = { cascade: false, checkRemoveStack: true };
-  const orphans = unitOfWork.getOrphanRemoveStack();
-  for (const entity of entities) {
-    if (!orphans.has(entity)) unitOfWork.persist(entity, undefined, options);
-  }
+  if (!stateOf(entity).__managed || unitOfWork.getOrphanRemoveStack().has(entity)) return;
+  unitOfWork.persist(entity, undefined, ALONE);
 }

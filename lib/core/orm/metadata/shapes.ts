@@ -56,7 +56,7 @@ function describe(prop: EntityProperty, column: EntityProperty, index: number, p
   const variants = role === 'embedded' ? variantsOf(prop, column, place) : [];
   const children = variants.flatMap((variant) => variant.fields);
   const inline = role === 'embedded' && !typed.object && !typed.array && !place.insideJson;
-  const compared = place.owner.comparableProps.includes(column);
+  const ownSnapshotKeys = place.owner.comparableProps.includes(column) ? [column.name] : [];
   const inverseSide = prop.kind === ReferenceKind.ONE_TO_ONE && !prop.owner;
   // MongoDB keeps the owning side of a many-to-many relation in the document, as an array of ids.
   const holdsIds = relation === 'm:n' && prop.owner && !place.config.getDriver().getPlatform().usesPivotTable();
@@ -92,7 +92,7 @@ function describe(prop: EntityProperty, column: EntityProperty, index: number, p
     hasLinks: relation !== undefined || children.some((child) => child.hasLinks),
     tracked,
     sharedAccessor: tracked || place.parent ? undefined : sharedAccessorOf(place.owner, prop),
-    snapshotKeys: inline ? unique(children, 'snapshotKeys') : compared ? [column.name] : [],
+    snapshotKeys: inline ? unique(children, 'snapshotKeys') : ownSnapshotKeys,
     loadedKeys: inline ? unique(children, 'loadedKeys') : [column.name],
     targets,
     targetClass: targets[0]?.class,

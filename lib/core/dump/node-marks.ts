@@ -1,0 +1,39 @@
+import type { DataGraph, DataNode } from '../model/graph';
+import { isCollection } from '../orm/entity/collections';
+import type { Hint, HintReader } from '../orm/entity/hints';
+import { MarkReader } from '../orm/entity/marks';
+import { isInitialized, stateOf, wasDeleted } from '../orm/entity/state';
+
+/** Adds to the hints of a walked graph what the ORM has left on each entity besides its values. */
+export function noteMarks({ nodes }: DataGraph, hints: HintReader): void {
+  const marks = new MarkReader();
+  for (const node of nodes) {
+    const entity = node.entity!;
+    if (mayHaveMarks(node)) node.hint = marks.add(node.hint, entity, node.plan, node.values);
+    if (node.state === 'bare') node.hint = hintOfReference(node, hints) ?? node.hint;
+    if (wasDeleted(entity)) node.hint = marks.flagged(node.hint, 'deleted');
+  }
+}
+
+/** A whole row with only columns and foreign keys has none, and most rows are such. */
+function mayHaveMarks({ state, isNew, hint, plan }: DataNode): boolean {
+  if (state !== 'loaded' || isNew) return false;
+  return (
+    plan.collections.length + plan.oneToOnes.length + plan.embeddables.length > 0 ||
+    plan.meta.compositePK ||
+    plan.meta.root.discriminatorColumn !== undefined ||
+    (hint?.fields ?? hint?.exclude) !== undefined
+  );
+}
+
+/**
+ * A `:ref` populate reads a row, and then turns its entity into a reference, even one that was loaded before. Such a
+ * reference keeps its hint and its unloaded collections. A load gives collections to each reference that has a hint.
+ */
+function hintOfReference({ entity, plan }: DataNode, hints: HintReader): Hint | undefined {
+  const state = stateOf(entity!);
+  if (isInitialized(state) || !plan.collections.every(({ name }) => isCollection(entity![name]))) return undefined;
+  const hint = hints.read(state);
+  if (plan.collections.length > 0) return hint ?? hints.with({}, []);
+  return hint?.populate.length ? hint : undefined;
+}
