@@ -6,15 +6,23 @@ import { isToMany } from './queries';
 
 const isOwnCell = (prop) => prop && !isToMany(prop) && !prop.inherited && !/~|^__tpt/.test(prop.name);
 
+function isGonePartner(entity, name) {
+  const { __meta: meta, __data: data } = wrap(entity, true);
+  return meta.properties[name].kind === '1:1' && !meta.properties[name].owner && !(name in data);
+}
+
 function withoutDriverForm({ customType, runtimeType }, cell) {
   if (typeof cell !== 'number') return cell;
   if (runtimeType === 'boolean') return Boolean(cell);
   return customType ? String(cell) : cell;
 }
 
-/** A change set's `originalEntity` without what a join or another class has left in it. */
-export function comparableOriginal(original, { properties }) {
-  const cells = Object.entries(original).filter(([name]) => isOwnCell(properties[name]));
+/** A change set's `originalEntity` without what a join, another class or a deleted partner has left in it. */
+export function comparableOriginal(original, entity) {
+  const { properties } = wrap(entity, true).__meta;
+  const cells = Object.entries(original).filter(
+    ([name]) => isOwnCell(properties[name]) && !isGonePartner(entity, name),
+  );
   return Object.fromEntries(cells.map(([name, cell]) => [name, withoutDriverForm(properties[name], cell)]));
 }
 
@@ -53,11 +61,12 @@ export function dropPhantomEdits(em) {
  */
 export function isSound({ em, entities, events }: Application) {
   const held = new Set(em.getUnitOfWork().getIdentityMap());
+  const saved = entities.filter((entity) => wrap(entity, true).__managed !== false);
   const announced = events.filter(({ event }) => event === 'onLoad').map(({ entity }) => entity);
   return (
-    held.size === entities.length &&
-    entities.every((entity) => held.has(entity) && isWhole(entity)) &&
-    announced.every((entity, index) => held.has(entity) && announced.indexOf(entity) === index)
+    held.size === saved.length &&
+    saved.every((entity) => held.has(entity) && isWhole(entity)) &&
+    announced.every((entity, index) => entities.includes(entity) && announced.indexOf(entity) === index)
   );
 }
 
@@ -68,6 +77,7 @@ function isWhole(entity) {
     __loadedProperties: read,
     __originalEntityData: saved,
   } = wrap(entity, true);
+  if (Object.entries(wrap(entity, true).__data).some(([name, value]) => value && !entity[name])) return false;
   if (!loaded) return true;
   if (Object.values(entity).some((value) => value instanceof Collection && value.isDirty())) return false;
   const isLost = ({ name, kind }) =>

@@ -1,4 +1,4 @@
-import { Collection, Reference, ScalarReference, Utils, wrap } from '@mikro-orm/core';
+import { Collection, Reference, ScalarReference, Utils } from '@mikro-orm/core';
 import { jsonOf, portrait } from '../support/portrait';
 import { comparableOriginal } from './allowed';
 
@@ -74,7 +74,7 @@ export class Application {
       return;
     }
     const { type, payload, originalEntity } = changeSet;
-    const original = originalEntity && comparableOriginal(originalEntity, wrap(entity, true).__meta);
+    const original = originalEntity && comparableOriginal(originalEntity, entity);
     this.events.push({ event, entity, type, payload: this.describe(payload), original: this.describe(original) });
   }
 }

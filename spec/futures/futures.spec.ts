@@ -21,7 +21,8 @@ function throughEachForm(db): Record<string, Way> {
 }
 
 onEachDatabase('What an application does after a load', (database) => {
-  for (const mapping of MAPPINGS) describeFutures(mapping, database, { ways: throughEachForm, count: 1 });
+  for (const mapping of MAPPINGS)
+    describeFutures(mapping, database, { ways: throughEachForm, count: 1, deletes: true });
 });
 
 // A load makes instances in two ways, and these settings send every mapping down the other one.

@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import { inspect, isDeepStrictEqual } from 'node:util';
 import { crc32 } from 'node:zlib';
 import { expect } from 'chai';
@@ -20,19 +21,27 @@ export interface Comparison {
   ways(db): Record<string, Way>;
   /** How many generated runs a mapping without relations gets. One with relations gets five times as many. */
   count: number;
+  /** Whether the ways get their result from `runQuery`, and so can take one that has a deleted entity in it. */
+  deletes?: boolean;
 }
 
 const numbers = (length) => fc.noShrink(fc.array(fc.nat(5039), { minLength: length, maxLength: length }));
 const RUN = fc.record({
   watchesLoads: fc.boolean(),
+  deletesFirst: fc.nat(7).map((side) => side === 7),
   query: numbers(30),
   steps: fc.array(numbers(24), { maxLength: 10, size: 'max' }),
 });
 
-export const runQuery = (em, { type, options }) => em.find(type, {}, structuredClone(options));
+/** With `deletesFirst`, the first row that it finds is deleted before the result is used. */
+export async function runQuery(em, { type, options, deletesFirst = false }) {
+  const found = await em.find(type, {}, structuredClone(options));
+  if (deletesFirst && found.length > 0) await em.remove(found[0]).flush();
+  return found;
+}
 
 /** Declares the test that an application can't tell these ways from `em.find`, whatever it does next. */
-export function describeFutures(mapping: Mapping, database, { ways, count }: Comparison, config = {}) {
+export function describeFutures(mapping: Mapping, database, { ways, count, deletes }: Comparison, config = {}) {
   if (mapping.virtual || !isPossible(mapping, database) || (mapping.notWith && mapping.notWith in config)) return;
 
   it(mapping.name, async function () {
@@ -43,7 +52,9 @@ export function describeFutures(mapping: Mapping, database, { ways, count }: Com
       const world = await seededWorld(db, database, mapping, schemas);
       const contenders = ways(db);
       const hasRelations = world.metas.some(({ relations }) => relations.length > 0);
-      const property = fc.asyncProperty(RUN, (run) => compare(world, contenders, run));
+      const property = fc.asyncProperty(RUN, (run) =>
+        compare(world, contenders, { ...run, deletesFirst: deletes && run.deletesFirst }),
+      );
       const { seed, numRuns } = runs(hasRelations ? 5 * count : count);
       // Many mappings are alike, so each gets other runs.
       const ownSeed = seed ^ crc32(this.test.fullTitle());
@@ -55,7 +66,8 @@ export function describeFutures(mapping: Mapping, database, { ways, count }: Com
         timeout: 30_000,
       });
     } finally {
-      await db.orm.close(true);
+      // A run that has timed out may still hold the connection.
+      await Promise.race([db.orm.close(true), setTimeout(5000, undefined, { ref: false })]);
     }
   });
 }
@@ -78,7 +90,7 @@ async function seededWorld(db, database, mapping, schemas) {
 }
 
 async function compare(world, ways: Record<string, Way>, run) {
-  const query = firstQuery(world.mapping, world.metas, new Dice(run.query));
+  const query = { ...firstQuery(world.mapping, world.metas, new Dice(run.query)), deletesFirst: run.deletesFirst };
   let isUsable = false;
   let hadPhantoms = false;
   const withoutPhantoms = await future(world, run, async (app) => {
@@ -104,7 +116,12 @@ const agreement = (a, b) => a.findIndex((seen, index) => !isDeepStrictEqual(seen
 
 function difference(query, expected, actual) {
   const at = agreement(expected, actual);
-  const story = [query.name, query.options, ...expected.slice(1, at + 1).map(({ step }) => step)];
+  const story = [
+    query.name,
+    query.options,
+    query.deletesFirst && 'delete the first',
+    ...expected.slice(1, at + 1).map(({ step }) => step),
+  ].filter(Boolean);
   const [orm, ours = {}] = [expected, actual].map((future) => future[at]);
   const part = Object.keys(orm).find((key) => !isDeepStrictEqual(orm[key], ours[key]));
   const show = (value) => inspect(value, { depth: 8, breakLength: 200, compact: 8 });

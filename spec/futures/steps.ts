@@ -174,6 +174,8 @@ const STEPS = {
   async transactional(choose) {
     const { app, dice } = choose;
     const outer = app.current;
+    // `refresh` can leave an entity of its own fork behind, whose loads would wait forever for SQLite's connection.
+    if (app.entities.some((entity) => ![undefined, app.em, outer].includes(wrap(entity, true).__em))) return 'left out';
     try {
       return await outer.transactional(
         async (inner) => {

@@ -77,6 +77,20 @@ describe('An entity whose deletion was flushed', () => {
     });
   }
 
+  inEachForm('travels as the database had it, and gets its onLoad listeners and its edits again', async (write) => {
+    const reverse = ({ entity }) => {
+      entity.note = [...entity.note].reverse().join('');
+      entity.greeting = 'hello';
+    };
+    const w = await world({ onLoad: [reverse] });
+    const { user } = await deleted(w);
+    const load = async () => w.dumps.load(await write(w.dumps, user), { em: w.db.fork() });
+    expect(await write(w.dumps, user)).not.to.include('eyb');
+    expect(await load()).to.include({ note: 'eyb', greeting: 'hello' });
+    user.note = 'edited';
+    expect(await load()).to.include({ note: 'edited', greeting: 'hello' });
+  });
+
   inEachForm('stays deleted when afterDelete dumps it', async (write) => {
     let text;
     const afterDelete = async ({ entity }) => {

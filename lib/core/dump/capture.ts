@@ -5,7 +5,7 @@ import { hasUserSetter } from '../orm/entity/accessors';
 import { isCollection, readCollection } from '../orm/entity/collections';
 import { readField, unwrapField } from '../orm/entity/properties';
 import { editKeysOf, isAsSaved, snapshotOf, touches } from '../orm/entity/snapshots';
-import { type Entity, type EntityState, isLoadedUnder, type Snapshot } from '../orm/entity/state';
+import { type Entity, type EntityState, isLoadedUnder, type Snapshot, wasDeleted } from '../orm/entity/state';
 import { portableOf } from '../orm/hooks/copies';
 import { hasLoadEffects, withoutLoadEffects } from '../orm/hooks/load-effects';
 import type { RunningFlush } from '../orm/hooks/running-flush';
@@ -47,7 +47,7 @@ export class Capture {
     this.#begin(saved);
     const unhooked = hasLoadEffects(state) ? this.#unhooked(node, state) : undefined;
     const entity = unhooked?.source ?? node.entity!;
-    let clean = plan.plainlyCompared && !unhooked;
+    let clean = plan.plainlyCompared;
     const read = saved && plan.readPlainColumns ? plan.readPlainColumns(entity, saved, values) : -1;
     let bytes = Math.max(read, 0);
 
@@ -75,7 +75,8 @@ export class Capture {
         saved === undefined || field.snapshotKeys.length === 0 || isSaved(field, value, values[index], saved[name]);
     }
     this.budget.spend(bytes);
-    if (!clean && saved) node.was = this.#edits(node, unhooked ? unhooked.edits : this.#seenEdits(node, state));
+    if (unhooked && (saved || wasDeleted(node.entity!))) node.was = this.#edits(node, unhooked.edits);
+    else if (!clean && saved) node.was = this.#edits(node, this.#seenEdits(node, state));
   }
 
   #begin(saved: Snapshot | undefined): void {
@@ -110,7 +111,7 @@ export class Capture {
     const entity = node.entity!;
     if (plan.besideKey.every((field) => readField(entity, field) === undefined)) return;
     this.#begin(snapshotOf(state));
-    const was = this.#edits(node, this.#seenEdits(node, state));
+    const was = wasDeleted(entity) ? undefined : this.#edits(node, this.#seenEdits(node, state));
     node.was = was;
     for (const field of plan.besideKey) {
       const value = readField(entity, field);

@@ -1,5 +1,5 @@
 import type { EntityManager } from '@mikro-orm/core';
-import { type DataGraph, type DataNode, isRow, type Members } from '../model/graph';
+import { type DataGraph, type DataNode, isRow, type Members, wasSaved } from '../model/graph';
 import { hasUnsavedWork } from '../model/links';
 import { breadthFirst } from '../model/orders';
 import { type Entity, managerOf, stateOf } from '../orm/entity/state';
@@ -10,7 +10,7 @@ type NodeOf = (entity: Entity) => DataNode | undefined;
 
 /** Notes in a graph the orders in which its fork has got its rows, wherever a load could not tell them by itself. */
 export function noteOrders(graph: DataGraph, nodeOf: NodeOf): void {
-  const first = graph.roots.find(isRow);
+  const first = graph.roots.find(wasSaved);
   const em = first && managerOf(stateOf(first.entity!));
   if (!em) return;
   graph.orders = { onInit: eventOrder(graph, 'onInit'), onLoad: eventOrder(graph, 'onLoad') };
@@ -23,7 +23,8 @@ export function noteOrders(graph: DataGraph, nodeOf: NodeOf): void {
 function heldOrder(graph: DataGraph, em: EntityManager, nodeOf: NodeOf, first: DataNode): DataNode[] | undefined {
   const held = rowsAmong(heldBy(em), graph, nodeOf);
   // A query registers its first result before the rest of that class. Any other order comes from earlier work.
-  if (held?.find(({ plan }) => plan.rootClass === first.plan.rootClass) !== first) return undefined;
+  const firstHeld = held?.find(({ plan }) => plan.rootClass === first.plan.rootClass);
+  if (!held?.length || (isRow(first) && firstHeld !== first)) return undefined;
   breadthFirst(graph);
   return goesByRank(held) ? undefined : held;
 }
@@ -57,7 +58,7 @@ function queuedOrder(graph: DataGraph, em: EntityManager, nodeOf: NodeOf): DataN
 }
 
 function eventOrder({ nodes }: DataGraph, event: LoadEvent): DataNode[] | undefined {
-  const fired = nodes.filter((node) => isRow(node) && turnOf(node.entity!, event) !== undefined);
+  const fired = nodes.filter((node) => wasSaved(node) && turnOf(node.entity!, event) !== undefined);
   return fired.length > 1 ? fired.sort((a, b) => turnOf(a.entity!, event)! - turnOf(b.entity!, event)!) : undefined;
 }
 

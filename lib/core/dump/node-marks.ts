@@ -1,4 +1,4 @@
-import type { DataGraph, DataNode } from '../model/graph';
+import { type DataGraph, type DataNode, isDeleted } from '../model/graph';
 import { isCollection } from '../orm/entity/collections';
 import type { Hint, HintReader } from '../orm/entity/hints';
 import { MarkReader } from '../orm/entity/marks';
@@ -9,15 +9,16 @@ export function noteMarks({ nodes }: DataGraph, hints: HintReader): void {
   const marks = new MarkReader();
   for (const node of nodes) {
     const entity = node.entity!;
-    if (mayHaveMarks(node)) node.hint = marks.add(node.hint, entity, node.plan, node.values);
     if (node.state === 'bare') node.hint = hintOfReference(node, hints) ?? node.hint;
     if (wasDeleted(entity)) node.hint = marks.flagged(node.hint, 'deleted');
+    if (mayHaveMarks(node)) node.hint = marks.add(node.hint, entity, node.plan, node.values);
   }
 }
 
 /** A whole row with only columns and foreign keys has none, and most rows are such. */
-function mayHaveMarks({ state, isNew, hint, plan }: DataNode): boolean {
-  if (state !== 'loaded' || isNew) return false;
+function mayHaveMarks(node: DataNode): boolean {
+  const { state, isNew, hint, plan } = node;
+  if (state !== 'loaded' || (isNew && !isDeleted(node))) return false;
   return (
     plan.collections.length + plan.oneToOnes.length + plan.embeddables.length > 0 ||
     plan.meta.compositePK ||

@@ -1,5 +1,5 @@
 import { invalidOptions } from '../errors';
-import { type DataGraph, type DataNode, Node } from '../model/graph';
+import { type DataGraph, type DataNode, isDeleted, Node } from '../model/graph';
 import { embeddedIn, hasUnsavedWork, linksIn } from '../model/links';
 import { snapshotOf } from '../orm/entity/snapshots';
 import { managerOf, stateOf } from '../orm/entity/state';
@@ -32,7 +32,7 @@ export function rootKeyOf({ root, nodes }: DataGraph, inTransaction: boolean): s
 }
 
 function isUnsaved(node: DataNode): boolean {
-  if (hasUnsavedWork(node)) return true;
+  if (hasUnsavedWork(node) || isDeleted(node)) return true;
   if (node.state === 'bare') return false;
   const own = stateOf(node.entity!);
   return isUncommitted(own) || isUnfinished(managerOf(own));

@@ -4,7 +4,7 @@ import type { Plan } from '../model/plan';
 import { isCollection, isEdited, isLoaded, itemsOf } from '../orm/entity/collections';
 import { HintReader, populatedFlagOf } from '../orm/entity/hints';
 import { isRef, unwrapRef } from '../orm/entity/properties';
-import { type Entity, isEntity, isInitialized, managerOf, stateOf, wasDeleted } from '../orm/entity/state';
+import { type Entity, isEntity, isInitialized, managerOf, stateOf } from '../orm/entity/state';
 import { RunningFlush } from '../orm/hooks/running-flush';
 import { orphansOf } from '../orm/manager/orphans';
 import type { Field } from '../orm/metadata/fields';
@@ -200,7 +200,7 @@ export class Walk implements CaptureHost {
       node.populated = populatedFlagOf(state);
       this.#capture.row(node, state);
     } else {
-      if (!wasDeleted(entity)) this.#capture.reference(node, state);
+      this.#capture.reference(node, state);
       for (const { role, index } of node.plan.primary) {
         if (role === 'one' && node.values[index]) this.#reach(node.values[index] as DataNode, false);
       }

@@ -1,6 +1,6 @@
 import type { EntityManager } from '@mikro-orm/core';
 import { invalidOptions } from '../errors';
-import { type CheckedGraph, type CheckedNode, isRow } from '../model/graph';
+import { type CheckedGraph, type CheckedNode, wasSaved } from '../model/graph';
 import { hasUnsavedWork } from '../model/links';
 import type { Plan } from '../model/plan';
 import { fireOnInit, fireOnLoad, hasListeners } from '../orm/entity/instances';
@@ -34,7 +34,7 @@ function attach(attachment: Attachment, em: EntityManager): void {
 function* attachAndFire(attachment: Attachment, em: EntityManager, sync: boolean): Steps<void> {
   const { arrivals } = attachment;
   const { orders } = attachment.graph;
-  const loaded = listening(arrivals, em, 'onLoad').filter((node) => node.state === 'loaded' && isRow(node));
+  const loaded = listening(arrivals, em, 'onLoad').filter((node) => node.state === 'loaded' && wasSaved(node));
   if (sync && loaded.length > 0) {
     const message = 'This class has onLoad listeners, which a synchronous load cannot await. Use the async load.';
     throw invalidOptions(message, loaded[0].plan.name);

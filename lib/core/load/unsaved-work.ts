@@ -1,4 +1,4 @@
-import { type CheckedGraph, type CheckedNode, isRow, type Members, Node } from '../model/graph';
+import { type CheckedGraph, type CheckedNode, isDeleted, isRow, type Members, Node, wasSaved } from '../model/graph';
 import { isEditedMembers } from '../model/links';
 import { touches } from '../orm/entity/snapshots';
 import { type Entity, type Snapshot, stateOf } from '../orm/entity/state';
@@ -20,9 +20,9 @@ export class UnsavedWork {
     const saved = new SavedValues(graph);
     for (const node of graph.nodes) {
       const { values, was, orphan, entity } = node;
-      this.#work.set(node, { values: isRow(node) ? editsOf(node) : values, was, orphan, entity });
+      this.#work.set(node, { values: wasSaved(node) ? editsOf(node) : values, was, orphan, entity });
     }
-    const rows = graph.nodes.filter(isRow);
+    const rows = graph.nodes.filter(wasSaved);
     for (const node of rows) this.#undoEdits(node, saved);
     for (const node of rows) this.#undoPartners(node);
     graph.nodes = [...rows, ...saved.added];
@@ -33,7 +33,10 @@ export class UnsavedWork {
     for (const [{ entity, plan }, was] of this.#early) {
       if (made.has(entity)) plan.snapshots.settleKeys(entity!, stateOf(entity!), Object.keys(was), was);
     }
-    for (const [node, part] of this.#work) Object.assign(node, part);
+    for (const [node, part] of this.#work) {
+      // No identity map leads to the instance of a deleted row.
+      Object.assign(node, part, isDeleted(node) && { entity: node.entity });
+    }
     this.graph.nodes = [...this.#work.keys()];
   }
 
@@ -42,7 +45,7 @@ export class UnsavedWork {
     node.values = plan.fields.map((field) => {
       const value = node.values[field.index];
       if (field.role === 'many') return value && savedMembers(value as Members);
-      if (!touches(was, field)) return value instanceof Node && !isRow(value) ? null : value;
+      if (!touches(was, field)) return value instanceof Node && !wasSaved(value) ? null : value;
       try {
         if (!field.primary) return saved.of(node, field, value, was!);
       } catch {
@@ -84,5 +87,7 @@ function editsOf({ plan, values, was }: CheckedNode): unknown[] {
 }
 
 function savedMembers({ items, was, unloaded, partial, readonly, populated }: Members): Members | undefined {
-  return unloaded || was === null ? undefined : { items: (was ?? items).filter(isRow), partial, readonly, populated };
+  return unloaded || was === null
+    ? undefined
+    : { items: (was ?? items).filter(wasSaved), partial, readonly, populated };
 }

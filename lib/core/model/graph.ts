@@ -150,6 +150,11 @@ export function isRow(node: Node): boolean {
   return !node.isNew && !node.plan.virtual && !isDeleted(node);
 }
 
+/** Whether it has or had a row, so that its values are the database's, and listeners are to see them arrive. */
+export function wasSaved(node: Node): boolean {
+  return isRow(node) || isDeleted(node);
+}
+
 /** Whether a flush has deleted its row. One that has values is new too, since `em.persist` would insert it. */
 export function isDeleted({ hint }: Node): boolean {
   return hint?.marks?.deleted === true;

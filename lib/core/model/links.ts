@@ -1,5 +1,5 @@
 import type { Field } from '../orm/metadata/fields';
-import { Embedded, isRow, type Members, Node } from './graph';
+import { Embedded, isDeleted, isRow, type Members, Node } from './graph';
 
 /** Calls `visit` for each node that a field's value leads to, with the path from the field's owner. */
 export function visitLinks(field: Field, value: unknown, visit: (node: Node, path: string) => void, prefix = ''): void {
@@ -68,6 +68,8 @@ export function isMirrored(node: Node, { relation, inverse, index }: Field): boo
   return members !== undefined && !members.unloaded && isRow(node);
 }
 
-export function hasUnsavedWork({ isNew, was, orphan, plan, values }: Node): boolean {
-  return isNew || orphan || was !== undefined || plan.collections.some(({ index }) => isEditedMembers(values[index]));
+export function hasUnsavedWork(node: Node): boolean {
+  const { isNew, was, orphan, plan, values } = node;
+  if (isNew && !isDeleted(node)) return true;
+  return orphan || was !== undefined || plan.collections.some(({ index }) => isEditedMembers(values[index]));
 }

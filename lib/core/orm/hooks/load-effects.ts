@@ -3,7 +3,7 @@ import type { Configuration, EntityMetadata } from '@mikro-orm/core';
 import { hasListeners } from '../entity/instances';
 import { readField } from '../entity/properties';
 import type { Snapshots } from '../entity/snapshots';
-import { type Entity, type EntityState, type Snapshot, stateOf } from '../entity/state';
+import { type Entity, type EntityState, type Snapshot, stateOf, wasDeleted } from '../entity/state';
 import { type Field, type Shape, variantOf } from '../metadata/fields';
 import { shapeOf } from '../metadata/shapes';
 import { copyOf, isSameCopy, standInFor } from './copies';
@@ -101,7 +101,7 @@ function sharesHookWithOnLoad({ hooks }: EntityMetadata, event: string): boolean
 /** Starts to note what listeners write to an entity, and returns the function to call once they have run. */
 function beginTrace({ entity, changeSet }: EventData, shape: Shape, isEffect: (field: Field) => boolean): () => void {
   const state: Traced = stateOf(entity);
-  const kept = effectsOn(state).filter((effect) => !changeSet || !isOverwritten(effect, changeSet));
+  const kept = effectsOn(entity).filter((effect) => !changeSet || !isOverwritten(effect, changeSet));
   const before = standInFor(entity, shape, copyOf);
   const saved = { ...state.__originalEntityData };
   const effects = (): Effect[] => {
@@ -148,12 +148,14 @@ function isOverwritten(effect: Effect, changeSet: { payload: object }): boolean 
   return effect.changeSet !== changeSet && Object.keys(effect.savedAfter).some((key) => key in changeSet.payload);
 }
 
-/** An effect ends when a query or a flush gives its field another saved value. */
-function effectsOn(state: Traced): Effect[] {
+/** An effect ends when a query or a flush gives its field another saved value. A deletion gives it none. */
+function effectsOn(entity: Entity): Effect[] {
+  const state: Traced = stateOf(entity);
   const { effects = [], running } = state[TRACE] ?? {};
   const lasts = ({ path, savedAfter }: Effect): boolean =>
     isDeepStrictEqual(savedAfter, partOf(state.__originalEntityData, path.at(-1)!));
-  return running?.() ?? effects.filter(lasts);
+  if (running) return running();
+  return wasDeleted(entity) ? effects : effects.filter(lasts);
 }
 
 export function hasLoadEffects(state: Traced): boolean {
@@ -171,7 +173,7 @@ export function withoutLoadEffects(
 ): { source: Entity; edits: Snapshot | undefined } {
   const source = standInFor(entity, shape, (_field, value) => value);
   const edits = { ...seen };
-  for (const { path, before, after, savedBefore } of effectsOn(stateOf(entity))) {
+  for (const { path, before, after, savedBefore } of effectsOn(entity)) {
     const holder = holderIn(source, path);
     const field = path.at(-1)!;
     if (!holder) continue;
