@@ -4,7 +4,7 @@ import { IS_V6 } from '../support/orm';
 import type { Application } from './application';
 import { isToMany } from './queries';
 
-const isOwnCell = (prop) => prop && !isToMany(prop) && !prop.inherited && !/~|^__tpt/.test(prop.name);
+const isOwnCell = (prop) => prop && !isToMany(prop) && !prop.inherited && prop.userDefined !== false && !/~|^__tpt/.test(prop.name);
 
 function isGonePartner(entity, name) {
   const { __meta: meta, __data: data } = wrap(entity, true);
