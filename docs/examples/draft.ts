@@ -1,4 +1,4 @@
-// Sends an unsaved edit through a form as a sealed token, and saves it when it comes back: once, and for that user only.
+// Sends an unsaved edit through a form as a sealed token, and merges it with the current row when it comes back.
 import { randomBytes } from 'node:crypto';
 import { Entity, PrimaryKey, Property } from '@mikro-orm/decorators/legacy';
 import { MikroORM } from '@mikro-orm/sqlite';
@@ -12,8 +12,8 @@ class Essay {
   @Property({ type: 'string' })
   title!: string;
 
-  @Property({ type: 'integer', version: true })
-  version!: number;
+  @Property({ type: 'string' })
+  status!: string;
 }
 
 async function main(): Promise<void> {
@@ -21,7 +21,7 @@ async function main(): Promise<void> {
   // A real application reads its secrets from its configuration, so that tokens outlive the process.
   const dumps = new DumpService(orm, { secrets: [randomBytes(32)] });
   await orm.schema.create();
-  await orm.em.fork().insert(Essay, { id: 1, title: 'Untitled', version: 1 });
+  await orm.em.fork().insert(Essay, { id: 1, title: 'Untitled', status: 'open' });
 
   /** The first request edits, saves nothing, and gives the token for a hidden field of the form. */
   async function preview(userId: number, title: string): Promise<string> {
@@ -34,11 +34,17 @@ async function main(): Promise<void> {
   async function confirm(userId: number, token: string): Promise<string> {
     const em = orm.em.fork();
     try {
-      const essay = await dumps.unseal<Essay>(token, { em, purpose: `edit essay, user ${userId}` });
+      const essay = await dumps.unseal(token, {
+        em,
+        purpose: `edit essay, user ${userId}`,
+        latest: true,
+        expect: Essay,
+      });
       await em.flush();
-      return `saved "${essay.title}"`;
+      return `saved "${essay.title}", which is ${essay.status}`;
     } catch (error) {
-      return error instanceof DumpError ? error.code : (error as Error).name;
+      if (error instanceof DumpError) return error.code;
+      throw error;
     }
   }
 
@@ -46,8 +52,10 @@ async function main(): Promise<void> {
   console.log(`Saved after the preview: ${(await orm.em.fork().findOneOrFail(Essay, 1)).title}`);
   console.log(`From another user: ${await confirm(6, token)}`);
   console.log(`Cut short: ${await confirm(5, token.slice(0, -1))}`);
-  console.log(`As it was given: ${await confirm(5, token)}`);
-  console.log(`A second time: ${await confirm(5, token)}`);
+  await orm.em.fork().nativeUpdate(Essay, 1, { status: 'approved' });
+  console.log(`After a colleague has changed the status: ${await confirm(5, token)}`);
+  await orm.em.fork().nativeUpdate(Essay, 1, { title: 'On circles' });
+  console.log(`After a colleague has changed the title: ${await confirm(5, token)}`);
   await orm.close();
 }
 

@@ -4,10 +4,10 @@ import { randomBytes } from 'node:crypto';
 import { EntityManager } from '@mikro-orm/core';
 import { MikroOrmModule } from '@mikro-orm/nestjs';
 import { MikroORM, SqliteDriver } from '@mikro-orm/sqlite';
-import { BadRequestException, Body, Controller, Injectable, Module, Param, Post } from '@nestjs/common';
+import { Body, Controller, Injectable, Module, Param, Post } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { DumpError, DumpExtension, DumpService } from 'mikro-orm-dump';
-import { DumpModule } from 'mikro-orm-dump/nestjs';
+import { DumpExtension, DumpService } from 'mikro-orm-dump';
+import { DumpExceptionFilter, DumpModule } from 'mikro-orm-dump/nestjs';
 import { Enrollment, seed, settings } from './entities';
 
 // A real application reads its secret from its configuration, and adds the user's id to the purpose.
@@ -31,12 +31,8 @@ class GradingService {
   }
 
   async confirm(token: string): Promise<void> {
-    try {
-      // Without an `em` option, this loads into the fork of the current request.
-      await this.dumps.unseal(token, { purpose });
-    } catch (error) {
-      throw error instanceof DumpError && error.code === 'INVALID_SEAL' ? new BadRequestException() : error;
-    }
+    // Without an `em` option, this loads into the fork of the current request.
+    await this.dumps.unseal(token, { purpose, latest: true, expect: Enrollment });
     await this.em.flush();
   }
 }
@@ -65,6 +61,7 @@ class AppModule {}
 
 async function main(): Promise<void> {
   const app = await NestFactory.create(AppModule, { logger: ['error'] });
+  app.useGlobalFilters(new DumpExceptionFilter());
   const orm = app.get(MikroORM);
   await seed(orm);
   await app.listen(0, '127.0.0.1');

@@ -1,12 +1,8 @@
-// Sends entities to a BullMQ worker, with an unsaved edit. The worker loads them into a fork of its own.
+// Sends an entity to a BullMQ worker by reference. The worker gets its row as it is when the job runs.
 import { once } from 'node:events';
 import { Queue, Worker } from 'bullmq';
-import { DumpExtension, getDumpService, type Packed } from 'mikro-orm-dump';
+import { DumpExtension, getDumpService } from 'mikro-orm-dump';
 import { Enrollment, openSchool } from './entities';
-
-interface Grading {
-  packed: Packed<{ enrollment: Enrollment; gradedAt: Date }>;
-}
 
 async function main(): Promise<void> {
   const { orm, step } = await openSchool({ extensions: [DumpExtension] });
@@ -14,17 +10,19 @@ async function main(): Promise<void> {
   const name = `grading-${process.pid}`;
   const options = { connection: { url: process.env.REDIS_URL ?? 'redis://127.0.0.1:6379' } };
 
-  const queue = new Queue<Grading>(name, options);
+  const queue = new Queue(name, options);
   const enrollment = await orm.em.fork().findOneOrFail(Enrollment, 7, { populate: ['student'] });
-  enrollment.grade = 'A';
-  await queue.add('grade', { packed: dumps.pack({ enrollment, gradedAt: new Date('2026-06-30') }) });
+  await queue.add('grade', dumps.pack({ enrollment, grade: 'A' }, { byReference: true }));
+  await orm.em.fork().nativeUpdate(Enrollment, 7, { enrolledAt: new Date('2027-06-30') });
 
-  const worker = new Worker<Grading>(
+  const worker = new Worker(
     name,
     async (job) => {
       const em = orm.em.fork();
-      const { enrollment, gradedAt } = await step('Load the job', () => dumps.load(job.data.packed, { em }));
-      console.log(`${enrollment.student.number} got ${enrollment.grade} in ${gradedAt.getUTCFullYear()}`);
+      const expect = { enrollment: Enrollment };
+      const { enrollment, grade } = await step('Load the job', () => dumps.load(job.data, { em, expect }));
+      enrollment.grade = String(grade);
+      console.log(`${enrollment.student.number} got ${enrollment.grade} in ${enrollment.enrolledAt.getUTCFullYear()}`);
       await step('Save the grade', () => em.flush());
     },
     options,

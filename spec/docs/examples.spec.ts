@@ -42,9 +42,9 @@ describe('The example', () => {
       expect(lines.slice(1)).to.eql(['Second request: 0 queries', 'Request after a change: 1 query', 'The grade is A']);
     });
 
-    it("queue.ts saves an edit in the worker's fork", async () => {
+    it('queue.ts gives the worker the current row', async () => {
       const lines = await run('queue.ts', { REDIS_URL: server.url });
-      expect(lines).to.eql(['Load the job: 0 queries', 'S-7 got A in 2026', 'Save the grade: 1 query']);
+      expect(lines).to.eql(['Load the job: 1 query', 'S-7 got A in 2027', 'Save the grade: 1 query']);
     });
   });
 });

@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import * as root from 'mikro-orm-dump';
+import * as core from 'mikro-orm-dump/core';
 import * as nestjs from 'mikro-orm-dump/nestjs';
 import { version } from '../../package.json';
 import { complaintsAbout } from '../support/compile';
@@ -16,6 +17,15 @@ describe('The built package', () => {
     expect(Object.keys(root)).to.have.members([
       ...['Dumpable', 'DumpService', 'DumpExtension', 'getDumpService', 'MemoryStore', 'RedisStore'],
       ...['Serializer', 'Deserializer', 'AsyncDeserializer', 'DumpError'],
+    ]);
+    expect(Object.keys(core)).to.have.members([
+      'Dumpable',
+      'DumpService',
+      'DumpExtension',
+      'getDumpService',
+      'MemoryStore',
+      'RedisStore',
+      'DumpError',
     ]);
     expect(Object.keys(nestjs)).to.have.members([
       'DumpModule',
@@ -40,6 +50,17 @@ describe('The built package', () => {
     expect(own.map((file) => readFileSync(file, 'utf8')).join())
       .to.contain('restore()')
       .and.not.to.match(/@mikro-orm\/cli|--mermaid/);
+  });
+
+  it('loads no feature, and nothing that reads SQL, from its core entry', () => {
+    const script = `require('mikro-orm-dump/core'); console.log(Object.keys(require.cache).join('\\n'))`;
+    const loaded = execFileSync(process.execPath, [...NODE_ARGS, '--eval', script], { cwd: ROOT, encoding: 'utf8' });
+    const code = loaded
+      .split('\n')
+      .filter((file) => file.startsWith(join(ROOT, 'dist')))
+      .map((file) => readFileSync(file, 'utf8'));
+    const folders = Array.from(code.join().matchAll(/^\/\/#region (lib\/[^/.]+|decorators)/gm), ([, folder]) => folder);
+    expect([...new Set(folders)]).to.have.members(['lib/core', 'decorators']);
   });
 
   it('has the release of package.json in what its builds share', () => {

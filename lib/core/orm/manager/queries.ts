@@ -17,6 +17,8 @@ export type Where = Record<string, unknown>;
 
 /** The condition for a flat primary key. */
 export function whereKey(meta: EntityMetadata, key: readonly unknown[]): Where {
+  const [first] = meta.primaryKeys;
+  if (key.length === 1 && meta.primaryKeys.length === 1) return { [first]: key[0] };
   const parts = [...key];
   const take = (owner: EntityMetadata): unknown[] =>
     owner.getPrimaryProps().map((prop) => {
