@@ -1,7 +1,8 @@
 import { expect } from 'chai';
 import { DumpService, MemoryStore } from '../../lib';
+import { skipIfDeclared } from '../support/differences';
 import { FORMS } from '../support/forms';
-import { IS_LOWEST, IS_V6, isAtLeast, openOrm } from '../support/orm';
+import { IS_V6, isAtLeast, openOrm } from '../support/orm';
 import { jsonOf, portrait, trimmedTo } from '../support/portrait';
 import { entity, manyToOne } from '../support/schemas';
 
@@ -75,22 +76,12 @@ export function describeMapping(mapping: Mapping, database: string, config: obje
       if (mapping.virtual) return;
       em.clear();
       for (const subject of await em.find(Subject, {})) em.create(Holder, { subject });
-      return db.queriesOf(() => em.flush());
-    }
-
-    /** Whether the ORM by itself writes the rows, reads them, and then has nothing to flush. */
-    async function ormCopes() {
-      const updates = ((await setUp()) ?? []).filter((sql) => sql.startsWith('update'));
-      const [root, behind] = [db.fork(), db.fork()];
-      jsonOf(await root.find(Subject, {}, { ...mapping.find }));
-      if (!mapping.virtual && !mapping.rootOnly) jsonOf(await behind.find(Holder, {}, behindHolder(mapping.find)));
-      if (mapping.ormMisflushes && !/embeddable|variants/.test(mapping.name)) return true;
-      return updates.length === 0 && (await db.queriesOf(() => root.flush().then(() => behind.flush()))).length === 0;
+      await em.flush();
     }
 
     before(async function () {
-      if (!IS_LOWEST) await setUp();
-      else if (!(await ormCopes().catch(() => false))) this.skip();
+      skipIfDeclared(this);
+      await setUp();
     });
     after(() => db?.orm.close(true));
 

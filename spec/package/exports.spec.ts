@@ -55,12 +55,12 @@ describe('The built package', () => {
   it('loads no feature, and nothing that reads SQL, from its core entry', () => {
     const script = `require('mikro-orm-dump/core'); console.log(Object.keys(require.cache).join('\\n'))`;
     const loaded = execFileSync(process.execPath, [...NODE_ARGS, '--eval', script], { cwd: ROOT, encoding: 'utf8' });
-    const code = loaded
-      .split('\n')
-      .filter((file) => file.startsWith(join(ROOT, 'dist')))
-      .map((file) => readFileSync(file, 'utf8'));
-    const folders = Array.from(code.join().matchAll(/^\/\/#region (lib\/[^/.]+|decorators)/gm), ([, folder]) => folder);
-    expect([...new Set(folders)]).to.have.members(['lib/core', 'decorators']);
+    const own = loaded.split('\n').filter((file) => file.startsWith(join(ROOT, 'dist')));
+    expect(own.map((file) => readFileSync(file, 'utf8')).join())
+      .to.contain('loadSync()')
+      .and.not.to.match(
+        /function (watchClient|watchConnection|restore|loadLatest)\(|class (QueryCache|Sealer|Invalidation)|(QueryCache|Sealer|Invalidation) = class/,
+      );
   });
 
   it('has the release of package.json in what its builds share', () => {

@@ -1,3 +1,4 @@
+import { skipIfDeclared } from './differences';
 import { dropMariaDb } from './mariadb';
 import { mySql } from './mysql';
 import { dropDatabase } from './postgres';
@@ -9,11 +10,6 @@ function chooseSpecs() {
   if (!SERVERS) return;
   if (!['none', 'only'].includes(SERVERS)) throw new Error(`SERVERS must be "none" or "only", not "${SERVERS}".`);
   keepSpecs(this.test.parent, SERVERS === 'only');
-}
-
-/** Skips a spec whose oracle is wrong in this run's old version of MikroORM. */
-function skipKnownDifference() {
-  if (globalThis.ormDifferences?.some((title) => title.test(this.currentTest.fullTitle()))) this.skip();
 }
 
 // Mocha lets a rejection that comes after its test pass unseen.
@@ -33,7 +29,9 @@ function watchExit() {
 
 export const mochaHooks = {
   beforeAll: chooseSpecs,
-  beforeEach: skipKnownDifference,
+  beforeEach() {
+    skipIfDeclared(this);
+  },
   afterAll: [dropDatabase, dropMariaDb, () => mySql.close(), watchExit],
 };
 

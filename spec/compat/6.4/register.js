@@ -1,7 +1,7 @@
 process.env.LOWEST_ORM = 'true';
 require('../redirect')(__dirname);
 
-// The specs that this version itself contradicts. The mapping table finds most of its own such rows.
+// The specs that this version itself contradicts. Any other failure, in a spec's set-up too, is one.
 globalThis.ormDifferences = [
   // It leaves a lazy column undefined when that is null.
   /with populate loads what is missing, one query a step/,
@@ -22,4 +22,14 @@ globalThis.ormDifferences = [
   /single-table inheritance.* as a populated relation comes from the database/,
   // It converts a value twice for a constructor.
   /with forceEntityConstructor (JSON scalars|(a|an encrypting) type that writes)/,
+  /with forceEntityConstructor (an enum|a string|a number) array/,
+  /with forceEntityConstructor (JSON (objects|that)|a model in a JSON column|a (list|map) of models|an encrypting type)/,
+  // It can't read such a key.
+  /^(The mapping|A clone|A copy) .*relations as a key, two levels deep/,
+  // It compares JSON with an integer in the query for such a relation.
+  /^(The mapping|A copy) on PostgreSQL .*an embeddable that holds a relation, (as an object|in an array)/,
+  // After a plain em.find, its own flush writes such a key again.
+  /^The mapping .*a one-to-one relation as the key/,
+  /^The mapping where generated code is forbidden a bigint key/,
+  /^The mapping with forceEntityConstructor a bigint key(?! as a string)/,
 ];
