@@ -4,7 +4,7 @@ import { expect } from 'chai';
 import { idsOf, useLibrary } from '../support/library';
 
 // Never regenerate these files.
-const sample = (name) => readFileSync(join(__dirname, '../frozen/1.3.0', name), 'utf8').trim();
+const sample = (name) => readFileSync(join(__dirname, '../frozen/v1.3', name), 'utf8').trim();
 
 describe('Frozen dumps, and the current rows', () => {
   const lib = useLibrary();

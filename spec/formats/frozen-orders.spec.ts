@@ -6,7 +6,7 @@ import { entity, manyToOne, oneToMany } from '../support/schemas';
 import { useTemporaryOrms } from '../support/temporary';
 
 // Never regenerate these files. Each has the second and the first shelf with their boxes, and a box that was deleted.
-const sample = (name) => readFileSync(join(__dirname, '../frozen/1.3.0', name), 'utf8');
+const sample = (name) => readFileSync(join(__dirname, '../frozen/v1.3', name), 'utf8');
 
 describe('The orders and marks that format version 1 gained in release 1.3', () => {
   const open = useTemporaryOrms();
