@@ -101,6 +101,8 @@ async function compare(world, ways: Record<string, Way>, run) {
   });
   // The ORM itself refuses or garbles some of the generated queries.
   fc.pre(isUsable && !withoutPhantoms[0].result.error);
+  // Its flush of the deletion would write such values too, and leave the fork otherwise than any dump of it.
+  fc.pre(!run.deletesFirst || !(await hasPhantoms(world, run, query)));
   const expected = hadPhantoms ? await future(world, run, ({ em }) => runQuery(em, query)) : withoutPhantoms;
 
   for (const [name, way] of Object.entries(ways)) {
@@ -109,6 +111,12 @@ async function compare(world, ways: Record<string, Way>, run) {
     const closer = agreement(expected, actual) > agreement(withoutPhantoms, actual) ? expected : withoutPhantoms;
     expect.fail(`${name} ${difference(query, closer, actual)}`);
   }
+}
+
+async function hasPhantoms({ db }, { watchesLoads }, query) {
+  const { em } = new Application(db, watchesLoads);
+  await runQuery(em, { ...query, deletesFirst: false });
+  return dropPhantomEdits(em);
 }
 
 /** For how many steps two futures are the same. */

@@ -5,8 +5,8 @@ import { MarkReader } from '../orm/entity/marks';
 import { isInitialized, stateOf, wasDeleted } from '../orm/entity/state';
 
 /** Adds to the hints of a walked graph what the ORM has left on each entity besides its values. */
-export function noteMarks({ nodes }: DataGraph, hints: HintReader): void {
-  const marks = new MarkReader();
+export function noteMarks({ nodes }: DataGraph, hints: HintReader, includeHidden: boolean): void {
+  const marks = new MarkReader(includeHidden);
   for (const node of nodes) {
     const entity = node.entity!;
     if (node.state === 'bare') node.hint = hintOfReference(node, hints) ?? node.hint;

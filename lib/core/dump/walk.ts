@@ -123,7 +123,7 @@ export class Walk implements CaptureHost {
       this.#current = node;
       this.#capture.targetKeys(node);
     }
-    noteMarks(graph, this.hints);
+    noteMarks(graph, this.hints, this.settings.includeHidden);
     if (this.settings.withOrders) {
       const nodeOf = (entity: Entity): DataNode | undefined => this.#table.find(entity);
       noteOrders(graph, nodeOf);

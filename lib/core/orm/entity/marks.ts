@@ -20,6 +20,8 @@ export class MarkReader {
   /** For each hint, what each further mark has made of it. */
   readonly #results = new Map<Hint, Map<string, Hint>>();
 
+  constructor(private readonly includeHidden: boolean) {}
+
   /** `values` is what the dump takes of the entity. */
   add(
     hint: Hint | undefined,
@@ -42,7 +44,7 @@ export class MarkReader {
       if (state.__loadedProperties.has(name)) hint = this.#listed(hint, 'others', name);
     }
     for (const field of embeddables) {
-      if (values[field.index] !== undefined || field.hidden) continue;
+      if (values[field.index] !== undefined || (field.hidden && !this.includeHidden)) continue;
       for (const name of field.loadedKeys) {
         if (state.__originalEntityData?.[name] === null) hint = this.#listed(hint, 'blank', name);
       }
