@@ -1,26 +1,19 @@
 import { wrap } from '@mikro-orm/core';
 import { expect } from 'chai';
 import { DumpService } from '../../lib';
-import { CLASSES } from '../mappings/classes';
-import { CUSTOM_TYPES } from '../mappings/custom-types';
-import { EMBEDDABLES } from '../mappings/embeddables';
 import { isPossible } from '../mappings/harness';
-import { KEYS } from '../mappings/keys';
-import { RELATIONS } from '../mappings/relations';
-import { STATE } from '../mappings/state';
-import { VALUES } from '../mappings/values';
+import { BASIC_MAPPINGS } from '../mappings/table';
 import { refusal } from '../support/failure';
 import { IS_HIGHEST, IS_LOWEST, onDatabases } from '../support/orm';
 import { jsonOf } from '../support/portrait';
 import { useTemporaryOrms } from '../support/temporary';
 
-const MAPPINGS = [...VALUES, ...CUSTOM_TYPES, ...EMBEDDABLES, ...KEYS, ...RELATIONS, ...CLASSES, ...STATE];
 const DATABASES = IS_HIGHEST ? ['SQLite', 'PostgreSQL'] : ['SQLite'];
 
 onDatabases(IS_LOWEST ? [] : DATABASES, 'The current rows of a mapping', (database) => {
   const open = useTemporaryOrms();
 
-  for (const mapping of MAPPINGS.filter((mapping) => isPossible(mapping, database))) {
+  for (const mapping of BASIC_MAPPINGS.filter((mapping) => isPossible(mapping, database))) {
     it(`are what em.find gives, and take a draft's edit: ${mapping.name}`, async () => {
       const schemas = mapping.define(database);
       const { strategy } = mapping.find ?? {};

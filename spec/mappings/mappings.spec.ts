@@ -1,19 +1,12 @@
 import { expect } from 'chai';
 import { IS_HIGHEST, IS_LOWEST, onAllDatabases } from '../support/orm';
 import { takesLong } from '../support/services';
-import { CLASSES } from './classes';
-import { CUSTOM_TYPES } from './custom-types';
-import { EMBEDDABLES } from './embeddables';
 import { describeMapping } from './harness';
 import { KEYS } from './keys';
-import { RELATIONS } from './relations';
-import { STATE } from './state';
-import { VALUES } from './values';
-
-const MAPPINGS = [...VALUES, ...CUSTOM_TYPES, ...EMBEDDABLES, ...KEYS, ...RELATIONS, ...CLASSES, ...STATE];
+import { BASIC_MAPPINGS } from './table';
 
 onAllDatabases('The mapping', (database) => {
-  for (const mapping of MAPPINGS) describeMapping(mapping, database, {});
+  for (const mapping of BASIC_MAPPINGS) describeMapping(mapping, database, {});
 });
 
 describe('The mapping where generated code is forbidden', () => {
@@ -27,7 +20,7 @@ describe('The mapping where generated code is forbidden', () => {
   };
   before(() => (globalThis.Function = new Proxy(Function, { construct: (_target, args) => refuse(args) })));
   after(() => (globalThis.Function = Function));
-  for (const mapping of IS_HIGHEST ? MAPPINGS : KEYS) describeMapping(mapping, 'SQLite', {});
+  for (const mapping of IS_HIGHEST ? BASIC_MAPPINGS : KEYS) describeMapping(mapping, 'SQLite', {});
   describe('afterwards', () => it('has been refused', () => expect(refused).to.be.above(0)));
 });
 
@@ -35,6 +28,6 @@ describe('The mapping where generated code is forbidden', () => {
 for (const setting of ['forceEntityConstructor', ...(IS_LOWEST ? [] : ['forceUndefined'])]) {
   describe(`The mapping with ${setting}`, () => {
     if (setting === 'forceUndefined') takesLong();
-    for (const mapping of MAPPINGS) describeMapping(mapping, 'SQLite', { [setting]: true });
+    for (const mapping of BASIC_MAPPINGS) describeMapping(mapping, 'SQLite', { [setting]: true });
   });
 }
