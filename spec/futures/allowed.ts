@@ -4,7 +4,8 @@ import { IS_V6 } from '../support/orm';
 import type { Application } from './application';
 import { isToMany } from './queries';
 
-const isOwnCell = (prop) => prop && !isToMany(prop) && !prop.inherited && prop.userDefined !== false && !/~|^__tpt/.test(prop.name);
+const isOwnCell = (prop) =>
+  prop && !isToMany(prop) && !prop.inherited && prop.userDefined !== false && !/~|^__tpt/.test(prop.name);
 
 function isGonePartner(entity, name) {
   const { __meta: meta, __data: data } = wrap(entity, true);
@@ -83,6 +84,23 @@ function isWhole(entity) {
   const isLost = ({ name, kind }) =>
     read.has(name) && entity[name] !== undefined && !(name in saved) && kind !== 'embedded';
   return meta.primaryKeys.every((name) => entity[name] != null) && !meta.comparableProps.some(isLost);
+}
+
+/** Under `forceEntityConstructor`, the ORM's snapshot keeps a `bigint` key as the driver gave it, which shows in SQL. */
+export function comparableSql(sql: string, { config }) {
+  return config.get('forceEntityConstructor') ? sql.replace(/'(\d+)'/g, '$1') : sql;
+}
+
+/** Under `forceEntityConstructor`, the ORM makes a second instance of a row that a path leads back to. */
+export function mayConstructTwice({ config }, meta, { populate = [], fields = [] }) {
+  const leadsBack = (path) => {
+    if (typeof path !== 'string') return false;
+    const met = [meta];
+    for (const name of path.replace(':ref', '').split('.')) met.push(met.at(-1)?.properties[name]?.targetMeta);
+    const roots = met.flatMap((target) => target?.root ?? []);
+    return path === '*' || new Set(roots).size < roots.length;
+  };
+  return config.get('forceEntityConstructor') && [...populate, ...fields].some(leadsBack);
 }
 
 /** A transaction with `clear: true` makes the ORM lose a subclass's columns, which a loaded entity keeps. */

@@ -1,6 +1,6 @@
 import { Collection, Reference, ScalarReference, Utils } from '@mikro-orm/core';
 import { jsonOf, portrait } from '../support/portrait';
-import { comparableOriginal } from './allowed';
+import { comparableOriginal, comparableSql } from './allowed';
 
 const ENTITY_EVENTS = ['Create', 'Update', 'Delete', 'Upsert'].flatMap((write) => [`before${write}`, `after${write}`]);
 
@@ -60,7 +60,7 @@ export class Application {
     this.events = [];
     return {
       result,
-      sql: queries,
+      sql: queries.map((sql) => comparableSql(sql, this.em)),
       events,
       json: await outcomeOf(() => jsonOf(this.roots)),
       entities: portrait(entities, this.em).entities,

@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import { isPossible, type Mapping } from '../mappings/harness';
 import { runs } from '../support/fuzz';
 import { metadataOf, openOrm } from '../support/orm';
-import { comparableLoadEvents, dropPhantomEdits, isSound } from './allowed';
+import { comparableLoadEvents, dropPhantomEdits, isSound, mayConstructTwice } from './allowed';
 import { Application } from './application';
 import { Dice } from './dice';
 import { firstQuery, propertiesOf } from './queries';
@@ -91,6 +91,8 @@ async function seededWorld(db, database, mapping, schemas) {
 
 async function compare(world, ways: Record<string, Way>, run) {
   const query = { ...firstQuery(world.mapping, world.metas, new Dice(run.query)), deletesFirst: run.deletesFirst };
+  const meta = world.metas.find(({ className }) => className === query.name);
+  fc.pre(!mayConstructTwice(world.db.orm, meta, query.options));
   let isUsable = false;
   let hadPhantoms = false;
   const withoutPhantoms = await future(world, run, async (app) => {

@@ -22,9 +22,11 @@ export function noteOrders(graph: DataGraph, nodeOf: NodeOf): void {
 
 function heldOrder(graph: DataGraph, em: EntityManager, nodeOf: NodeOf, first: DataNode): DataNode[] | undefined {
   const held = rowsAmong(heldBy(em), graph, nodeOf);
-  // A query registers its first result before the rest of that class. Any other order comes from earlier work.
-  const firstHeld = held?.find(({ plan }) => plan.rootClass === first.plan.rootClass);
-  if (!held?.length || (isRow(first) && firstHeld !== first)) return undefined;
+  if (!held?.length) return undefined;
+  // A query registers its first result before the rest of that class, unless it has to construct it. Any other order
+  // comes from earlier work.
+  const firstHeld = held.find(({ plan }) => plan.rootClass === first.plan.rootClass);
+  if (isRow(first) && !first.plan.needsConstructor && firstHeld !== first) return undefined;
   breadthFirst(graph);
   return goesByRank(held) ? undefined : held;
 }

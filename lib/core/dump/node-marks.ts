@@ -11,20 +11,9 @@ export function noteMarks({ nodes }: DataGraph, hints: HintReader, includeHidden
     const entity = node.entity!;
     if (node.state === 'bare') node.hint = hintOfReference(node, hints) ?? node.hint;
     if (wasDeleted(entity)) node.hint = marks.flagged(node.hint, 'deleted');
-    if (mayHaveMarks(node)) node.hint = marks.add(node.hint, entity, node.plan, node.values);
+    const wasRead = node.state === 'loaded' && (!node.isNew || isDeleted(node));
+    if (wasRead) node.hint = marks.add(node.hint, entity, node.plan, node.values);
   }
-}
-
-/** A whole row with only columns and foreign keys has none, and most rows are such. */
-function mayHaveMarks(node: DataNode): boolean {
-  const { state, isNew, hint, plan } = node;
-  if (state !== 'loaded' || (isNew && !isDeleted(node))) return false;
-  return (
-    plan.collections.length + plan.oneToOnes.length + plan.embeddables.length > 0 ||
-    plan.meta.compositePK ||
-    plan.meta.root.discriminatorColumn !== undefined ||
-    (hint?.fields ?? hint?.exclude) !== undefined
-  );
 }
 
 /**

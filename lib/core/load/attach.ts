@@ -1,5 +1,5 @@
 import { invalidDump } from '../errors';
-import { type CheckedGraph, type CheckedNode, isDeleted, isRow } from '../model/graph';
+import { type CheckedGraph, type CheckedNode, isDeleted, isRow, wasSaved } from '../model/graph';
 import { isMirrored } from '../model/links';
 import { Paths } from '../model/paths';
 import { withSetterInputs } from '../orm/entity/accessors';
@@ -85,7 +85,8 @@ export class Attachment {
         const state = stateOf(this.#builder.create(current)!);
         if (isRow(current)) manage(state, fork.em, current.state === 'loaded');
         else if (isDeleted(current)) markDeleted(state, fork.em, current.state === 'loaded');
-        if (!current.plan.virtual) setSchema(state, current.isNew ? current.schema : fork.sliceOf(current).schema);
+        if (wasSaved(current)) setSchema(state, fork.sliceOf(current).schema);
+        else if (!current.plan.virtual) setSchema(state, current.schema);
       }
       for (current of this.#fresh) this.#builder.fill(current);
       withSetterInputs(this.#builder.setterCalls, () => {

@@ -52,10 +52,12 @@ export function mirror({ entity, values }: CheckedNode, field: Field): void {
 
 /**
  * A query that reads the inverse side of a one-to-one makes a reference to the owner, and then links that back, which
- * notes its key. Where the link is part of that key, the reference has it from the start.
+ * notes its key. Where the link is part of that key, the reference has it from the start, unless the entity came from
+ * a constructor, and so was not in the identity map yet.
  */
-export function noteKeyOfOwner({ values }: CheckedNode, field: Field): void {
+export function noteKeyOfOwner({ plan, values }: CheckedNode, field: Field): void {
   const owner = field.prop.owner ? undefined : values[field.index];
-  if (!(owner instanceof Node) || owner.state !== 'bare' || owner.plan.inverseOf(field)?.primary) return;
+  if (!(owner instanceof Node) || owner.state !== 'bare') return;
+  if (owner.plan.inverseOf(field)?.primary && !plan.needsConstructor) return;
   if (!isInitialized(stateOf(owner.entity!))) noteCompositeKey(stateOf(owner.entity!));
 }

@@ -30,10 +30,8 @@ export class MarkReader {
     values: unknown[],
   ): Hint | undefined {
     const state = stateOf(entity);
-    const isWhole = !hint?.fields && !hint?.exclude;
-    for (const { index, name, role, inRow } of relations) {
-      // A query for a whole row reads each of its foreign keys.
-      if (values[index] === undefined || (isWhole && inRow && role !== 'many')) continue;
+    for (const { index, name, role } of relations) {
+      if (values[index] === undefined) continue;
       const isNoted = state.__loadedProperties.has(name);
       if (role !== 'many') {
         if (!isNoted) hint = this.#listed(hint, 'unread', name);
