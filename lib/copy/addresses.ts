@@ -1,6 +1,6 @@
 import { quote } from '../core/errors';
 import type { Catalog } from '../core/model/catalog';
-import { encodePart, idText } from '../core/model/ids';
+import { encodePart, type Id, idText } from '../core/model/ids';
 import type { Plan } from '../core/model/plan';
 import { dateInKey } from './orm/date-keys';
 import { readField } from '../core/orm/entity/properties';
@@ -61,15 +61,20 @@ export function withDates(parts: unknown[], { idTypes, config }: Plan): unknown[
   );
 }
 
-/** A text to use as the key of a Map: two equal addresses give the same text. */
-export function addressText({ plan, schema, by, parts }: Address): string {
+/** The key as a dump has it. */
+export function idOf({ plan, by, parts }: Address): Id {
   const types: readonly ValueType[] = by ? [by.type] : plan.idTypes;
-  const id = parts.map((part, index) => {
+  return parts.map((part, index) => {
     const type = types[index] ?? { kind: 'any' };
     return encodePart(type.conversion ? type.conversion.toPortable(part) : part, type);
   });
+}
+
+/** A text to use as the key of a Map: two equal addresses give the same text. */
+export function addressText(address: Address): string {
+  const { plan, schema, by } = address;
   const scope = schema === undefined || plan.fixedSchema ? '' : `${schema}.`;
-  return `${scope}${plan.keyPrefix}${by ? `${by.name}%=` : ''}${idText(id)}`;
+  return `${scope}${plan.keyPrefix}${by ? `${by.name}%=` : ''}${idText(idOf(address))}`;
 }
 
 /** Equal for the addresses that one query can ask for. */

@@ -1,5 +1,5 @@
 import type { EntityManager, FindOptions, Reference } from '@mikro-orm/core';
-import { callback, isObject, LOAD_RULES, PACK_RULES, passes, rule, type Rules } from '../core/options';
+import { callback, flag, isObject, LOAD_RULES, PACK_RULES, passes, rule, type Rules } from '../core/options';
 import type { KeyQuery } from './orm/key-query';
 import type { AnyEntityManager, Limits, PopulatePaths } from '../core/types';
 
@@ -25,8 +25,10 @@ export type NewKey = (entity: any) => unknown;
 export interface ExtractOptions<T = unknown, Hint extends string = never> {
   /** The collections to bring, and the paths to them. Rows that are referred to come anyway. Default: none. */
   populate?: PopulatePaths<T, Hint>;
-  /** Rules that must cover every column, or a function that is called once for each entity. Neither may change a key. */
+  /** Rules that must cover every column, or a function that is called once for each entity. Only a rule may change a key. */
   mask?: Mask | MaskRules;
+  /** The classes to leave out, with their subclasses. A row that refers to one of their rows keeps its key. Default: none. */
+  exclude?: readonly (string | object)[];
 }
 
 /** The default export of the module that `mikro-orm-dump extract --plan` reads. */
@@ -64,6 +66,8 @@ export interface ExtractJob {
 
 export interface JobRoot extends KeyQuery {
   readonly entityClass: object;
+  /** Whether it stands for every row of its class, which the extract must then prove. */
+  readonly isWhole?: boolean;
   readonly populate?: readonly string[];
   /** Gets the running query, to word its failure or to refuse an empty result. */
   onFound<Key>(this: void, keys: Promise<Key[]>): Promise<Key[]>;
@@ -75,17 +79,33 @@ export interface ExtractReport {
   /** With a mask: for each class and column, whether it changed any value. */
   readonly columns: ReadonlyMap<string, ReadonlyMap<string, boolean>> | undefined;
   readonly limits: Limits;
+  readonly warnings: readonly string[];
+  readonly leftBehind: LeftBehind;
+}
+
+/** What the database has, and the extract doesn't hold. */
+export interface LeftBehind {
+  readonly tables: readonly string[];
+  readonly columns: readonly string[];
+  readonly foreignKeys: readonly string[];
 }
 
 export interface ExtractCall {
   readonly populate?: readonly string[];
   readonly mask?: Mask | MaskRules;
+  readonly exclude?: readonly (string | object)[];
   readonly [JOB]?: ExtractJob;
 }
 
 export const MASK_FORMS = 'a function, or an object with rules by class';
 
+const classList = rule(
+  (value) => Array.isArray(value) && value.every((item) => /^(string|function)$/.test(typeof item) || isObject(item)),
+  'an array of entity classes or their names',
+);
+
 export const EXTRACT_RULES: Rules = {
+  exclude: classList,
   populate: PACK_RULES.populate,
   mask: rule((value) => passes(callback, value) || isObject(value), MASK_FORMS),
 };
@@ -99,6 +119,15 @@ export interface RestoreOptions {
   existing?: 'fail' | 'skip' | 'update';
   /** With `keys: 'new'`, gives each row to be inserted its key. The entity still has its old one. Default: none. */
   newKey?: NewKey;
+  /**
+   * What becomes of a value that the database has changed on its way in: `'strict'` refuses each, `'warn'` only logs them,
+   * and `false` skips the check. Default: `true`, which refuses all but those that a trigger may have changed.
+   */
+  verify?: boolean | 'strict' | 'warn';
+  /** With `false`, the triggers of the written tables don't fire for this restore. PostgreSQL and SQLite only. Default: `true`. */
+  triggers?: boolean;
+  /** The classes whose rows are not written, with their subclasses. Default: none. */
+  exclude?: readonly (string | object)[];
   /** Called as entities are written. It may be async, and if it throws, nothing is written. */
   onProgress?: (progress: RestoreProgress) => unknown;
 }
@@ -123,6 +152,12 @@ export const RESTORE_RULES: Rules = {
   keys: rule((value) => value === 'keep' || value === 'new', "'keep' or 'new'"),
   existing: rule((value) => value === 'fail' || value === 'skip' || value === 'update', "'fail', 'skip' or 'update'"),
   newKey: callback,
+  verify: rule(
+    (value) => passes(flag, value) || value === 'strict' || value === 'warn',
+    "true, false, 'strict' or 'warn'",
+  ),
+  triggers: flag,
+  exclude: classList,
   onProgress: callback,
 };
 
@@ -131,6 +166,20 @@ export const RESTORE_RULES: Rules = {
  * roll back a transaction around the call, because PostgreSQL's sequences would stay moved.
  */
 export const DRY_RUN = Symbol.for('mikro-orm-dump.dryRun');
+
+/** The option of `restore()` by which the command takes the warnings. It then gets counts, and no entities are made. */
+export const REPORT = Symbol.for('mikro-orm-dump.report');
+
+/** What the check of a restore has found. */
+export interface Verdict {
+  /** The rows and links that were read back. `undefined` if the check was off. */
+  readonly verified: number | undefined;
+  readonly warnings: readonly string[];
+}
+
+export interface RestoreCall extends RestoreOptions {
+  readonly [REPORT]?: (verdict: Verdict) => void;
+}
 
 export interface CloneOptions<T = unknown, Hint extends string = never> {
   /** The relations whose entities are copied too. All others are shared with the original. Default: none. */

@@ -3,7 +3,7 @@ import { invalidDump } from '../core/errors';
 import { type DataGraph, type DataNode, Embedded, type Node } from '../core/model/graph';
 import { Paths } from '../core/model/paths';
 import { isObject } from '../core/options';
-import { isStored, type Stored } from './orm/stored-values';
+import { isInstant, isStored, type Stored } from './orm/stored-values';
 import type { Dialect } from '../database/dialect';
 import type { Field, Shape } from '../core/orm/metadata/fields';
 import type { Budget } from '../core/values/budget';
@@ -18,19 +18,27 @@ interface ExactNote {
   readonly in: Dialect;
   readonly is: Stored;
   readonly of: string;
+  /** For MySQL's `timestamp`, whose text in `is` depends on the session's time zone. */
+  readonly epoch?: string;
 }
 
 /** For `extract`: puts the stored values beside those of the properties. */
 export function noteExactValues(node: DataNode, exact: ExactValues, dialect: Dialect, budget: Budget): void {
   visitColumns(node.plan, node.values, [], (field, values) => {
-    const stored = exact.get(field.loadedKeys[0]);
-    if (stored === undefined) return;
+    const noted = exact.get(field.loadedKeys[0]);
+    if (noted === undefined) return;
+    const stored = isInstant(noted) ? noted.text : noted;
     const data = tagUnfitText(values[field.index], budget);
     const tagged = tagOf(data) === undefined ? tag(AS_IS, data) : (data as Tagged);
     budget.spend(JSON.stringify(stored).length);
     values[field.index] = {
       ...tagged,
-      exact: { in: dialect, is: stored, of: digestOf(tagged, stored) } satisfies ExactNote,
+      exact: {
+        in: dialect,
+        is: stored,
+        of: digestOf(tagged, stored),
+        ...(isInstant(noted) && { epoch: noted.epoch }),
+      } satisfies ExactNote,
     };
   });
 }
@@ -42,14 +50,16 @@ export function readExactValues(graph: DataGraph, dialect: Dialect | undefined):
   const take = (field: Field, values: unknown[], trail: readonly string[]): void => {
     const data = values[field.index] as Tagged & { exact?: unknown };
     if (tagOf(data) === undefined || data.exact === undefined) return;
-    const { in: source, is, of } = (isObject(data.exact) ? data.exact : {}) as Partial<ExactNote>;
+    const { in: source, is, of, epoch } = (isObject(data.exact) ? data.exact : {}) as Partial<ExactNote>;
     const stored = tagOf(is) === UTF16 ? decodeText((is as unknown as Tagged).__val) : is;
     const isSound = isStored(stored) && (source !== 'postgresql' || stored === null || typeof stored === 'string');
-    if (!isSound || of !== digestOf(data, stored)) {
+    const hasEpoch = typeof stored === 'string' && typeof epoch === 'string' && /^\d+(\.\d+)?$/.test(epoch);
+    if (!isSound || (epoch !== undefined && !hasEpoch) || of !== digestOf(data, stored)) {
       const message = 'has an "exact" that is damaged, or is left from before an edit (delete it to write the value)';
       throw invalidDump([{ path: new Paths(graph).to(node, [...trail, field.name]), message }]);
     }
-    const usable = source === dialect ? stored : commonFormOf(stored, field);
+    const own = hasEpoch ? { epoch, text: stored } : stored;
+    const usable = source === dialect ? own : commonFormOf(stored, field);
     if (usable === undefined) return;
     found.set(node, (found.get(node) ?? new Map<string, Stored>()).set(field.loadedKeys[0], usable));
   };

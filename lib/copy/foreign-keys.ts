@@ -1,6 +1,7 @@
 import type { EntityProperty } from '@mikro-orm/core';
 import { readField } from '../core/orm/entity/properties';
-import { isEntity } from '../core/orm/entity/state';
+import type { Plan } from '../core/model/plan';
+import { type Entity, isEntity } from '../core/orm/entity/state';
 import { flatKeyOf } from '../core/orm/manager/identity-map';
 import { type Field, type Shape, variantOf } from '../core/orm/metadata/fields';
 
@@ -61,6 +62,17 @@ function columnValuesOf({ prop }: Field, value: unknown): unknown[] {
 /** A key's value as text, which is the same for a number, a bigint and their digits. */
 export function comparableText(value: unknown): string {
   return typeof value === 'object' ? JSON.stringify(value) : `${value as string}`;
+}
+
+/** What a `mapToPk` or plain key column holds when it points at this entity. */
+export function keyValueOf(field: Field, relation: EntityProperty, plan: Plan, target: Entity): unknown {
+  const by = plan.byName.get(relation.targetKey ?? '');
+  const key = by ? [readField(target, by)] : flatKeyOf(target);
+  const types = by ? [by.type] : plan.idTypes;
+  const parts = key.map((part, index) =>
+    field.type.conversion ? part : (types[index]?.conversion?.toPortable(part) ?? part),
+  );
+  return parts.length === 1 ? parts[0] : parts;
 }
 
 /** The foreign key that an entity has in these columns, however many properties map them. */

@@ -6,7 +6,9 @@ import { hasDateKey, whereKeyWithin } from './orm/date-keys';
 import { subclassesOf, withRealClasses } from './orm/subclasses';
 import { lacks } from '../core/orm/entity/properties';
 import type { Entity } from '../core/orm/entity/state';
-import { findRows, lazyColumnsOf, type Where, whereKey } from '../core/orm/manager/queries';
+import { findRows, type RowQuery, type Where, whereKey } from '../core/orm/manager/queries';
+import { findPage, lazyColumnsOf } from './orm/row-queries';
+import type { Plan } from '../core/model/plan';
 import { type Address, addressesOf, addressText, describeAddress, kindOf } from './addresses';
 
 /** Reads whole rows into a fork, ignoring its filters. It reads each row once, and the rows of a class together. */
@@ -46,6 +48,12 @@ export class RowReader {
     return texts.map((text) => this.#rows.get(text));
   }
 
+  /** A part of all the rows of a class, in the order of their keys. */
+  page(plan: Plan, offset: number, limit: number): Promise<Entity[]> {
+    const orderBy = plan.meta.primaryKeys.map((name) => ({ [name]: 'asc' }));
+    return this.#run(plan, undefined, (query) => findPage(this.em, plan.meta, { ...query, orderBy, offset, limit }));
+  }
+
   /** In version 6, a query for a class misses the rows of classes that extend its `EntitySchema`, so ask for each. */
   async #findInSubclasses(addresses: readonly Address[]): Promise<void> {
     for (const meta of subclassesOf(this.em, addresses[0].plan.meta)) {
@@ -54,19 +62,25 @@ export class RowReader {
     }
   }
 
-  async #find(addresses: readonly Address[]): Promise<Entity[]> {
+  #find(addresses: readonly Address[]): Promise<Entity[]> {
     const [{ plan, schema }] = addresses;
-    const { isOwnFork, ...options } = this.options;
-    const query = { ...options, schema, filters: false, populate: lazyColumnsOf(plan.meta) } as const;
     const wheres = addresses.map(conditionFor);
-    const all = hasDateKey(plan.meta);
-    const find = (): Promise<Entity[]> => findRows(this.em, plan.meta, wheres, query, all);
+    return this.#run(plan, schema, (query) => findRows(this.em, plan.meta, wheres, query, hasDateKey(plan.meta)));
+  }
+
+  async #run(plan: Plan, schema: string | undefined, ask: (query: RowQuery) => Promise<Entity[]>): Promise<Entity[]> {
+    const { isOwnFork, ...options } = this.options;
+    const find = (): Promise<Entity[]> =>
+      ask({ ...options, schema, filters: false, populate: lazyColumnsOf(plan.meta) });
     const rows = await (isOwnFork ? withRealClasses(this.em, plan.meta, schema, find) : find());
-    if (all) refuseTwins(rows.map((row) => addressesOf(row, this.#catalog)[0]));
     const ofSubclasses: Address[] = [];
+    const seen = new Set<string>();
     for (const row of rows) {
       const own = addressesOf(row, this.#catalog);
-      for (const address of own) this.#rows.set(addressText(address), row);
+      const texts = own.map(addressText);
+      if (seen.has(texts[0]) && hasDateKey(plan.meta)) refuseTwin(own[0]);
+      seen.add(texts[0]);
+      for (const text of texts) this.#rows.set(text, row);
       const isPartial = own[0].plan !== plan && own[0].plan.besideKey.some((field) => field.inRow && lacks(row, field));
       if (isPartial) ofSubclasses.push(own[0]);
     }
@@ -82,9 +96,7 @@ function conditionFor({ plan, by, parts }: Address): Where {
 }
 
 /** Each row has an instance of its own here, because the ORM's identity map never finds a key that holds a date. */
-function refuseTwins(addresses: readonly Address[]): void {
-  const [twin] = groupsOf(addresses, addressText).find((group) => group.length > 1) ?? [];
-  if (!twin) return;
+function refuseTwin(twin: Address): never {
   const message = `Several rows have the key ${describeAddress(twin)} but for its microseconds, and a Date can't tell them apart. Map the timestamp as a string.`;
   throw new DumpError('UNSUPPORTED_VALUE', message, { path: twin.plan.name });
 }

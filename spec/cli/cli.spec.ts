@@ -165,6 +165,41 @@ describe('The command', () => {
       expect([readFileSync(out), readdirSync(folder).filter((name) => name.endsWith('.tmp'))]).to.eql([bytes, []]);
     });
 
+    it('refuses a plan whose mask would not run', async () => {
+      const roots = `roots: [{ entity: 'Shop' }]`;
+      const plans = {
+        'beside.mjs': `export const mask = { Shop: { name: null } }; export default { ${roots} };`,
+        'beside.cjs': `exports.__esModule = true; exports.mask = {}; exports.default = { ${roots} };`,
+        'factory.mjs': `export default { ${roots}, mask: () => (row) => { row.name = ''; } };`,
+      };
+      const runs = Object.entries(plans).map(([name, code]) => run(`extract --plan ${file(name, code)}`));
+      for (const { status, out, said } of await Promise.all(runs)) {
+        expect([status, out]).to.eql([1, '']);
+        expect(said).to.match(/exports "mask" beside a plan|returned a function/);
+      }
+    });
+
+    it('verifies, warns, switches triggers off and excludes, as its options say', async () => {
+      const { out, said } = await run('extract --all --exclude Item');
+      expect(said).to.contain('2  Shop').and.not.to.contain('Item');
+      const { em } = orms.laptop;
+      for (const table of ['item', 'shop']) await em.execute(`delete from ${table}`);
+      await em.execute(`create trigger shout after insert on shop begin update shop set name = upper(name); end`);
+      const restore = (flags) => run(`restore - --contextName laptop ${flags}`, out);
+
+      const strict = await restore('--verify strict');
+      expect(strict.status).to.equal(1);
+      expect(strict.said).to.match(
+        /Nothing was restored.*\n {2}shop\.name +2 rows .*trigger shout.*\nPass --no-triggers.*--verify warn\.\n$/,
+      );
+      expect((await restore('--dry-run')).said).to.match(
+        /\nWarning: .*shout.*--no-triggers.*\n2 inserted.*Verified 2 rows/,
+      );
+      expect((await restore('--verify off --exclude Shop')).said).to.match(/\n0 inserted.*No row was verified\.\n$/);
+      expect((await restore('--no-triggers --verify strict')).said).to.match(/Verified 2 rows\.\n$/);
+      expect(await em.execute('select name from shop order by id')).to.eql([{ name: 'secret' }, { name: 'other' }]);
+    });
+
     it('takes the arguments of a filter, or goes past it, and sends no colours into a pipe', async () => {
       const lines = ['', '--filter-params {"named":{"name":"no"}} ', '--no-filters '];
       const env = { WITH_FILTER: '1', FORCE_COLOR: '1', MIKRO_ORM_CLI_VERBOSE: 'true' };

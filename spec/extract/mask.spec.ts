@@ -158,7 +158,7 @@ onAllDatabases('A mask', (database) => {
     ['an unknown property', rules({ email: null }), /Customer\.email: .*mail/],
     ['an unknown property of an embeddable', rules({ 'home.zip': null }), /Customer\.home\.zip/],
     ['a collection', rules({ invoices: null }), /Customer\.invoices/],
-    ['a primary key', rules({ id: () => 1 }), /primary key/],
+    ['null for a primary key', rules({ id: null }), /primary key/],
     ['a fixed value', rules({ mail: 'x' }), /\(\) => value/],
     ['an undefined rule', rules({ mail: undefined }), /a function, null or 'keep'/],
     ["a function for '*'", rules({ '*': () => '' }), /only be 'keep'/],

@@ -9,6 +9,7 @@ export const USAGE = `Usage:
   mikro-orm-dump extract --all         The same for every row of every class, past all filters
   mikro-orm-dump extract --plan FILE   The same for a module whose default export is { roots, mask }
     --mask FILE         A module whose default export is a mask: rules by class, or a function
+    --exclude CLASSES   Leave out these classes, such as AuditLog,Session
     --out FILE          Write to this file, whole or not at all; a name ending in .gz is compressed
     --no-filters        Switch the ORM's filters off
     --filter-params JSON
@@ -17,6 +18,11 @@ export const USAGE = `Usage:
     --keys keep|new     Keep the primary keys (default), or make new ones
     --existing fail|skip|update
                         What becomes of rows that the database has (default: fail)
+    --verify strict|warn|off
+                        Refuse every value that the database changes, only report them, or don't check
+                        (default: refuse all but those that a trigger may have changed)
+    --no-triggers       Keep the tables' triggers from firing (PostgreSQL and SQLite)
+    --exclude CLASSES   Leave out these classes
     --dry-run           Roll back at the end
   mikro-orm-dump show FILE             Describe a dump; needs no configuration or database
     --mermaid           Draw its graph
@@ -40,6 +46,9 @@ const ALL_FLAGS = {
   keys: { type: 'string' },
   existing: { type: 'string' },
   'dry-run': { type: 'boolean' },
+  verify: { type: 'string' },
+  'no-triggers': { type: 'boolean' },
+  exclude: { type: 'string', multiple: true },
   mermaid: { type: 'boolean' },
   config: { type: 'string' },
   contextName: { type: 'string' },
@@ -54,16 +63,17 @@ const FLAGS = {
     'all',
     'plan',
     'mask',
+    'exclude',
     'out',
     'no-filters',
     'filter-params',
     'config',
     'contextName',
   ],
-  restore: ['keys', 'existing', 'dry-run', 'config', 'contextName'],
+  restore: ['keys', 'existing', 'verify', 'no-triggers', 'exclude', 'dry-run', 'config', 'contextName'],
   show: ['mermaid'],
 };
-const CHOICES = { keys: ['keep', 'new'], existing: ['fail', 'skip', 'update'] };
+const CHOICES = { keys: ['keep', 'new'], existing: ['fail', 'skip', 'update'], verify: ['strict', 'warn', 'off'] };
 
 export class UsageError extends Error {}
 
@@ -84,9 +94,11 @@ export function parseCommand(args: string[]): CommandLine | undefined {
   const given = tokens.flatMap((token) => (token.kind === 'option' ? token.name : []));
   given.forEach((flag, index) => {
     if (!FLAGS[name].includes(flag)) throw new UsageError(`${name} has no option --${flag}.`);
-    if (flag !== 'populate' && given.indexOf(flag) < index) throw new UsageError(`--${flag} is given twice.`);
+    if (!['populate', 'exclude'].includes(flag) && given.indexOf(flag) < index) {
+      throw new UsageError(`--${flag} is given twice.`);
+    }
   });
-  for (const flag of ['keys', 'existing'] as const) {
+  for (const flag of ['keys', 'existing', 'verify'] as const) {
     if (!CHOICES[flag].includes(flags[flag] ?? CHOICES[flag][0])) {
       throw new UsageError(`--${flag} must be one of ${CHOICES[flag].join(', ')}.`);
     }
@@ -96,6 +108,11 @@ export function parseCommand(args: string[]): CommandLine | undefined {
   }
   if (name === 'extract') checkExtract(operands, flags, given);
   return { name, operands, flags };
+}
+
+/** The items of an option that may be repeated, and may list several with commas. */
+export function listIn(values: readonly string[] | undefined): string[] | undefined {
+  return values?.flatMap((list) => list.split(',').map((item) => item.trim()));
 }
 
 function checkExtract(operands: readonly string[], flags: CommandLine['flags'], given: readonly string[]): void {

@@ -4,8 +4,9 @@ import { groupsOf } from '../../core/model/groups';
 import { isObject } from '../../core/options';
 import { filterNamesOf } from '../orm/cli-config';
 import { type ExtractJob, type ExtractPlan, type ExtractReport, JOB, type JobRoot } from '../call-options';
-import { type CommandLine, UsageError } from './arguments';
+import { type CommandLine, listIn, UsageError } from './arguments';
 import { allRoots, rootFor, rootsByKey } from './extract-roots';
+import { forCommand } from './failures';
 import { objectIn } from './json-errors';
 import { importMask, importPlan } from './modules';
 import { checkWritable, textOf, writeWhole } from './output';
@@ -22,7 +23,7 @@ export function extractCommand(command: CommandLine): Promise<string> {
 
   return inProject(command, async (em, dumps) => {
     setFilterParams(em, params);
-    const plan = flags.plan === undefined ? undefined : await importPlan(flags.plan);
+    const plan = flags.plan === undefined ? undefined : await importPlan(flags.plan, flags.mask !== undefined);
     if (plan?.mask && flags.mask !== undefined) throw new UsageError('The plan has a mask, so leave out --mask.');
     const mask = flags.mask === undefined ? plan?.mask : await importMask(flags.mask);
 
@@ -37,7 +38,7 @@ export function extractCommand(command: CommandLine): Promise<string> {
       },
     };
     showProgress('Reading…');
-    const dump = await dumps.extract(undefined, { mask, ...{ [JOB]: job } });
+    const dump = await dumps.extract(undefined, { mask, exclude: listIn(flags.exclude), ...{ [JOB]: job } });
     const text = textOf(dump, report.limits, out !== undefined);
     if (out !== undefined) await writeWhole(out, text);
     for (const line of summaryOf(report, out)) say(line);
@@ -54,7 +55,7 @@ function rootsOf(
   if (flags.all) return allRoots(em);
   const off = flags['no-filters'] && { filters: false };
   if (plan) return plan.roots.map((root, index) => rootFor({ ...root, ...off }, em, `The plan's roots[${index}]`));
-  const populate = flags.populate?.flatMap((paths) => paths.split(',').map((path) => path.trim()));
+  const populate = listIn(flags.populate);
   if (keys.length > 0) return rootsByKey({ entity, populate, ...off }, keys, em);
   const limit = flags.limit === undefined ? undefined : Number(flags.limit);
   const ifNone = where ? `No ${entity} matches --where.` : `There is no ${entity}, or a filter hides all.`;
@@ -73,8 +74,11 @@ function setFilterParams(em: EntityManager, params: Record<string, unknown>): vo
   }
 }
 
-/** The counts by class, and with a mask the columns that it has changed and kept. */
-export function summaryOf({ classes, columns }: ExtractReport, out: string | undefined): string[] {
+/** The counts by class, the columns that a mask has changed and kept, and what was left behind. */
+export function summaryOf(
+  { classes, columns, leftBehind, warnings }: ExtractReport,
+  out: string | undefined,
+): string[] {
   const lines = [`Extracted ${entityCount(classes.length)}${out === undefined ? '' : ` to ${out}`}.`];
   for (const group of groupsOf(classes, (name) => name).sort(([a], [b]) => (a < b ? -1 : 1))) {
     lines.push(`${String(group.length).padStart(7)}  ${group[0]}`);
@@ -84,5 +88,13 @@ export function summaryOf({ classes, columns }: ExtractReport, out: string | und
       if (names.length > 0) lines.push(`           ${word}: ${names.join(', ')}`);
     }
   }
-  return lines;
+  const lists = {
+    'Tables that no entity maps, which are not copied:': leftBehind.tables,
+    'Columns that no entity maps, which are not copied:': leftBehind.columns,
+    'Foreign keys that no relation maps, which are not followed:': leftBehind.foreignKeys,
+  };
+  for (const [title, items] of Object.entries(lists)) {
+    if (items.length > 0) lines.push(title, ...items.map((item) => `  ${item}`));
+  }
+  return [...lines, ...warnings.map((warning) => `Warning: ${forCommand(warning)}`)];
 }

@@ -1,11 +1,10 @@
 import type { EntityManager } from '@mikro-orm/core';
-import { invalidOptions, quote } from '../../core/errors';
+import { DumpError, invalidOptions, quote } from '../../core/errors';
 import { Catalog } from '../../core/model/catalog';
-import { classOf } from '../../core/model/keys';
-import { nameOf, type Plan } from '../../core/model/plan';
+import type { Plan } from '../../core/model/plan';
 import { whereKeyWithin } from '../orm/date-keys';
-import { isOwnPivot } from '../orm/pivots';
-import { metadataOf } from '../../core/orm/metadata/classes';
+import { classNamed, storedClassesOf } from '../class-names';
+import { ownedLinksOf } from '../extract/whole-database';
 import type { ExtractRoot, JobRoot } from '../call-options';
 import { UsageError } from './arguments';
 import { explain } from './failures';
@@ -20,7 +19,7 @@ export function rootFor(
 ): JobRoot {
   const onFound: JobRoot['onFound'] = async (finding) => {
     const keys = await finding.catch((error: Error) => {
-      if (error.name.endsWith('Exception')) throw error;
+      if (error.name.endsWith('Exception') || error instanceof DumpError) throw error;
       const isFilter = /filter/i.test(error.message);
       throw invalidOptions(
         isFilter ? `${explain(error)}. Pass --filter-params or --no-filters.` : `${source}: ${explain(error)}`,
@@ -43,37 +42,18 @@ export function rootsByKey({ entity, ...query }: ExtractRoot, keys: readonly str
 
 /** Every class that has a table, with the links that it owns. They go by name, whatever order the ORM found them in. */
 export function allRoots(em: EntityManager): JobRoot[] {
-  const plans = tablesOf(em)
+  const plans = storedClassesOf(em.config)
     .filter(({ abstract, view }) => !abstract && !view)
     .map((meta) => planFor(meta.class, em))
     .sort((a, b) => (a.name < b.name ? -1 : 1));
-  return plans.map(({ entityClass, collections }) => {
-    const owned = collections.filter(
-      ({ relation, prop }) => relation === 'm:n' && prop.owner && prop.persist !== false,
-    );
-    return rootFor({ entity: entityClass, populate: owned.map(({ name }) => name), filters: false }, em, '--all');
+  return plans.map((plan) => {
+    const populate = ownedLinksOf(plan).map(({ name }) => name);
+    return { ...rootFor({ entity: plan.entityClass, populate, filters: false }, em, '--all'), isWhole: true };
   });
 }
 
-function tablesOf(em: EntityManager): Plan['meta'][] {
-  return metadataOf(em.config).filter((meta) => !meta.embeddable && !meta.virtual && !isOwnPivot(meta));
-}
-
-function planFor(entity: string | object, em: EntityManager): Plan {
-  const wanted = classOf(entity);
-  const metas = tablesOf(em);
-  const catalog = Catalog.of(em.config);
-  const name = typeof wanted === 'string' ? wanted : String((wanted as { name?: string }).name);
-  // A plan may have imported another copy of the class than the configuration has, such as its source for its build.
-  const meta =
-    metas.find((known) => known.class === wanted) ??
-    metas.find((known) => nameOf(known) === name) ??
-    metas.find(({ className }) => className === name);
-  if (meta) return catalog.byClass(meta.class)!;
-  const known = metas.map(nameOf).sort();
-  throw invalidOptions(
-    `There is no entity ${quote(name)}. Pick from ${known.slice(0, 40).join(', ')}${known.length > 40 ? ' and more' : ''}.`,
-  );
+function planFor(entity: string | object, { config }: EntityManager): Plan {
+  return Catalog.of(config).byClass(classNamed(entity, config).class)!;
 }
 
 function keyPartsIn(key: string, { idTypes, name, meta }: Plan): unknown[] {

@@ -1,9 +1,12 @@
 import { stripVTControlCharacters } from 'node:util';
 import { DumpError } from '../../core/errors';
+import { adviceIn } from '../advice';
 
 /** Rewrites the library's advice for the command: `keys: 'new'` becomes `--keys new`. */
 const WORDING = [
-  { pattern: /\b(keys|existing): '(\w+)'/g, words: '--$1 $2' },
+  { pattern: /\b(keys|existing|verify): '(\w+)'/g, words: '--$1 $2' },
+  { pattern: /\btriggers: false/g, words: '--no-triggers' },
+  { pattern: /\bexclude: \[([^\]]+)\]/g, words: '--exclude $1' },
   { pattern: /The populate path/, words: 'The --populate path' },
   { pattern: /Pass what dump\(\) or pack\(\) returned, unchanged,/, words: 'Give the file as it was written,' },
   { pattern: /\bextract\(\)/g, words: 'extract' },
@@ -13,12 +16,16 @@ const WORDING = [
   },
 ];
 
-/** Describes an error without a stack trace, and in one short line unless it lists what a mask lacks. */
+export function forCommand(message: string): string {
+  return WORDING.reduce((text, { pattern, words }) => text.replace(pattern, words), message);
+}
+
+/** Describes an error without a stack trace, and in one short line unless it lists columns. */
 export function explain(error: unknown): string {
   if (error instanceof DumpError) {
     const cause = error.message.includes('error.cause') ? ` Cause: ${explain(error.cause)}` : '';
     const message = error.message.replace(/ \(see error\.cause\)| See error\.cause\./, '');
-    return WORDING.reduce((text, { pattern, words }) => text.replace(pattern, words), message) + cause;
+    return forCommand(message) + cause;
   }
   if (!(error instanceof Error)) return String(error);
   // Version 6 starts a driver's message with the whole statement, values and all. PostgreSQL's own may end in a detail.
@@ -39,7 +46,10 @@ export function explain(error: unknown): string {
   return advice ? line.replace(/\.$/, '') + advice : line;
 }
 
-function adviceOn({ name }: Error): string {
+function adviceOn(error: Error): string {
+  const { name } = error;
+  const own = adviceIn(error);
+  if (own) return `. ${forCommand(own)}`;
   if (name === 'TableNotFoundException') {
     return '. Create the schema first, or choose another database with --config or --contextName.';
   }

@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import { DumpError } from '../../core/errors';
 import { parseCommand, USAGE, UsageError } from './arguments';
 import { extractCommand } from './extract-command';
 import { explain } from './failures';
@@ -16,7 +17,9 @@ async function main(args: string[]): Promise<number> {
     return 0;
   } catch (error) {
     const message = `mikro-orm-dump: ${explain(error)}`;
-    const lines = message.includes('have no mask rule') ? message.split('\n') : [message];
+    const isList =
+      message.includes('have no mask rule') || (error instanceof DumpError && error.code === 'RESTORE_MISMATCH');
+    const lines = isList ? message.split('\n') : [message];
     for (const line of lines) say(line);
     if (!(error instanceof UsageError)) return 1;
     say('Run mikro-orm-dump --help for the usage.');

@@ -21,7 +21,7 @@ const ROOT_RULES: Rules = {
 };
 
 export async function importMask(file: string): Promise<ExtractPlan['mask']> {
-  const mask = await defaultExportOf('mask', file);
+  const { default: mask } = await exportsOf('mask', file);
   if (isObject(mask) && Array.isArray(mask.roots)) {
     throw invalidOptions(`--mask: ${quote(file)} is a plan. Give it to --plan, or export its mask alone.`);
   }
@@ -29,10 +29,16 @@ export async function importMask(file: string): Promise<ExtractPlan['mask']> {
   throw invalidOptions(`--mask: the default export of ${quote(file)} must be ${MASK_FORMS}.`);
 }
 
-export async function importPlan(file: string): Promise<ExtractPlan> {
-  const plan = await defaultExportOf('plan', file);
+export async function importPlan(file: string, hasOtherMask = false): Promise<ExtractPlan> {
+  const { default: plan, ...named } = await exportsOf('plan', file);
   if (!isObject(plan) || plan.roots === undefined) {
     throw invalidOptions(`--plan: the default export of ${quote(file)} must be { roots, mask }.`);
+  }
+  const stray = Object.keys(named).find((name) => /mask/i.test(name));
+  if (stray && !('mask' in plan) && !hasOtherMask) {
+    throw invalidOptions(
+      `--plan: ${quote(file)} exports ${quote(stray)} beside a plan that has no mask. Put it into the default export: { roots, mask }.`,
+    );
   }
   // An import of a name that its module lacks gives undefined, which must not pass for "no mask" or "all rows".
   const check = (owner: string, options: object, rules: Rules, risky: readonly string[]): void => {
@@ -52,12 +58,13 @@ export async function importPlan(file: string): Promise<ExtractPlan> {
   return plan as unknown as ExtractPlan;
 }
 
-async function defaultExportOf(flag: string, file: string): Promise<unknown> {
+async function exportsOf(flag: string, file: string): Promise<Record<string, unknown>> {
   if (!existsSync(file)) throw invalidOptions(`--${flag}: there is no file ${quote(file)}.`);
   const module = await importAsOrm(resolve(file)).catch((error: unknown) => {
     throw invalidOptions(`--${flag}: ${explain(error)}`);
   });
-  const exported = (module as { default?: unknown }).default;
-  // A compiled CommonJS module has its default export one level further in.
-  return isObject(exported) && (exported.__esModule || 'default' in exported) ? exported.default : exported;
+  const exported = module as Record<string, unknown>;
+  const inner = exported.default;
+  // A compiled CommonJS module has its exports one level further in.
+  return isObject(inner) && (inner.__esModule || 'default' in inner) ? { ...inner } : { ...exported };
 }

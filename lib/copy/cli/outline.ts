@@ -1,5 +1,6 @@
 import { unreadableDump } from '../../core/errors';
 import { propertyName } from '../../core/formats/cell-writer';
+import { BY_REFERENCE } from '../../core/formats/read-graph';
 import { checkVersion } from '../../core/formats/version';
 import { isObject } from '../../core/options';
 
@@ -25,6 +26,9 @@ export interface Outline {
 /** Reads the entities and relations of a document or a packed string. */
 export function outlineOf(data: unknown): Outline {
   if (isObject(data) && data.__v !== undefined) checkVersion(data.__v);
+  if (isObject(data) && data.__type === BY_REFERENCE && isObject(data.__val) && data.__val.__type !== BY_REFERENCE) {
+    return { ...outlineOf(data.__val), form: 'A dump by reference' };
+  }
   if (isObject(data) && data.__type === 'packed') return packedOutline(data);
   const parts: unknown[] = [data].flat();
   if (

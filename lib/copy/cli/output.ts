@@ -6,6 +6,7 @@ import { gzip } from 'node:zlib';
 import { invalidOptions, quote } from '../../core/errors';
 import type { Limits } from '../../core/types';
 import { Budget } from '../../core/values/budget';
+import { withWayOut } from '../extract/limits';
 
 /** A dump as indented text. Where that would pass `maxBytes`, which `restore` counts, it has no white space. */
 export function textOf(dump: unknown, limits: Limits, isFile: boolean): string {
@@ -16,9 +17,14 @@ export function textOf(dump: unknown, limits: Limits, isFile: boolean): string {
   } catch {
     // It is longer than a string can be.
   }
-  const text = spell(JSON.stringify(dump));
-  new Budget(limits).checkText(text);
-  return text;
+  try {
+    const budget = new Budget(limits);
+    const text = spell(budget.toText(dump));
+    budget.checkText(text);
+    return text;
+  } catch (error) {
+    throw withWayOut(error);
+  }
 }
 
 /** PowerShell decodes a command's output by the console's code page before it redirects it, which only ASCII survives. */

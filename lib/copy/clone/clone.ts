@@ -1,5 +1,5 @@
 import type { Naming } from '../../core/dump/naming';
-import { parsePopulate } from '../../core/dump/populate-option';
+import { parsePopulate } from '../../core/dump/populate-paths';
 import { DumpError, invalidOptions } from '../../core/errors';
 import { isObject } from '../../core/options';
 import { jsonTextsIn } from '../orm/json-text';

@@ -4,9 +4,15 @@ import { embeddedIn, replaceLinks } from '../../core/model/links';
 import { isDerived } from '../orm/key-sources';
 import type { Entity } from '../../core/orm/entity/state';
 import { type Field, type Shape } from '../../core/orm/metadata/fields';
-import type { Budget } from '../../core/values/budget';
 import { completeDates } from '../dates';
-import type { Picked } from './picked';
+import type { TablesByClass } from '../orm/tables-by-class';
+import type { Picked, PickedRows } from './picked';
+
+interface CaptureHost {
+  readonly settings: GraphSettings;
+  readonly tables: TablesByClass;
+  readonly rows: PickedRows;
+}
 
 /**
  * Copies the columns of entities into their rows, and nothing else that the ORM has loaded. The document then depends
@@ -16,8 +22,7 @@ export function captureEntities(
   rows: readonly Picked[],
   entities: readonly Entity[],
   rowOf: (related: Entity) => Picked,
-  settings: GraphSettings,
-  budget: Budget,
+  { settings, tables, rows: { budget } }: CaptureHost,
 ): void {
   const graph = graphOf(entities, settings);
   budget.spend(graph.budget.spent - BYTES_OF_ROOT * rows.length);
@@ -28,8 +33,10 @@ export function captureEntities(
     for (const field of plan.singleValued) {
       values[field.index] = replaceLinks(field, values[field.index], ({ entity }: DataNode) => rowOf(entity!));
     }
-    completeDates(plan, values, entities[index], plan.name);
-    Object.assign(row, { values, id, schema });
+    completeDates(plan, values, entities[index], tables.of(plan.meta, row.address.schema), plan.name);
+    row.values = values;
+    row.id = id;
+    row.schema = schema;
   });
 }
 

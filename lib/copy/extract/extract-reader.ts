@@ -3,20 +3,22 @@ import { chunksOf } from '../../core/chunks';
 import type { GraphSettings } from '../../core/dump/to-graph';
 import { groupsOf } from '../../core/model/groups';
 import type { Plan } from '../../core/model/plan';
-import { TablesByClass } from '../orm/entity-tables';
-import { jsonTextsIn } from '../orm/json-text';
-import { Sql } from '../orm/sql';
-import { DescribedTables } from '../orm/described-tables';
-import { setField } from '../orm/set-field';
 import type { Entity } from '../../core/orm/entity/state';
 import { sideForkOf } from '../../core/orm/manager/side-fork';
-import { addressesOf, kindOf, targetAddressOf } from '../addresses';
+import { type Address, addressesOf, kindOf, targetAddressOf } from '../addresses';
 import { foreignKeysOf } from '../foreign-keys';
+import { bypassSettersIn } from '../orm/accessors';
+import { tablesAround } from '../orm/described-tables';
+import { jsonTextsIn } from '../orm/json-text';
+import { countRows } from '../orm/row-queries';
+import { setField } from '../orm/set-field';
+import { Sql } from '../orm/sql';
+import { TablesByClass } from '../orm/tables-by-class';
 import { RowReader } from '../row-reader';
 import { captureEntities } from './capture-rows';
 import { findInexact } from './inexact';
 import type { Picked, PickedLink, PickedRows } from './picked';
-import { refuseMissing, refuseRoundedKeys } from './unusable-keys';
+import { refuseClassless, refuseMissing, refuseRoundedKeys } from './unusable-keys';
 
 /** Few enough that most of what it takes to read them is collected while it is young, which keeps the heap small. */
 const ROWS_AT_ONCE = 2500;
@@ -32,13 +34,13 @@ export class ExtractReader {
   #done = 0;
 
   constructor(
-    private readonly em: EntityManager,
-    private readonly settings: GraphSettings,
+    readonly em: EntityManager,
+    readonly settings: GraphSettings,
     readonly rows: PickedRows,
     private readonly call: { isMasked: boolean; onProgress?: (done: number, known: number) => void },
   ) {
     this.#sql = Sql.of(em);
-    this.tables = new TablesByClass(this.#sql, new DescribedTables(this.#sql));
+    this.tables = new TablesByClass(this.#sql);
     this.#shared = call.isMasked || settings.naming.rules.factory ? this.#newReader() : undefined;
   }
 
@@ -46,55 +48,105 @@ export class ExtractReader {
   async read(rows: readonly Picked[]): Promise<void> {
     const isWanted = ({ state, alias }: Picked): boolean => state === 'wanted' && !alias;
     for (const group of groupsOf(rows.filter(isWanted), ({ address }) => kindOf(address))) {
+      const [{ plan, address }] = group;
+      // A row that is known by a target key must be read for its primary key.
+      if (this.rows.exclusions.has(plan) && !address.by) {
+        for (const row of group) row.leaveOut();
+        continue;
+      }
       for (const chunk of chunksOf(group, ROWS_AT_ONCE)) {
         await refuseRoundedKeys(chunk, this.#sql);
-        await this.#readEntities(chunk.filter(isWanted));
-        this.#done += chunk.length;
-        this.call.onProgress?.(this.#done, this.rows.count);
+        await this.#readByKey(chunk.filter(isWanted));
+        this.#progress(chunk.length);
       }
     }
   }
 
+  /** Reads every row of a class, which takes the ORM a fraction of the time that a condition with their keys would. */
+  async readAll(plan: Plan): Promise<Picked[]> {
+    const { catalog } = this.settings.naming;
+    const count = await countRows(this.em, plan.meta, {}, false);
+    const all: Picked[] = [];
+    for (let offset = 0; offset < count; offset += ROWS_AT_ONCE) {
+      const fresh = new Map<Picked, Entity>();
+      for (const entity of await (this.#shared ?? this.#newReader()).page(plan, offset, ROWS_AT_ONCE)) {
+        all.push(this.#pick(addressesOf(entity, catalog)[0], entity, plan.name, fresh));
+      }
+      await refuseRoundedKeys([...fresh.keys()], this.#sql);
+      await this.#take(fresh);
+      this.#progress(fresh.size);
+    }
+    return all;
+  }
+
+  #progress(count: number): void {
+    this.#done += count;
+    this.call.onProgress?.(this.#done, this.rows.count);
+  }
+
+  /** No hook and no setter may have a say in the values. */
   #newReader(): RowReader {
-    const fork = sideForkOf(this.em, { listeners: 'no onLoad' });
+    const fork = sideForkOf(this.em, { listeners: 'none' });
+    bypassSettersIn(fork);
     return new RowReader(fork, { isOwnFork: true, connectionType: 'write' });
   }
 
-  async #readEntities(wanted: readonly Picked[]): Promise<void> {
+  async #readByKey(wanted: readonly Picked[]): Promise<void> {
     if (wanted.length === 0) return;
-    const { naming } = this.settings;
     const found = await (this.#shared ?? this.#newReader()).read(wanted.map(({ address }) => address));
     const fresh = new Map<Picked, Entity>();
-    found.forEach((entity, index) => {
-      const asked = wanted[index];
-      const [address] = addressesOf(entity ?? refuseMissing(asked), naming.catalog);
-      const row = this.rows.at(address, asked.from);
+    for (const [index, asked] of wanted.entries()) {
+      const entity = found[index] ?? refuseMissing(asked);
+      const row = this.#pick(addressesOf(entity, this.settings.naming.catalog)[0], entity, asked.from, fresh);
       if (row !== asked) asked.alias = row;
-      if (row.state !== 'wanted') return;
-      fresh.set(Object.assign(row, { address, plan: address.plan, state: 'loaded' }), entity!);
-      if (this.#shared || naming.rules.isCustom(row.plan)) row.entity = entity;
-    });
+    }
+    await this.#take(fresh);
+  }
 
+  /** The row of an entity that has been read. It is added to `fresh` if its values are yet to be taken. */
+  #pick(address: Address, entity: Entity, from: string, fresh: Map<Picked, Entity>): Picked {
+    const row = this.rows.at(address, from);
+    if (row.state !== 'wanted') return row;
+    row.address = address;
+    row.plan = address.plan;
+    if (this.rows.exclusions.has(row.plan)) {
+      row.leaveOut();
+      return row;
+    }
+    refuseClassless(row);
+    row.state = 'loaded';
+    if (this.#shared || this.settings.naming.rules.isCustom(row.plan)) row.entity = entity;
+    fresh.set(row, entity);
+    return row;
+  }
+
+  async #take(fresh: ReadonlyMap<Picked, Entity>): Promise<void> {
+    const { naming } = this.settings;
     const rows = [...fresh.keys()];
     const entities = [...fresh.values()];
     for (const { holder, field, data } of await jsonTextsIn(this.#sql, entities, (row) => naming.planOf(row))) {
       setField(holder, field, data);
     }
-    for (const group of groupsOf(rows, ({ address }) => kindOf(address))) {
-      const holders = group.map((row) => fresh.get(row)!);
-      await findInexact(this.tables.of(group[0].plan.meta, group[0].address.schema), group, holders);
-    }
     for (const [row, entity] of fresh) row.links = this.#linksOf(row.plan, entity);
+    for (const group of groupsOf(rows, ({ address }) => kindOf(address))) {
+      const [{ plan, address }] = group;
+      await this.tables.catalog.load(tablesAround([plan.meta], address.schema));
+      const holders = group.map((row) => fresh.get(row)!);
+      await findInexact(this.tables.of(plan.meta, address.schema), group, holders);
+    }
     if (this.call.isMasked || rows.length === 0) return;
     const rowOf = (related: Entity): Picked => this.rows.at(addressesOf(related, naming.catalog)[0], rows[0].from);
-    captureEntities(rows, entities, rowOf, this.settings, this.rows.budget);
+    captureEntities(rows, entities, rowOf, this);
   }
 
   #linksOf(plan: Plan, entity: Entity): PickedLink[] {
-    return foreignKeysOf(plan, entity).flatMap((key) => {
-      const { field, top, relation } = key;
+    const links: PickedLink[] = [];
+    for (const key of foreignKeysOf(plan, entity)) {
+      const { field, top, relation, insideJson } = key;
       const address = targetAddressOf(key, entity, this.settings.naming.catalog);
-      return address ? { field, top, relation, target: this.rows.at(address, `${plan.name}.${top.name}`) } : [];
-    });
+      if (!address) continue;
+      links.push({ field, top, relation, insideJson, target: this.rows.at(address, `${plan.name}.${top.name}`) });
+    }
+    return links;
   }
 }

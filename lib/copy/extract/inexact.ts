@@ -1,27 +1,17 @@
 import { DumpError } from '../../core/errors';
-import type { EntityTables } from '../orm/entity-tables';
-import { isDerived } from '../orm/key-sources';
-import { roundedNumbersIn, type Stored } from '../orm/stored-values';
-import { tablesAround } from '../orm/described-tables';
-import { readField } from '../../core/orm/entity/properties';
 import { parseIfJson } from '../../core/orm/metadata/custom-types';
-import { type Field, type Shape, variantOf } from '../../core/orm/metadata/fields';
-import { isBytes } from '../../core/values/built-ins';
+import type { Field } from '../../core/orm/metadata/fields';
 import { describeAddress } from '../addresses';
-import { relationIn } from '../foreign-keys';
+import type { EntityTables } from '../orm/entity-tables';
+import { isInstant, roundedNumbersIn, type Stored } from '../orm/stored-values';
+import { doubtsIn, isJson, isOddText } from './doubts';
 import type { Picked } from './picked';
-
-/** A column of one row whose value may have changed on its way into the property. */
-interface Doubt {
-  readonly row: Picked;
-  readonly field: Field;
-  readonly value: unknown;
-}
+import { mayBeRespelt } from './spellings';
 
 /**
  * Finds the columns that would not get their stored values back from their properties, and notes those values in the
  * rows. Drivers and types lose much: the digits of a large number, the 2 in a boolean, the spelling of a date.
- * `holders` has the entity of each row, or its plain values.
+ * `holders` has the entity of each row.
  */
 export async function findInexact(
   tables: EntityTables,
@@ -30,32 +20,48 @@ export async function findInexact(
 ): Promise<void> {
   const { sql, meta, payloads } = tables;
   if (!sql.dialect) return;
-  const doubts: Doubt[] = [];
-  rows.forEach((row, index) => addDoubts(row, row.plan, holders[index], sql.isPostgres, doubts));
-  if (doubts.length === 0) return;
-  await tables.catalog.load(tablesAround([meta], tables.schema));
+  const doubtful = rows
+    .map((row, index) => ({
+      row,
+      doubts: doubtsIn(row.plan, holders[index], tables),
+      links: row.links.filter((link) => mayBeRespelt(link, tables)),
+    }))
+    .filter(({ doubts, links }) => doubts.length + links.length > 0);
+  if (doubtful.length === 0) return;
 
-  const propOf = ({ loadedKeys: [name] }: Field): Field['prop'] => meta.properties[name];
-  const columns = [...new Set(doubts.map(({ field }) => propOf(field).fieldNames[0]))];
-  const doubtful = [...new Set(doubts.map(({ row }) => row))];
-  const keys = doubtful.map(({ address }) => payloads.keyCellsOf(address.parts));
-  const found = await tables.readStored(keys, columns, { asBytes: doubts.some(({ value }) => isOddText(value)) });
+  const fields = new Set(doubtful.flatMap(({ doubts, links }) => [...doubts, ...links].map(({ field }) => field)));
+  const columns = [...new Set([...fields].flatMap((field) => tables.columnsOf(field)))];
+  const keys = doubtful.map(({ row }) => payloads.keyCellsOf(row.address.parts));
+  const asBytes = doubtful.some(({ doubts }) => doubts.some(({ value }) => isOddText(value)));
+  const found = await tables.readStored(keys, columns, { asBytes });
 
-  let index = 0;
-  for (const { row, field, value } of doubts) {
-    if (row !== doubtful[index]) index++;
-    const prop = propOf(field);
-    const stored = found[index]?.[columns.indexOf(prop.fieldNames[0])];
-    if (stored === undefined) {
+  for (const [index, { row, doubts, links }] of doubtful.entries()) {
+    const [values] = found[index];
+    if (!values) {
       const message = `The row ${describeAddress(row.address)} was read, but is not found again by its key. If it has just been deleted, extract in a transaction.`;
       throw new DumpError('MISSING_REFERENCE', message, { path: row.from });
     }
-    if (field.role === 'embedded') refuseRounding(stored, `${row.plan.name}.${payloads.pathOf(prop.name).join('.')}`);
-    else if (!survives(tables, prop, value, stored)) {
-      row.exact ??= new Map();
-      row.exact.set(prop.name, stored);
+    const storedIn = (field: Field): Stored[] => tables.columnsOf(field).map((name) => values[columns.indexOf(name)]);
+    for (const link of links) {
+      link.stored = storedIn(link.field).map((part) => (typeof part === 'string' ? part : undefined));
+    }
+    for (const { field, value } of doubts) {
+      const prop = meta.properties[field.loadedKeys[0]];
+      const [stored] = storedIn(field);
+      if (field.role === 'embedded') {
+        refuseRounding(stored, `${row.plan.name}.${payloads.pathOf(prop.name).join('.')}`);
+        if (value === null && typeof stored === 'string' && stored.trim() === 'null') noteJsonNull(row, prop.name);
+      } else if (isInstant(stored) || (!field.primary && !survives(tables, prop, value, stored))) {
+        row.exact ??= new Map();
+        row.exact.set(prop.name, stored);
+      }
     }
   }
+}
+
+function noteJsonNull(row: Picked, name: string): void {
+  row.notes ??= {};
+  row.notes.jsonNulls = [...(row.notes.jsonNulls ?? []), name];
 }
 
 function survives(tables: EntityTables, prop: Field['prop'], value: unknown, stored: Stored): boolean {
@@ -74,37 +80,4 @@ function refuseRounding(stored: Stored, path: string): void {
   const message =
     "This embeddable's JSON has a number with more digits than JavaScript keeps. Map the column with type: 'json', or store that number as a string.";
   throw new DumpError('UNSUPPORTED_VALUE', message, { path });
-}
-
-function addDoubts(row: Picked, shape: Shape, holder: object, isPostgres: boolean, doubts: Doubt[]): void {
-  for (const field of shape.fields) {
-    const { role, prop, inRow, primary } = field;
-    if (!inRow || primary || role === 'one' || role === 'many' || isDerived(prop)) continue;
-    const value = readField(holder, field) ?? null;
-    if (role === 'embedded' && value === null) continue;
-    if (field.inline) addDoubts(row, variantOf(field, value!)!, value!, isPostgres, doubts);
-    else if (!isBeyondDoubt(field, value, isPostgres) && !relationIn(shape, field)) doubts.push({ row, field, value });
-  }
-}
-
-/** Most values need no query: the driver gave them as they are stored, and they are written as they are. */
-function isBeyondDoubt({ prop, type, role }: Field, value: unknown, isPostgres: boolean): boolean {
-  if (role === 'embedded') return false;
-  // A Type that converts in SQL defines its own trip, and its column may be encrypted with another key at the other end.
-  if (type.kind === 'custom') return 'convertToDatabaseValueSQL' in prop.customType! && !isJson(prop);
-  if (isJson(prop)) return false;
-  if (value === null) return type.kind !== 'any';
-  if (typeof value === 'string') return !prop.customType && !isOddText(value);
-  if (typeof value === 'boolean') return isPostgres;
-  if (typeof value !== 'number' && typeof value !== 'bigint') return isBytes(value) && isPostgres;
-  return Number.isSafeInteger(Number(value)) && /^\w*(int|integer|serial)\d?\b/.test(prop.columnTypes?.[0] ?? '');
-}
-
-function isJson({ columnTypes }: Field['prop']): boolean {
-  return /^jsonb?$/.test(columnTypes?.[0] ?? '');
-}
-
-/** SQLite can hold bytes that are no UTF-8, which the driver replaces, and a NUL, which ends a statement. */
-function isOddText(value: unknown): boolean {
-  return typeof value === 'string' && /[\0\ufffd]/.test(value);
 }

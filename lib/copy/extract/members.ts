@@ -40,7 +40,7 @@ export async function membersOf(
   const members = new Map<Address, Address[]>();
   for (const group of groupsOf(holders, ({ schema }) => schema)) {
     for (const batch of queryChunksOf(group, holders[0].parts.length > 1 ? 'composite' : 'simple')) {
-      const fork = sideForkOf(em, { listeners: 'no onLoad' });
+      const fork = sideForkOf(em, { listeners: 'none' });
       if (batch[0].schema !== undefined && !batch[0].plan.fixedSchema) fork.schema = batch[0].schema;
       await checkCount(fork, batch, field, query);
       const rows = await new RowReader(fork).read(batch);
@@ -96,7 +96,7 @@ const partnersOf: Finder = async (fork, rows, field, filters) => {
   const catalog = Catalog.of(fork.config);
   const wheres = rows.map((row) => ({ [field.inverse!]: keyIn(addressesOf(row, catalog)[0]) }));
   const textOf = (entity: Entity): string => addressText(addressesOf(entity, catalog)[0]);
-  const filtered = sideForkOf(fork, { listeners: 'no onLoad' });
+  const filtered = sideForkOf(fork, { listeners: 'none' });
   const visible = new Set(
     (await findRows(filtered, field.targets[0], wheres, { schema: undefined, filters })).map(textOf),
   );
@@ -134,7 +134,7 @@ export async function pivotRowsOf(
   const byLink = new Map<string, Address[]>();
   for (const group of groupsOf(holders, ({ schema }) => schema)) {
     const wheres = group.map((holder) => ({ [pivot.toHolder.name]: keyIn(holder) }));
-    const fork = sideForkOf(em, { listeners: 'no onLoad' });
+    const fork = sideForkOf(em, { listeners: 'none' });
     for (const row of await findRows(fork, pivot.meta, wheres, { schema: group[0].schema, filters: false }, true)) {
       const ends = [pivot.toHolder, pivot.toItem].map(({ fieldNames }) => endOf(row, fieldNames, catalog));
       addTo(byLink, ends.join('\0'), addressesOf(row, catalog)[0]);

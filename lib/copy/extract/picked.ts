@@ -1,24 +1,35 @@
 import { Node } from '../../core/model/graph';
 import type { Field } from '../../core/orm/metadata/fields';
 import type { Budget } from '../../core/values/budget';
-import { type Address, addressText } from '../addresses';
+import { type Address, addressText, idOf } from '../addresses';
+import type { Exclusions } from '../class-names';
+import { markAsReference } from '../orm/payloads';
+import type { RowNotes } from '../row-notes';
+import { createBlank } from '../../core/orm/entity/instances';
 import type { ExactValues } from '../exact-values';
 import type { HeldKey } from '../foreign-keys';
 
-export interface PickedLink extends Pick<HeldKey, 'field' | 'top' | 'relation'> {
+export interface PickedLink extends Pick<HeldKey, 'field' | 'top' | 'relation' | 'insideJson'> {
   readonly target: Picked;
+  /** The entity or embeddable that has the field. It is kept only for a mask. */
+  readonly holder?: object;
+  /** The texts in its columns, if the database may spell them otherwise than the target's key. */
+  stored?: readonly (string | undefined)[];
 }
 
 const NO_LINKS: readonly PickedLink[] = [];
 
-/** One row of an extract. Its state is `wanted` until it is read. It keeps its entity only for a mask or a custom key. */
+/** One row of an extract. Its state is `wanted` until it is read, and `bare` if its class is excluded. It keeps its entity only for a mask or a custom key. */
 export class Picked extends Node {
   links = NO_LINKS;
   /** The related rows, for each collection or inverse one-to-one that `populate` names. */
   members: Map<Field, Picked[]> | undefined = undefined;
   /** The rows of pivot entities behind those collections. */
   pivots: Picked[] | undefined = undefined;
+  /** For a many-to-many that links an item several times, the item of each link. */
+  linkLists: Map<Field, Picked[]> | undefined = undefined;
   exact: ExactValues | undefined = undefined;
+  notes: RowNotes | undefined = undefined;
   /** Whether it is among the rows to be read for their columns and references alone. */
   isListed = false;
   /** Set if its address turns out to be another name of a row, as `'ADA'` or a target key can be. */
@@ -33,7 +44,23 @@ export class Picked extends Node {
   }
 
   get real(): Picked {
-    return this.alias ?? this;
+    return this.alias?.real ?? this;
+  }
+
+  /** The members that the dump lists. An excluded row stays only in the owning side of a many-to-many, as a key. */
+  membersIn(field: Field): Picked[] | undefined {
+    const items = this.members?.get(field)?.map(({ real }) => real);
+    return field.relation === 'm:n' && field.prop.owner ? items : items?.filter(({ state }) => state === 'loaded');
+  }
+
+  /** Makes it a mere key, which the rows that refer to it still need. */
+  leaveOut(): void {
+    this.state = 'bare';
+    this.id = idOf(this.address);
+    this.schema = this.address.schema;
+    // A custom key is made from an entity, and is not used for one that is not initialized.
+    this.entity = createBlank(this.plan.meta);
+    markAsReference(this.entity);
   }
 }
 
@@ -44,7 +71,10 @@ export class PickedRows {
   /** Leaves out the addresses by a target key, which may mean rows that are counted already. */
   #count = 0;
 
-  constructor(readonly budget: Budget) {}
+  constructor(
+    readonly budget: Budget,
+    readonly exclusions: Exclusions,
+  ) {}
 
   get count(): number {
     return this.#count;

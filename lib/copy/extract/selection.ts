@@ -1,10 +1,10 @@
-import type { EntityManager } from '@mikro-orm/core';
 import { stepsOf } from '../../core/dump/follow-hints';
 import { PopulateWalk } from '../../core/dump/populate-walk';
 import { groupsOf } from '../../core/model/groups';
 import type { HintPath } from '../../core/orm/entity/hints';
 import type { Field, Shape } from '../../core/orm/metadata/fields';
-import type { Budget } from '../../core/values/budget';
+import { pivotEntityOf } from '../orm/pivots';
+import { readLinkRows } from './link-rows';
 import { membersOf, pivotRowsOf } from './members';
 import type { Picked, PickedLink } from './picked';
 import type { ExtractReader } from './extract-reader';
@@ -23,9 +23,7 @@ export class Selection {
   readonly #brought = new Map<Field, Set<Picked>>();
 
   constructor(
-    private readonly em: EntityManager,
     private readonly reader: ExtractReader,
-    private readonly budget: Budget,
     private readonly branch: Branch,
   ) {}
 
@@ -45,12 +43,15 @@ export class Selection {
       await this.reader.read([...new Set(level.map(([row]) => row.real))]);
       const toBring: { row: Picked; field: Field; children: Paths }[] = [];
       for (const [{ real: row }, paths] of level) {
+        if (row.state !== 'loaded') continue;
         for (const link of row.links) {
           for (const children of [[], ...pathsBehind(row.plan, link, paths)]) add([link.target], children);
         }
         for (const { field, children } of stepsOf(row.plan, paths)) {
           const isInverse = field.relation === '1:1' && !field.prop.owner;
-          if (field.role === 'many' || isInverse) toBring.push({ row, field, children });
+          if ((field.role === 'many' || isInverse) && !this.#isExcluded(row, field)) {
+            toBring.push({ row, field, children });
+          }
         }
       }
       for (const group of groupsOf(toBring, ({ field }) => field)) {
@@ -68,6 +69,15 @@ export class Selection {
     }
   }
 
+  /** The links of an owning side are the holder's own, unless they are entities. They stay, with the keys of their items. */
+  #isExcluded({ plan }: Picked, { relation, prop, targets }: Field): boolean {
+    const { exclusions } = this.reader.rows;
+    if (exclusions.isEmpty) return false;
+    const pivot = relation === 'm:n' ? pivotEntityOf(prop, plan.config) : undefined;
+    if (pivot && exclusions.has(plan.planOf(pivot.meta))) return true;
+    return !(relation === 'm:n' && prop.owner) && targets.every((target) => exclusions.has(plan.planOf(target)));
+  }
+
   async #bring(rows: ReadonlySet<Picked>, field: Field): Promise<void> {
     const done = this.#brought.get(field) ?? new Set();
     this.#brought.set(field, done);
@@ -76,12 +86,12 @@ export class Selection {
     const addresses = holders.map(({ address }) => address);
     const from = `${holders[0].plan.name}.${field.name}`;
     const pick = (address: Picked['address']): Picked => this.reader.rows.at(address, from);
-    const members = await membersOf(this.em, addresses, field, {
+    const members = await membersOf(this.reader.em, addresses, field, {
       filters: this.branch.filters,
-      budget: this.budget,
+      budget: this.reader.rows.budget,
       pick,
     });
-    const pivots = await pivotRowsOf(this.em, addresses, field, members);
+    const pivots = await pivotRowsOf(this.reader.em, addresses, field, members);
     holders.forEach((row, index) => {
       done.add(row);
       // Another branch may have brought this collection under other filters.
@@ -90,6 +100,7 @@ export class Selection {
       row.members.set(field, [...new Set(items)]);
       if (pivots[index]) row.pivots = [...(row.pivots ?? []), ...pivots[index].map(pick)];
     });
+    await readLinkRows(holders, field, this.reader.tables);
   }
 }
 

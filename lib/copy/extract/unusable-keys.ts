@@ -26,3 +26,10 @@ export function refuseMissing({ address, from }: Picked): never {
   const message = `The database has no row ${describeAddress(address)}, and an extract holds saved rows only.${advice}`;
   throw new DumpError('MISSING_REFERENCE', message, { path: from });
 }
+
+/** The ORM reads a row whose discriminator it doesn't know as one of the abstract base, which a restore can't write. */
+export function refuseClassless({ plan, address, from }: Picked): void {
+  if (!plan.meta.abstract || !plan.meta.root.discriminatorColumn) return;
+  const message = `The row ${describeAddress(address)} has a discriminator that names no class. Map a class for it.`;
+  throw new DumpError('UNSUPPORTED_VALUE', message, { path: from });
+}

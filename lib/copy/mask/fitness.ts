@@ -1,12 +1,12 @@
 import { invalidOptions } from '../../core/errors';
 import { groupsOf } from '../../core/model/groups';
 import type { EntityTables } from '../orm/entity-tables';
-import type { Column } from '../../database/catalog/description';
+import type { CatalogColumn } from '../../database/catalog/description';
 import { isEntity } from '../../core/orm/entity/state';
 import { portableOf } from '../../core/orm/hooks/copies';
 import { flatKeyOf } from '../../core/orm/manager/identity-map';
-import { isBytes, isDate } from '../../core/values/built-ins';
 import { describeType, fits } from '../../core/values/kinds';
+import { misfitOf } from '../misfit';
 import type { MaskCell } from './columns';
 
 /** Refuses a masked value that its column can't take. `real` is the value that it replaces. */
@@ -53,70 +53,14 @@ function problemOf({ field, stored, value }: MaskCell, real: unknown, tables: En
   return column && isDirect ? misfitOf(written, column, length, tables.sql.dialect === 'sqlite') : undefined;
 }
 
-const BITS: Partial<Record<string, number>> = {
-  tinyint: 8,
-  smallint: 16,
-  mediumint: 24,
-  int: 32,
-  integer: 32,
-  bigint: 64,
-};
-const TEXT_BYTES: Partial<Record<string, number>> = { tinytext: 255, tinyblob: 255, blob: 65_535 };
-
-function mostBytesIn(
-  kind: string,
-  size: string | number | undefined,
-  ignoresCase: boolean,
-): string | number | undefined {
-  // Only MySQL's text columns have a collation that folds case, and only they end at 64 KiB.
-  if (kind === 'text' && ignoresCase) return TEXT_BYTES.blob;
-  return kind.endsWith('binary') ? size : TEXT_BYTES[kind];
-}
-
-function misfitOf(
-  value: unknown,
-  { type, ignoresCase }: Column,
-  length: number | undefined,
-  isLoose: boolean,
-): string | undefined {
-  const [, kind, size = length, scale = 0] = /^([a-z ]*[a-z]) ?(?:\((\d+)(?:, ?(\d+))?\))?/.exec(type) ?? [];
-  if (type.endsWith(']') || kind === undefined) return undefined;
-  if (
-    typeof value === 'object' &&
-    value &&
-    !isDate(value) &&
-    !isBytes(value) &&
-    !('sql' in value) &&
-    !kind.startsWith('json')
-  ) {
-    return `an object, but its column is of type ${type}. Give the text that the database reads`;
-  }
-  if (typeof value === 'string' || isBytes(value)) {
-    const bytes = isLoose ? undefined : mostBytesIn(kind, size, ignoresCase);
-    if (bytes && Buffer.byteLength(value) > Number(bytes)) return `more than the ${bytes} bytes that its column takes`;
-    const isLong = /char|text/.test(kind) && size && value.length > Number(size) && [...value].length > Number(size);
-    if (isLong) return `more than the ${size} characters that its column takes`;
-  }
-  if (isLoose || typeof value === 'object' || typeof value === 'boolean' || value === undefined) return undefined;
-  const text = `${value as string}`;
-  const bits = BITS[kind.split(' ')[0]];
-  const misfit = `a value that its column of type ${type} can't take`;
-  if (bits) {
-    const wrap = type.includes('unsigned') ? 'asUintN' : 'asIntN';
-    return /^-?\d+$/.test(text) && BigInt[wrap](bits, BigInt(text)) === BigInt(text) ? undefined : misfit;
-  }
-  if (kind === 'uuid') return /^[\da-f]{32}$/i.test(text.replace(/[-{}]/g, '')) ? undefined : misfit;
-  if (kind === 'date') return /^\d{4}-\d\d?-\d\d?/.test(text) ? undefined : misfit;
-  const most = size ? 10 ** (Number(size) - Number(scale)) : Infinity;
-  return /^(numeric|decimal)$/.test(kind) && !(text.trim() && Math.abs(Number(text)) < most) ? misfit : undefined;
-}
-
 /** The cells of one masked entity. */
 export interface MaskedRow {
   readonly name: string;
   readonly tables: EntityTables;
   readonly cells: readonly MaskCell[];
   readonly changed: readonly MaskCell[];
+  /** The cells that it had before, as in an embeddable that is null now. */
+  readonly gone: readonly MaskCell[];
 }
 
 /** Refuses rows that the mask has made equal in the columns of a unique index. */
@@ -166,7 +110,7 @@ function uniquesOf({ described, meta }: EntityTables): string[][] {
     .filter(({ length }) => length > 0);
 }
 
-function comparable({ field, value }: MaskCell, column: Column | undefined): string {
+function comparable({ field, value }: MaskCell, column: CatalogColumn | undefined): string {
   const data = isEntity(value) ? flatKeyOf(value) : portableOf(field, value);
   const text = JSON.stringify(data, (_, item: unknown) => (typeof item === 'bigint' ? String(item) : item));
   return column?.ignoresCase ? text.toLowerCase() : text;

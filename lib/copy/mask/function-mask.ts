@@ -6,6 +6,7 @@ import { type Shape, variantOf } from '../../core/orm/metadata/fields';
 import { isPlainObject } from '../../core/values/tags';
 import type { Mask } from '../call-options';
 import { columnIn } from '../foreign-keys';
+import { maskFailure } from './private-errors';
 
 interface MaskedEntity {
   readonly plan: Plan;
@@ -16,7 +17,17 @@ interface MaskedEntity {
 export async function runFunctionMask(mask: Mask, rows: readonly MaskedEntity[]): Promise<void> {
   const before = rows.map(({ plan, entity }) => ({ strays: straysOf(plan, entity), views: viewsOf(plan, entity) }));
   for (const { plan, entity } of rows) {
-    const result: unknown = await mask(entity);
+    let result: unknown;
+    try {
+      result = await mask(entity);
+    } catch (error) {
+      throw maskFailure(error, plan.name);
+    }
+    if (typeof result === 'function') {
+      const message =
+        'The mask returned a function, so it is probably one that makes a mask. Call it, and pass its result.';
+      throw invalidOptions(message, plan.name);
+    }
     if (typeof result !== 'object' || result === null || result === entity) continue;
     if ((isPlainObject(result) || isEntity(result)) && !holds(plan, entity, result)) {
       const message =

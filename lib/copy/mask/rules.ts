@@ -1,14 +1,17 @@
-import { optionsOf } from '../../../decorators/metadata';
 import { invalidOptions, quote } from '../../core/errors';
 import type { Catalog } from '../../core/model/catalog';
 import { nameOf, type Plan } from '../../core/model/plan';
 import { isObject } from '../../core/options';
 import { readField } from '../../core/orm/entity/properties';
 import type { Entity } from '../../core/orm/entity/state';
-import { lineageOf, metadataOf } from '../../core/orm/metadata/classes';
+import { metadataOf } from '../../core/orm/metadata/classes';
 import { type Field, type Shape, variantOf } from '../../core/orm/metadata/fields';
 import type { MaskRule, MaskRules } from '../call-options';
+import { storedClassesOf } from '../class-names';
+import { relationIn } from '../foreign-keys';
 import { columnsOf } from './columns';
+import { checkRule, namesOf } from './rule-names';
+import { maskFailure } from './private-errors';
 
 /** A value that a rule has made, and where it goes. */
 export interface Replacement {
@@ -19,6 +22,8 @@ export interface Replacement {
 
 /** The `mask` option in the form of rules. The constructor refuses what names no class or property. */
 export class RuleBook {
+  /** The classes whose keys change. */
+  readonly withMaskedKeys: readonly Plan[];
   readonly #byPlan = new Map<Plan, Map<string, MaskRule>>();
 
   constructor(
@@ -47,12 +52,18 @@ export class RuleBook {
       if (own === 'keep') continue;
       for (const [path, rule] of Object.entries(own)) checkRule(name, plans, path, rule);
     }
+    const stored = storedClassesOf(catalog.config).filter(({ primaryKeys }) => primaryKeys.length > 0);
+    this.withMaskedKeys = stored
+      .flatMap((meta) => catalog.byClass(meta.class) ?? [])
+      .filter((plan) => this.masksKeyOf(plan));
   }
 
   /** Refuses the classes of an extract if any of their columns has no rule. */
-  checkComplete(plans: readonly Plan[]): void {
-    const lines = plans.flatMap((plan) => {
-      const bare = columnsOf(plan).filter(({ path, needsRule }) => needsRule && !this.#covers(plan, path));
+  checkComplete(classes: readonly { plan: Plan; dropped: readonly string[] }[]): void {
+    const lines = classes.flatMap(({ plan, dropped }) => {
+      const bare = columnsOf(plan).filter(
+        ({ path, needsRule }) => needsRule && !dropped.includes(path) && !this.#covers(plan, path),
+      );
       const names = [...new Set(bare.map(({ path }) => `${asKey(path)}: 'keep'`))];
       return names.length > 0 ? `  ${asKey(plan.name)}: { ${names.join(', ')} },` : [];
     });
@@ -71,7 +82,12 @@ export class RuleBook {
         if (value == null || field.role === 'many') continue;
         if (rule === null) made.push({ holder, field, value: null });
         else if (typeof rule === 'function') {
-          const result: unknown = await rule(value, entity);
+          let result: unknown;
+          try {
+            result = await rule(value, entity);
+          } catch (error) {
+            throw maskFailure(error, `${plan.name}.${prefix}${field.name}`);
+          }
           if (result === undefined) {
             const message = 'Its mask rule returned undefined. Return the new value, or null.';
             throw invalidOptions(message, `${plan.name}.${prefix}${field.name}`);
@@ -92,9 +108,21 @@ export class RuleBook {
     return pathsTo(path).some((outer) => this.#rulesOf(plan).has(outer) && this.#rulesOf(plan).get(outer) !== 'keep');
   }
 
+  /** Whether a rule names this column or an embeddable around it, where `'*'` names none. */
+  hasOwnRule(plan: Plan, path: string): boolean {
+    return pathsTo(path).some((outer) => this.#rulesOf(plan).has(outer));
+  }
+
+  /** Whether a rule changes the key of this class, or of one that is a part of its key. */
+  masksKeyOf(plan: Plan): boolean {
+    return plan.primary.some((field) => {
+      const target = relationIn(plan, field)?.targetMeta;
+      return target ? this.masksKeyOf(plan.planOf(target)) : this.replaces(plan, field.name);
+    });
+  }
+
   #covers(plan: Plan, path: string): boolean {
-    const rules = this.#rulesOf(plan);
-    return rules.has('*') || pathsTo(path).some((outer) => rules.has(outer));
+    return this.#rulesOf(plan).has('*') || this.hasOwnRule(plan, path);
   }
 
   /** A subclass's rule replaces its base's. The top `'*'` covers only a class that has no rules, nor any base with some. */
@@ -118,41 +146,6 @@ export class RuleBook {
     }
     return this.#byPlan.set(plan, rules).get(plan)!;
   }
-}
-
-/** The names by which rules may mean a class: its own first, then those of its bases. */
-function namesOf(meta: Plan['meta'], { config }: Pick<Plan, 'config'>): string[] {
-  const lineage = lineageOf(meta, config);
-  const names = lineage.flatMap((base) => [nameOf(base), base.className]);
-  // The ORM forgets an abstract base, so take its name from the classes and schemas that extend it.
-  for (const { extends: base } of lineage) {
-    names.push(typeof base === 'string' ? base : ((base as { name?: string } | undefined)?.name ?? ''));
-  }
-  for (let base: unknown = meta.class; typeof base === 'function'; base = Object.getPrototypeOf(base)) {
-    names.push(base.name);
-  }
-  return [...new Set(names)].filter(Boolean);
-}
-
-function checkRule(name: string, plans: readonly Plan[], path: string, rule: unknown): void {
-  const refuse = (message: string): Error => invalidOptions(message, `${name}.${path}`);
-  if (rule !== 'keep' && (path === '*' || (rule !== null && typeof rule !== 'function'))) {
-    throw refuse(
-      path === '*'
-        ? "This mask rule can only be 'keep'."
-        : "A mask rule is a function, null or 'keep'. For a fixed value, write () => value.",
-    );
-  }
-  const columns = plans.flatMap((plan) => columnsOf(plan));
-  const column = columns.find((known) => known.path === path);
-  if (column?.field.primary && rule !== 'keep') {
-    throw refuse("A mask can't change a primary key. Restore with keys: 'new' for others.");
-  }
-  // No extract holds an excluded property, so a rule for one does no harm.
-  const isExcluded = plans.some(({ meta, byName }) => optionsOf(meta).exclude?.includes(path) && !byName.has(path));
-  if (column || isExcluded || path === '*') return;
-  const known = [...new Set(columns.map((other) => other.path))].join(', ');
-  throw refuse(`The mask has a rule for this, but it is no column of an extract. Pick from ${known}.`);
 }
 
 /** `a` and `a.b` for `a.b`. */

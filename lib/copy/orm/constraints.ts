@@ -2,6 +2,7 @@ import { statementChunksOf } from '../statement-chunks';
 import { DumpError } from '../../core/errors';
 import type { EntityTables } from './entity-tables';
 import { insertRows, insertTextsOf } from './inserts';
+import { findSpelled } from './key-lookup';
 import type { Payload } from './payloads';
 import type { Sql } from './sql';
 
@@ -36,7 +37,7 @@ export async function insertTogether(sql: Sql, batches: readonly Batch[]): Promi
   await turn(false);
   try {
     for (const { tables, payloads } of batches) {
-      for (const some of statementChunksOf(payloads)) await insertRows(tables, some);
+      for (const some of statementChunksOf(payloads, undefined, sql.packetSize)) await insertRows(tables, some);
     }
     // Neither database checks these rows when its checks come back on.
     if (wasOn) {
@@ -59,8 +60,8 @@ async function checkForeignKeys({ tables, payloads }: Batch): Promise<void> {
       const pairs = parentColumns.map((column, index) => `parent.${sql.name(column)} = ${own[index]}`);
       const parent = `select 1 from ${targetTable} as parent where ${pairs.join(' and ')}${lock}`;
       const isBroken = `${own.map((column) => `${column} is not null`).join(' and ')} and not exists (${parent})`;
-      const found = await sql.findByKey(`${name} as child`, [`${isBroken} as broken`], keys);
-      if (!found.some((row) => Number(row?.broken) === 1)) continue;
+      const found = await findSpelled(sql, { from: `${name} as child`, columns: [`${isBroken} as broken`] }, keys);
+      if (!found.flat().some((row) => Number(row.broken) === 1)) continue;
       const message = `Its foreign key (${columns.join(', ')}) refers to a row of ${targetTable} that neither the dump nor the database has.`;
       throw new DumpError('MISSING_REFERENCE', message, { path: meta.className });
     }

@@ -1,5 +1,5 @@
 import type { EntityMetadata } from '@mikro-orm/core';
-import type { Column, Description } from '../../database/catalog/description';
+import type { CatalogColumn, Description, Spelling } from '../../database/catalog/description';
 import { CATALOG_READERS } from '../../database/catalog/readers';
 import type { Sql } from './sql';
 
@@ -8,7 +8,7 @@ export interface DescribedTable extends Description {
   /** As the ORM's statements name it, in quotes. */
   readonly name: string;
   /** By their names in lower case. */
-  readonly columnsByName: ReadonlyMap<string, Column>;
+  readonly columnsByName: ReadonlyMap<string, CatalogColumn>;
 }
 
 /** A class that has a table of its own, and the schema that it is wanted in. */
@@ -61,4 +61,10 @@ export function tablesAround(metas: Iterable<EntityMetadata>, schema: string | u
     for (const { targetMeta } of relations) if (targetMeta && !targetMeta.embeddable) all.add(targetMeta);
   }
   return [...all].flatMap((meta) => (meta.virtual ? [] : tablesOfClass(meta, schema)));
+}
+
+/** SQLite keeps a parent's name as the foreign key's definition spells it. */
+export function isSameTable(a: Spelling, b: Spelling, { dialect }: Sql): boolean {
+  if (a.schema !== b.schema) return false;
+  return dialect === 'sqlite' ? a.name.toLowerCase() === b.name.toLowerCase() : a.name === b.name;
 }

@@ -1,5 +1,8 @@
-import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
-import type { Column } from '../../database/catalog/description';
+import { type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
+import { statementChunksOf } from '../statement-chunks';
+import type { CatalogColumn } from '../../database/catalog/description';
+import { findEach, findSpelled, isAnyKey, isKey, type Key } from './key-lookup';
+import type { Field } from '../../core/orm/metadata/fields';
 import { type Cell, type Payload, Payloads } from './payloads';
 import { writesAs } from './same-value';
 import type { RawRow, Sql } from './sql';
@@ -13,8 +16,12 @@ export class EntityTables {
   readonly payloads: Payloads;
   /** One entry for each table, starting with that of the base class. */
   readonly levels: readonly EntityMetadata[];
+  /** The columns that its properties map, in lower case. */
+  readonly mappedColumns: ReadonlySet<string>;
+  /** The columns that the mapping fills with JSON, which some databases keep as text. */
+  readonly jsonColumns: ReadonlySet<string>;
   #described: DescribedTable[] | undefined;
-  readonly #columns = new Map<string, Column | undefined>();
+  readonly #columns = new Map<string, CatalogColumn | undefined>();
 
   constructor(
     readonly sql: Sql,
@@ -24,6 +31,11 @@ export class EntityTables {
   ) {
     this.payloads = new Payloads(sql.em, meta);
     this.levels = levelsOf(meta);
+    const { stored } = this.payloads;
+    const isJson = ({ kind, columnTypes }: EntityProperty): boolean =>
+      kind === ReferenceKind.EMBEDDED || /^jsonb?$/.test(columnTypes?.[0] ?? '');
+    this.mappedColumns = new Set(stored.flatMap(({ fieldNames }) => fieldNames).map((name) => name.toLowerCase()));
+    this.jsonColumns = new Set(stored.filter(isJson).map(({ fieldNames }) => fieldNames[0]));
   }
 
   /** What the database says of its tables, once the call has loaded that. */
@@ -33,7 +45,7 @@ export class EntityTables {
   }
 
   /** What the database says of one of its columns. */
-  column(name: string): Column | undefined {
+  column(name: string): CatalogColumn | undefined {
     if (!this.#columns.has(name)) {
       this.#columns.set(
         name,
@@ -66,31 +78,66 @@ export class EntityTables {
   }
 
   /** For each key, the rows whose `by` properties have those values. Only the `wanted` properties are selected. */
-  find(
-    keys: readonly (readonly Cell[])[],
-    by: readonly string[],
-    wanted: readonly EntityProperty[],
-  ): Promise<RawRow[][]> {
+  find(keys: readonly Key[], by: readonly string[], wanted: readonly EntityProperty[]): Promise<RawRow[][]> {
     const { sql, meta } = this;
     const isByKey = by.every((name) => meta.primaryKeys.includes(name));
     const from = isByKey ? sql.tableName(this.levels[0], this.schema) : this.source;
     const columns = wanted.flatMap((prop) => sql.columnsOf(prop));
-    return sql.find(from, [...new Set(columns)], keys);
+    return findEach(sql, { from, columns: [...new Set(columns)] }, keys);
   }
 
-  /** These columns of the rows with these keys, as they are stored. `undefined` for a row that is not found. */
+  /** For each key, these columns of the rows that have it, as they are stored. */
   async readStored(
-    keys: readonly (readonly Cell[])[],
+    keys: readonly Key[],
     columns: readonly string[],
     { lock = false, asBytes = false } = {},
-  ): Promise<(Stored[] | undefined)[]> {
+  ): Promise<Stored[][][]> {
     const { sql } = this;
     const dialect = sql.dialect!;
     const types = columns.map((column) => this.column(column)?.type ?? '');
-    const list = columns.map((column, at) => `${storedSql(dialect, sql.name(column), types[at], asBytes)} as c${at}`);
-    const end = lock ? ROW_LOCKS[dialect] : '';
-    const rows = await sql.findByKey(this.source, list, keys, end);
-    return rows.map((row) => row && types.map((type, at) => storedIn(dialect, row[`c${at}`] as string | null, type)));
+    const aliases = columns.map((_, at) => `c${at}`);
+    const list = columns.map(
+      (column, at) => `${storedSql(dialect, sql.name(column), types[at], asBytes)} as ${aliases[at]}`,
+    );
+    const found = await findSpelled(
+      sql,
+      { from: this.source, columns: list, end: lock ? ROW_LOCKS[dialect] : '' },
+      keys,
+    );
+    const storedOf = (row: RawRow): Stored[] =>
+      types.map((type, at) => storedIn(dialect, row[aliases[at]] as string | null, type));
+    return found.map((rows) => rows.map(storedOf));
+  }
+
+  /** Asks the database whether each row's column has the value that a text spells, before any rounding. */
+  async hasValues(rows: readonly { key: Key; text: string }[], column: string): Promise<boolean[]> {
+    const { sql } = this;
+    const name = sql.name(column);
+    let test = sql.isPostgres ? `${name} = ?` : `${name} <=> ?`;
+    // Not every type of PostgreSQL has an equality. The `case` gives the text the column's type.
+    if (sql.isPostgres && !this.column(column)?.type.includes('(')) {
+      test = `(case when true then ? else ${name} end)::text = ${name}::text`;
+    }
+    const same = new Set<number>();
+    for (const some of statementChunksOf([...rows.entries()], undefined, sql.packetSize)) {
+      const params: unknown[] = [];
+      const cases = some.map(([index, { key, text }]) => {
+        const condition = isKey(sql, key, params);
+        params.push(text);
+        return `when ${condition} and ${test} then ${index}`;
+      });
+      const where = isAnyKey(
+        sql,
+        some.map(([, { key }]) => key),
+        params,
+      );
+      const found = await sql.select(
+        `select case ${cases.join(' ')} else -1 end as place from ${this.source} where ${where}`,
+        params,
+      );
+      for (const { place } of found) same.add(Number(place));
+    }
+    return rows.map((_, index) => same.has(index));
   }
 
   /** Whether writing a payload's value to the column gives this stored value. */
@@ -104,26 +151,12 @@ export class EntityTables {
     return (level.ownProps ?? level.props).some((prop) => prop.name === name);
   }
 
-  /** What the database says of a property's first column. */
-  columnOf(name: string): Column | undefined {
-    return this.column(this.meta.properties[name]?.fieldNames?.[0] ?? name);
+  columnsOf({ loadedKeys: [name] }: Field): string[] {
+    return this.meta.properties[name].fieldNames;
   }
-}
 
-/** The tables of each class and schema that one call works with. */
-export class TablesByClass {
-  readonly #all = new Map<EntityMetadata, Map<string | undefined, EntityTables>>();
-
-  constructor(
-    private readonly sql: Sql,
-    readonly catalog: DescribedTables,
-  ) {}
-
-  of(meta: EntityMetadata, schema: string | undefined): EntityTables {
-    const bySchema = this.#all.get(meta) ?? new Map<string | undefined, EntityTables>();
-    if (!bySchema.has(schema)) {
-      this.#all.set(meta, bySchema.set(schema, new EntityTables(this.sql, meta, schema, this.catalog)));
-    }
-    return bySchema.get(schema)!;
+  /** What the database says of a property's first column. */
+  columnOf(name: string): CatalogColumn | undefined {
+    return this.column(this.meta.properties[name]?.fieldNames?.[0] ?? name);
   }
 }

@@ -21,6 +21,9 @@ import { fineTextOf, microsecondsOf } from './microseconds';
 /** A row in the form that a flush gives the driver: database values, by the names of flattened properties. */
 export type Payload = Snapshot;
 
+/** JSON's `null` for an embeddable. The ORM's insert takes no raw SQL there, and turns any object into JSON text. */
+export const JSON_NULL = { toJSON: (): null => null };
+
 /** One column's value, and the SQL around its placeholder. */
 export interface Cell {
   readonly column: string;
@@ -156,9 +159,9 @@ export class Payloads {
     return value instanceof ScalarReference ? value.unwrap() : value;
   }
 
-  /** The first property that an insert needs, and this payload lacks. */
-  lacking(payload: Payload): EntityProperty | undefined {
-    return this.stored.find(
+  /** The properties that an insert needs by the mapping, and that this payload lacks. */
+  lacking(payload: Payload): EntityProperty[] {
+    return this.stored.filter(
       (prop) =>
         payload[prop.name] === undefined &&
         !(prop.primary || prop.nullable || prop.autoincrement || prop.generated || prop.version) &&

@@ -1,5 +1,8 @@
 import type { Configuration, EntityMetadata, EntityProperty } from '@mikro-orm/core';
 import { statementChunksOf } from '../statement-chunks';
+import { findEach, findSpelled, isAnyKey, isKey } from './key-lookup';
+import { groupsOf } from '../../core/model/groups';
+import { comparableText } from '../foreign-keys';
 import type { Cell } from './payloads';
 import type { Sql } from './sql';
 
@@ -48,6 +51,11 @@ function hasManyTargets({ polymorphic, polymorphTargets }: EntityProperty): bool
   return Boolean(polymorphic) && (polymorphTargets?.length ?? 0) > 1;
 }
 
+/** Equal for links that have the same values. */
+export function linkText(link: readonly Cell[]): string {
+  return JSON.stringify(link.map(({ value }) => comparableText(value)));
+}
+
 /** The table of a many-to-many relation. */
 export class PivotTable {
   constructor(
@@ -61,29 +69,38 @@ export class PivotTable {
     for (const batch of statementChunksOf(holders)) {
       const params: unknown[] = [];
       const conditions = batch.map(({ holder, kept }) => {
-        const own = sql.is(holder, params);
-        const others = [...statementChunksOf(kept)].map((keys) => ` and not (${sql.isAnyOf(keys, params)})`);
+        const own = isKey(sql, holder, params);
+        const others = [...statementChunksOf(kept)].map((keys) => ` and not (${isAnyKey(sql, keys, params)})`);
         return `(${own}${others.join('')})`;
       });
       await sql.run(`delete from ${this.name} where ${conditions.join(' or ')}`, params);
     }
   }
 
-  /** For each holder, the `columns` of its links in the order of the column `order`. */
-  async ordered(holders: readonly Cell[][], columns: readonly string[], order: string): Promise<unknown[][][]> {
+  /** For each holder, the `columns` of its links, in the order of the column `order` if there is one. */
+  async linksOf(
+    holders: readonly Cell[][],
+    columns: readonly string[],
+    order: string | undefined,
+  ): Promise<unknown[][][]> {
     const { sql } = this;
-    const found = await sql.find(
-      this.name,
-      columns.map((column) => sql.name(column)),
-      holders,
-      ` order by ${sql.name(order)}`,
-    );
+    const end = order ? ` order by ${sql.name(order)}` : '';
+    const list = [...new Set(columns)].map((column) => sql.name(column));
+    // A link may spell a text key otherwise than its holder does.
+    const find = holders.some(([{ value }]) => typeof value === 'string') ? findEach : findSpelled;
+    const found = await find(sql, { from: this.name, columns: list, end }, holders);
     return found.map((rows) => rows.map((row) => columns.map((column) => row[column])));
   }
 
-  async lacking(rows: readonly Cell[][]): Promise<Cell[][]> {
-    const found = await this.sql.find(this.name, [], rows);
-    return rows.filter((_, index) => found[index].length === 0);
+  /** The links that the table lacks. One that is listed twice must be there twice. */
+  async lacking(links: readonly Cell[][]): Promise<Cell[][]> {
+    const alike = groupsOf(links, linkText);
+    const found = await findEach(
+      this.sql,
+      { from: this.name, columns: [] },
+      alike.map(([link]) => link),
+    );
+    return alike.flatMap((group, index) => group.slice(found[index].length));
   }
 
   /** Inserts links, which must all have the same columns in the same order. */

@@ -3,7 +3,7 @@ import type { Platform } from '@mikro-orm/core';
 import { isBytes, isDate } from '../../core/values/built-ins';
 import type { Dialect } from '../../database/dialect';
 import { isRawSql, parseIfJson } from '../../core/orm/metadata/custom-types';
-import { decimalOf, numbersIn, sqlOfStored, type Stored } from './stored-values';
+import { decimalOf, isInstant, numbersIn, sqlOfStored, type Stored } from './stored-values';
 
 /** Whether writing a payload's value to a column of this type gives this stored value. In doubt, it says no. */
 export function writesAs(value: unknown, stored: Stored, type: string, dialect: Dialect, platform: Platform): boolean {
@@ -11,8 +11,10 @@ export function writesAs(value: unknown, stored: Stored, type: string, dialect: 
   if (isRawSql(value)) {
     const written = value;
     const same = sqlOfStored(stored) as typeof value;
-    return written.params.length > 0 ? written.params[0] === stored : written.sql === same.sql;
+    const text = isInstant(stored) ? stored.text : stored;
+    return written.params.length > 0 ? written.params[0] === text : written.sql === same.sql;
   }
+  if (isInstant(stored)) return writesAs(value, stored.text, type, dialect, platform);
   if (isBytes(value)) {
     const hex = Buffer.from(value).toString('hex');
     return isDeepStrictEqual(stored, dialect === 'postgresql' ? `\\x${hex}` : { bytes: hex });

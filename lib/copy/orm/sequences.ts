@@ -1,4 +1,6 @@
 import type { EntityProperty } from '@mikro-orm/core';
+import type { CatalogColumn } from '../../database/catalog/description';
+import type { Sql } from './sql';
 import type { EntityTables } from './entity-tables';
 import { isIdentity } from './key-sources';
 
@@ -14,9 +16,14 @@ const OF_DEFAULT = [
 /** Takes a table and a column, twice. */
 const SEQUENCE = `coalesce(pg_get_serial_sequence(?, ?)::regclass, (${OF_DEFAULT}))`;
 
+/** Whether a column's default is just the next number of a sequence, which a restore moves past its values. */
+export function isMovedSequence({ isPostgres }: Sql, { isCounted, type }: CatalogColumn): boolean {
+  return isPostgres && isCounted && /int|numeric/.test(type);
+}
+
 function hasSequence(tables: EntityTables, prop: EntityProperty): boolean {
   const column = tables.column(prop.fieldNames[0]);
-  return column ? column.isCounted && /int|numeric/.test(column.type) : Boolean(prop.autoincrement) || isIdentity(prop);
+  return column ? isMovedSequence(tables.sql, column) : Boolean(prop.autoincrement) || isIdentity(prop);
 }
 
 /**

@@ -1,6 +1,4 @@
 import { type EntityManager, type EntityMetadata, type EntityProperty, IsolationLevel } from '@mikro-orm/core';
-import { queryChunksOf } from '../../core/chunks';
-import { statementChunksOf } from '../statement-chunks';
 import { invalidOptions } from '../../core/errors';
 import type { Spelling } from '../../database/catalog/description';
 import type { TableName } from '../../database/catalog/table-name';
@@ -8,11 +6,8 @@ import type { Ask } from '../../database/orm/client';
 import { type Dialect, dialectOf } from '../../database/dialect';
 import { IS_VERSION_6 } from '../../core/orm/entity/state';
 import { runningContextOf, sideForkOf } from '../../core/orm/manager/side-fork';
-import type { Cell } from './payloads';
 
 export type RawRow = Record<string, unknown>;
-
-type Key = readonly Cell[];
 
 /** Version 7.2 and later. */
 type SessionHolder = Partial<Pick<EntityManager, 'getTransactionSessionContext'>>;
@@ -20,6 +15,8 @@ type SessionHolder = Partial<Pick<EntityManager, 'getTransactionSessionContext'>
 /** Runs raw SQL in one transaction. Every statement goes through the ORM's connection, and so into its log. */
 export class Sql {
   readonly dialect: Dialect | undefined;
+  /** The most bytes that the server takes in one statement, once {@link learnPacketSize} has asked. */
+  packetSize = Infinity;
 
   private constructor(
     readonly em: EntityManager,
@@ -75,6 +72,11 @@ export class Sql {
     return this.em.getPlatform().usesReturningStatement() || this.em.getPlatform().usesOutputStatement();
   }
 
+  async learnPacketSize(): Promise<void> {
+    if (this.dialect !== 'mysql') return;
+    this.packetSize = Number((await this.select('select @@max_allowed_packet as size'))[0].size);
+  }
+
   name(identifier: string): string {
     return this.em.getPlatform().quoteIdentifier(identifier);
   }
@@ -118,67 +120,6 @@ export class Sql {
   /** Runs a write, and returns the number of rows that it matched. */
   async run(query: string, params: unknown[]): Promise<number> {
     return ((await this.#execute(query, params, 'run')) as { affectedRows: number }).affectedRows;
-  }
-
-  /** The condition for one key. Adds its values to `params`. */
-  is(key: readonly Cell[], params: unknown[]): string {
-    const conditionOf = ({ column, sql, value, below }: Cell): string => {
-      const name = this.name(column);
-      params.push(value, ...(below === undefined ? [] : [below]));
-      return below === undefined ? `${name} = ${sql}` : `${name} >= ? and ${name} < ?`;
-    };
-    return key.map(conditionOf).join(' and ');
-  }
-
-  isAnyOf(keys: readonly (readonly Cell[])[], params: unknown[]): string {
-    if (keys[0].length > 1 || keys.some(([{ below }]) => below !== undefined)) {
-      return keys.map((key) => `(${this.is(key, params)})`).join(' or ');
-    }
-    for (const [{ value }] of keys) params.push(value);
-    return `${this.name(keys[0][0].column)} in (${keys.map(([{ sql }]) => sql).join(', ')})`;
-  }
-
-  /** Finds the rows for each key. A `case` pairs them in SQL, as only the database knows if 'a' equals 'A'. */
-  async find(from: string, columns: readonly string[], keys: readonly Key[], end = ''): Promise<RawRow[][]> {
-    const found = keys.map((): RawRow[] => []);
-    let offset = 0;
-    for (const batch of statementChunksOf(keys)) {
-      const params: unknown[] = [];
-      const cases = batch.map((key, index) => `when ${this.is(key, params)} then ${offset + index}`);
-      const list = [`case ${cases.join(' ')} end as dump_position`, ...columns].join(', ');
-      const rows = await this.select(`select ${list} from ${from} where ${this.isAnyOf(batch, params)}${end}`, params);
-      for (const row of rows) found[Number(row.dump_position)].push(row);
-      offset += batch.length;
-    }
-    return found;
-  }
-
-  /** The same for primary keys as the database spells them. Those of one plain column are paired much faster here. */
-  async findByKey(
-    from: string,
-    columns: readonly string[],
-    keys: readonly Key[],
-    end = '',
-  ): Promise<(RawRow | undefined)[]> {
-    const isPlain = ([{ sql, value, below }, more]: Key): boolean =>
-      !more && below === undefined && sql === '?' && typeof value !== 'object';
-    const found = new Map<string, RawRow>();
-    for (const some of queryChunksOf(keys.filter(isPlain), 'simple')) {
-      const key = this.name(some[0][0].column);
-      const query = `select ${key} as dump_key, ${columns.join(', ')} from ${from} where ${key} in (?)${end}`;
-      for (const row of await this.select(query, [some.map(([{ value }]) => value)])) {
-        found.set(String(row.dump_key), row);
-      }
-    }
-    const rows = keys.map((key) => (isPlain(key) ? found.get(String(key[0].value)) : undefined));
-    const others = await this.find(
-      from,
-      columns,
-      keys.filter((_, index) => !rows[index]),
-      end,
-    );
-    let next = 0;
-    return rows.map((row) => row ?? others[next++][0]);
   }
 
   #execute(query: string, params: unknown[], method: 'all' | 'run'): Promise<unknown> {

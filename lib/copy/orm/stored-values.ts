@@ -1,10 +1,27 @@
 import { raw } from '@mikro-orm/core';
+import { isBytes } from '../../core/values/built-ins';
 import type { Dialect } from '../../database/dialect';
 
 /** A column's value as the database spells it, past the driver's parsers: text, the digits of a number, or bytes. */
-export type Stored = string | null | { number: string } | { bytes: string } | { utf8: string };
+export type Stored = string | null | { number: string } | { bytes: string } | { utf8: string } | Instant;
 
-const MYSQL_BINARY = /^(\w*blob|\w*binary|bit|geom\w+|\w*point|\w*linestring|\w*polygon|vector)\b/;
+/** The value of MySQL's `timestamp`: its seconds since 1970, and the digits that the session's time zone shows for them. */
+export interface Instant {
+  readonly epoch: string;
+  readonly text: string;
+}
+
+export function isInstant(stored: Stored | undefined): stored is Instant {
+  return typeof stored === 'object' && stored !== null && 'epoch' in stored;
+}
+
+export function isMySqlTimestamp(dialect: Dialect | undefined, type = ''): boolean {
+  return dialect === 'mysql' && type.startsWith('timestamp');
+}
+
+/** The driver gives these as they are. Their `hex()` would be null if it passed the server's packet size. */
+const MYSQL_BYTES = /^(\w*blob|\w*binary)\b/;
+const MYSQL_PARSED = /^(bit|geom\w+|\w*point|\w*linestring|\w*polygon|vector)\b/;
 
 /** The SQL that selects a column for {@link storedIn}. With `asBytes`, SQLite's text comes undecoded. */
 export function storedSql(dialect: Dialect, column: string, type: string, asBytes = false): string {
@@ -13,14 +30,20 @@ export function storedSql(dialect: Dialect, column: string, type: string, asByte
     const text = asBytes ? `'U' || hex(${column})` : `'''' || ${column}`;
     return `case typeof(${column}) when 'text' then ${text} else quote(${column}) end`;
   }
+  if (MYSQL_BYTES.test(type)) return column;
+  if (MYSQL_PARSED.test(type)) return type.startsWith('bit') ? `unhex(hex(${column}))` : `cast(${column} as binary)`;
+  if (isMySqlTimestamp(dialect, type)) return `concat(${column}, '|', ifnull(unix_timestamp(${column}), 0))`;
   // MySQL prints only six digits of a float, and all that a double has.
-  return MYSQL_BINARY.test(type) ? `hex(${column})` : `cast(${column}${/^float/.test(type) ? ' + 0e0' : ''} as char)`;
+  return `cast(${column}${/^float/.test(type) ? ' + 0e0' : ''} as char)`;
 }
 
-export function storedIn(dialect: Dialect, selected: string | null, type: string): Stored {
+export function storedIn(dialect: Dialect, selected: string | Uint8Array | null, type: string): Stored {
+  if (isBytes(selected)) return { bytes: Buffer.from(selected).toString('hex') };
   if (selected === null || dialect === 'postgresql') return selected;
   if (dialect === 'mysql') {
-    return MYSQL_BINARY.test(type) ? { bytes: (selected.length % 2 ? '0' : '') + selected.toLowerCase() } : selected;
+    if (!isMySqlTimestamp(dialect, type)) return selected;
+    const [text, epoch] = selected.split('|');
+    return Number(epoch) > 0 ? { epoch, text } : text;
   }
   if (selected[0] === "'") return selected.slice(1);
   if (selected[0] === 'X') return { bytes: selected.slice(2, -1).toLowerCase() };
@@ -43,6 +66,7 @@ export function isStored(data: unknown): data is Stored {
 export function sqlOfStored(stored: Stored): unknown {
   if (stored === null) return null;
   if (typeof stored === 'string') return raw('?', [stored]);
+  if (isInstant(stored)) return raw(`from_unixtime(${stored.epoch})`);
   if ('number' in stored) return raw(stored.number);
   return raw('bytes' in stored ? `x'${stored.bytes}'` : `cast(x'${stored.utf8}' as text)`);
 }

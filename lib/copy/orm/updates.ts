@@ -3,7 +3,9 @@ import { isRawSql } from '../../core/orm/metadata/custom-types';
 import type { EntityTables } from './entity-tables';
 import { isWritable } from './inserts';
 import { isIdentity } from './key-sources';
-import type { Payload } from './payloads';
+import { isAnyKey, isKey } from './key-lookup';
+import type { Cell, Payload } from './payloads';
+import { isDirect } from './written-values';
 
 /** Sets these properties, and tells whether each row was there. The ORM's own update would raise the version. */
 export async function updateRows(
@@ -23,14 +25,14 @@ export async function updateRows(
     const params: unknown[] = [];
     const sets = rows[0].map(({ column }, at) => {
       const cases = rows.map((cells, index) => {
-        const condition = sql.is(keys[index], params);
+        const condition = isKey(sql, keys[index], params);
         params.push(cells[at].value);
         return `when ${condition} then ${cells[at].sql}`;
       });
       return `${sql.name(column)} = case ${cases.join(' ')} else ${sql.name(column)} end`;
     });
     if (sets.length === 0) continue;
-    const query = `update ${sql.tableName(level, tables.schema)} set ${sets.join(', ')} where ${sql.isAnyOf(keys, params)}`;
+    const query = `update ${sql.tableName(level, tables.schema)} set ${sets.join(', ')} where ${isAnyKey(sql, keys, params)}`;
     if ((await sql.run(query, params)) < payloads.length) return false;
   }
   return true;
@@ -47,20 +49,23 @@ export async function changingOf(
   if (!tables.sql.dialect || rows[0].length === 0) return payloads;
   const keys = payloads.map((payload) => tables.keyCells(payload));
   const columns = rows[0].map(({ column }) => column);
-  const asBytes = rows.some((cells) => cells.some(({ value }) => isRawSql(value) && value.sql.endsWith(' as text)')));
+  const asBytes = rows.some(hasRawText);
   const stored = await tables.readStored(keys, columns, { lock: true, asBytes });
-  // A cast changes no value, where a function of the user's may.
-  const isDirect = (sql: string): boolean => /^\?(::[\w ]+)?$/.test(sql);
   return payloads.filter((_, index) =>
     rows[index].some(
       ({ column, sql, value }, at) =>
-        !stored[index] || !isDirect(sql) || !tables.writesAs(column, value, stored[index][at]),
+        stored[index].length === 0 || !isDirect(sql) || !tables.writesAs(column, value, stored[index][0][at]),
     ),
   );
 }
 
+/** Whether a row gives SQLite a text as bytes, which must then be read back undecoded. */
+export function hasRawText(cells: readonly Cell[]): boolean {
+  return cells.some(({ value }) => isRawSql(value) && value.sql.endsWith(' as text)'));
+}
+
 /** PostgreSQL lets no update give a value to an identity column that is `generated always`. */
-function isSettable(tables: EntityTables, level: EntityMetadata, name: string): boolean {
+export function isSettable(tables: EntityTables, level: EntityMetadata, name: string): boolean {
   const { meta } = tables;
   const isAlways = tables.columnOf(name)?.isAlwaysIdentity ?? isIdentity(meta.properties[name] ?? {});
   return !meta.primaryKeys.includes(name) && !isAlways && isWritable(tables, level, name);

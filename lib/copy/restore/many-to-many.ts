@@ -1,60 +1,77 @@
-import type { Members } from '../../core/model/graph';
 import { groupsOf } from '../../core/model/groups';
-import type { Cell } from '../orm/payloads';
-import { holderCells, itemCells, pivotEntityOf, pivotMetaOf, PivotTable } from '../orm/pivots';
-import type { MappedTable } from '../orm/described-tables';
-import type { Field } from '../../core/orm/metadata/fields';
 import { comparableText } from '../foreign-keys';
+import type { DescribedTable } from '../orm/described-tables';
+import type { Cell } from '../orm/payloads';
+import { holderCells, itemCells, linkText, pivotEntityOf, PivotTable } from '../orm/pivots';
+import { collectionsIn, type Held } from './collections';
 import type { RestoreRow } from './restore-row';
 import type { RestoreRows } from './restore-rows';
 
-interface Held {
-  readonly holder: RestoreRow;
-  readonly field: Field;
-  readonly members: Members;
-  readonly pivot: MappedTable;
-  readonly table: string;
+/** The links that a restore has put into one table. */
+export interface WrittenLinks {
+  readonly table: PivotTable;
+  readonly described: DescribedTable | undefined;
+  /** Each link, with the row whose collection has it. */
+  readonly holders: Map<Cell[], RestoreRow>;
+  /** The items that were linked, but not written themselves. */
+  readonly unwrittenItems: Set<RestoreRow>;
 }
 
-/** Writes the many-to-many links of the written rows. Returns the linked items that were not written themselves. */
-export async function writePivots(rows: RestoreRows): Promise<Set<RestoreRow>> {
-  const { sql } = rows;
-  const { config } = sql.em;
-  const keys = new Map<RestoreRow, Cell[]>();
-  const keyOf = (row: RestoreRow): Cell[] =>
-    keys.get(row) ?? keys.set(row, row.tables.keyCells(row.written ?? row.payload())).get(row)!;
-  const linked = new Set<RestoreRow>();
+type KeyOf = (row: RestoreRow) => Cell[];
 
+/** Writes the many-to-many links of the written rows. */
+export async function writePivots(rows: RestoreRows): Promise<WrittenLinks[]> {
+  const keys = new Map<RestoreRow, Cell[]>();
+  const keyOf: KeyOf = (row) => {
+    if (!keys.has(row)) keys.set(row, row.tables.keyCells(row.written ?? row.payload()));
+    return keys.get(row)!;
+  };
+  const written: WrittenLinks[] = [];
   for (const collections of groupsOf(collectionsIn(rows), ({ table }) => table)) {
-    const table = new PivotTable(sql, collections[0].table);
-    const hasEntity = pivotEntityOf(collections[0].field.prop, config) !== undefined;
-    const replaced: { holder: Cell[]; kept: Cell[][] }[] = [];
-    const links = new Map<string, Cell[]>();
-    const doubtful = new Set<Cell[]>();
-    const settled = hasEntity ? new Set() : await inOrderAlready(collections, table, rows, keyOf);
-    for (const { holder, field, members } of collections.filter((held) => !settled.has(held))) {
-      const own = holderCells(field.prop, keyOf(holder));
-      const items = members.items.map((node) => rows.of(node));
-      const others = items.map((item) => itemCells(field.prop, keyOf(item), item.entity));
-      if (holder.fate === 'update' && field.prop.owner && !members.partial && !members.unloaded) {
-        // `fixedOrder` is the order of the inserts, so delete all links, unless they are entities with columns to lose.
-        replaced.push({ holder: own, kept: field.prop.fixedOrder && !hasEntity ? [] : others });
-      }
-      const layout = others.length > 0 ? layoutOf([...own, ...others[0]]) : [];
-      items.forEach((item, index) => {
-        const link = layout.map((at) => own[at] ?? others[index][at - own.length]);
-        const text = JSON.stringify(link.map(({ value }) => comparableText(value)));
-        if (links.has(text)) return;
-        links.set(text, link);
-        if (hasEntity || (holder.fate !== 'insert' && item.fate !== 'insert')) doubtful.add(link);
-        if (!item.isWritten) linked.add(item);
-      });
-    }
-    await table.clear(replaced);
-    const lacking = new Set(await table.lacking([...doubtful]));
-    await table.insert([...links.values()].filter((link) => !doubtful.has(link) || lacking.has(link)));
+    written.push(await writePivot(collections, rows, keyOf));
   }
-  return linked;
+  return written;
+}
+
+async function writePivot(
+  collections: readonly Held[],
+  { sql, tables }: RestoreRows,
+  keyOf: KeyOf,
+): Promise<WrittenLinks> {
+  const table = new PivotTable(sql, collections[0].table);
+  const hasEntity = pivotEntityOf(collections[0].field.prop, sql.em.config) !== undefined;
+  const settled = hasEntity ? new Set() : await inOrderAlready(collections, table, keyOf);
+  const replaced: { holder: Cell[]; kept: Cell[][] }[] = [];
+  const holders = new Map<Cell[], RestoreRow>();
+  const unwrittenItems = new Set<RestoreRow>();
+  const doubtful = new Set<Cell[]>();
+  const taken = new Set<string>();
+  for (const held of collections) {
+    const { holder, field, members, items } = held;
+    const own = holderCells(field.prop, keyOf(holder));
+    const others = items.map((item) => itemCells(field.prop, keyOf(item), item.entity));
+    if (holder.fate === 'update' && field.prop.owner && !members.partial && !members.unloaded && !settled.has(held)) {
+      // `fixedOrder` is the order of the inserts, so delete all links, unless they are entities with columns to lose.
+      replaced.push({ holder: own, kept: field.prop.fixedOrder && !hasEntity ? [] : others });
+    }
+    const layout = others.length > 0 ? layoutOf([...own, ...others[0]]) : [];
+    const counts = new Map<RestoreRow, number>();
+    for (const [index, item] of items.entries()) {
+      const link = layout.map((at) => own[at] ?? others[index][at - own.length]);
+      counts.set(item, (counts.get(item) ?? 0) + 1);
+      // Both sides of a relation may list one link.
+      const text = `${counts.get(item)} ${linkText(link)}`;
+      if (taken.has(text)) continue;
+      taken.add(text);
+      holders.set(link, holder);
+      if (hasEntity || (holder.fate !== 'insert' && item.fate !== 'insert')) doubtful.add(link);
+      if (!item.isWritten) unwrittenItems.add(item);
+    }
+  }
+  await table.clear(replaced);
+  const lacking = new Set(await table.lacking([...doubtful]));
+  await table.insert([...holders.keys()].filter((link) => !doubtful.has(link) || lacking.has(link)));
+  return { table, described: tables.catalog.get(collections[0].pivot), holders, unwrittenItems };
 }
 
 /** The cells' indexes, sorted by column and without repeats, so that both sides of a relation give the same row. */
@@ -64,42 +81,15 @@ function layoutOf(cells: readonly Cell[]): number[] {
 }
 
 /** The collections with a `fixedOrder` whose overwritten holders have just those links already. */
-async function inOrderAlready(
-  collections: readonly Held[],
-  table: PivotTable,
-  rows: RestoreRows,
-  keyOf: (row: RestoreRow) => Cell[],
-): Promise<Set<Held>> {
+async function inOrderAlready(collections: readonly Held[], table: PivotTable, keyOf: KeyOf): Promise<Set<Held>> {
   const ordered = collections.filter(
     ({ holder, field: { prop } }) => holder.fate === 'update' && prop.owner && prop.fixedOrder && !prop.polymorphic,
   );
   if (ordered.length === 0) return new Set();
   const { prop } = ordered[0].field;
   const holders = ordered.map(({ holder }) => holderCells(prop, keyOf(holder)));
-  const found = await table.ordered(holders, prop.inverseJoinColumns, prop.fixedOrderColumn!);
+  const found = await table.linksOf(holders, prop.inverseJoinColumns, prop.fixedOrderColumn);
   const textOf = (links: unknown[][]): string => JSON.stringify(links.map((key) => key.map(comparableText)));
-  const wanted = ({ members }: Held): unknown[][] =>
-    members.items.map((node) => keyOf(rows.of(node)).map(({ value }) => value));
+  const wanted = ({ items }: Held): unknown[][] => items.map((item) => keyOf(item).map(({ value }) => value));
   return new Set(ordered.filter((held, index) => textOf(wanted(held)) === textOf(found[index])));
-}
-
-/** The pivot tables that the rows which are still to be written have links in. */
-export function pivotTablesOf(rows: RestoreRows): MappedTable[] {
-  return groupsOf(collectionsIn(rows), ({ table }) => table).map(([{ pivot }]) => pivot);
-}
-
-/** The many-to-many collections to write. Owning sides come first, because they decide a `fixedOrder`. */
-function collectionsIn({ all, sql }: RestoreRows): Held[] {
-  const held: Held[] = [];
-  for (const holder of all.filter(({ isWritten }) => isWritten)) {
-    for (const field of holder.plan.collections) {
-      const members = holder.node.values[field.index] as Members | undefined;
-      if (field.relation !== 'm:n' || !members || field.prop.persist === false) continue;
-      const owner = field.prop.owner ? holder.node : (members.items[0] ?? holder.node);
-      const meta = pivotMetaOf(field.prop, sql.em.config)!;
-      const schema = meta.schema === '*' ? owner.schema : undefined;
-      held.push({ holder, field, members, pivot: { meta, schema }, table: sql.tableName(meta, schema) });
-    }
-  }
-  return [...held.filter(({ field }) => field.prop.owner), ...held.filter(({ field }) => !field.prop.owner)];
 }

@@ -1,6 +1,5 @@
 import { optionsOf } from '../../../decorators/metadata';
 import { DumpError } from '../../core/errors';
-import type { Members } from '../../core/model/graph';
 import { addTo, groupsOf } from '../../core/model/groups';
 import type { KeyRules } from '../../core/model/keys';
 import type { RawRow } from '../orm/sql';
@@ -10,6 +9,7 @@ import type { Field } from '../../core/orm/metadata/fields';
 import { describeAddress } from '../addresses';
 import type { RestoreOptions } from '../call-options';
 import { relationIn } from '../foreign-keys';
+import { neededRowsOf } from './needed-rows';
 import type { RestoreRow } from './restore-row';
 import type { RestoreRows } from './restore-rows';
 
@@ -49,20 +49,15 @@ export class Matcher {
       for (const row of ready) open.delete(row);
       ready = [...new Set(ready.flatMap((row) => waiting.get(row) ?? []))].filter(isReady);
     }
+    for (const row of this.rows.all) if (row.isExcluded && row.isWritten) row.fate = 'absent';
   }
 
   /** Every row that is to be linked to, but is not in the dump, must be in the database. */
   async checkReferences(): Promise<void> {
-    if (!this.rows.all.some(({ fate }) => fate === 'reference')) return;
-    const needed = new Set(this.rows.graph.roots.map((node) => this.rows.of(node)));
-    for (const { links, plan, node, isWritten } of this.rows.all) {
-      if (!isWritten) continue;
-      for (const { target } of links) needed.add(target);
-      for (const { relation, index } of plan.collections) {
-        if (relation !== 'm:n') continue;
-        for (const item of (node.values[index] as Members | undefined)?.items ?? []) needed.add(this.rows.of(item));
-      }
-    }
+    if (!this.rows.all.some(({ fate }) => fate === 'reference' || fate === 'absent')) return;
+    const roots = this.rows.graph.roots.map((node) => this.rows.of(node));
+    const needed = new Set([...roots.filter(({ isExcluded }) => !isExcluded), ...neededRowsOf(this.rows)]);
+    for (const row of needed) if (row.fate === 'absent') this.#missing(row, 'and neither has the database');
     const references = [...needed].filter(({ fate }) => fate === 'reference');
     if (this.options.keys === 'new' && references.length > 0) {
       this.#missing(references[0], "and with keys: 'new' an equal key in the database is another row");
@@ -110,7 +105,7 @@ export class Matcher {
   }
 
   #settle(row: RestoreRow, found: readonly RawRow[], key: readonly Field[]): void {
-    const { existing = 'fail' } = this.options;
+    const existing = row.isExcluded ? 'skip' : (this.options.existing ?? 'fail');
     const names = key.map(({ name }) => name).join(', ');
     if (found.length > 1) {
       const message = `The database has ${found.length} rows with this one's ${names}. Make keyFrom or attrToKey tell them apart.`;
@@ -148,7 +143,10 @@ export class Matcher {
       from.links.filter(({ target }) => target === row).map(({ top }) => ({ from, top })),
     )[0];
     const address = this.rows.addressOf(row);
-    const message = `The dump refers to ${address ? describeAddress(address) : 'a removed entity'} but has no such row, ${reason}. Make the dump with extract(), which brings every row that is referred to.`;
+    const target = address ? describeAddress(address) : 'a removed entity';
+    const message = row.isExcluded
+      ? `A row that is restored needs ${target}, whose class is excluded, and no such row is found in the database. Restore that class too, or exclude the rows that need it.`
+      : `The dump refers to ${target} but has no such row, ${reason}. Make the dump with extract(), which brings every row that is referred to unless its class is excluded.`;
     const path = link ? this.rows.pathTo(link.from, link.top.name) : this.rows.pathTo(row);
     throw new DumpError('MISSING_REFERENCE', message, { path });
   }

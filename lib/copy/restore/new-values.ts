@@ -52,21 +52,24 @@ export async function giveNewValues(
         if (source === 'database') row.awaited = [...row.awaited, field];
       }
     }
-    for (const { entity } of group) runOnCreate(plan, entity, em);
+    for (const row of group) runOnCreate(row, plan, row.entity, em);
   }
   if (!renew) await numberAmongKeptKeys(inserts);
   return [...kept];
 }
 
 /** Runs `onCreate` only for properties that the dump lacks, so that a dumped `createdAt` is kept. */
-function runOnCreate(shape: Shape, holder: object, em: EntityManager): void {
+function runOnCreate(row: RestoreRow, shape: Shape, holder: object, em: EntityManager): void {
   for (const field of shape.fields) {
     if (!field.prop.onCreate && field.role !== 'embedded') continue;
     const value = readField(holder, field);
-    if (value === undefined && field.prop.onCreate) setField(holder, field, field.prop.onCreate(holder, em));
+    if (value === undefined && field.prop.onCreate) {
+      setField(holder, field, field.prop.onCreate(holder, em));
+      row.madeAfresh = [...(row.madeAfresh ?? []), ...field.loadedKeys];
+    }
     if (field.role === 'embedded') {
       for (const item of [value].flat() as (object | undefined)[]) {
-        if (item) runOnCreate(variantOf(field, item)!, item, em);
+        if (item) runOnCreate(row, variantOf(field, item)!, item, em);
       }
     }
   }

@@ -1,8 +1,8 @@
 import { groupsOf } from '../../core/model/groups';
-import type { ForeignKey, Spelling } from '../../database/catalog/description';
-import { readField } from '../../core/orm/entity/properties';
-import { columnIn, comparableText, relationIn } from '../foreign-keys';
-import type { Sql } from '../orm/sql';
+import type { ForeignKey } from '../../database/catalog/description';
+import { columnIn, relationIn } from '../foreign-keys';
+import { isSameTable } from '../orm/described-tables';
+import { KeyTargets } from '../key-targets';
 import type { RestoreRow } from './restore-row';
 
 /** Links rows by the foreign keys that only the database knows of, since their columns are mapped as plain values. */
@@ -20,47 +20,22 @@ export function addPlainLinks(rows: readonly RestoreRow[]): void {
           other.tables.described.some(({ spelling }) => isSameTable(spelling, key.spelling.parent, tables.sql)),
         )
         .flat();
-      if (targets.length > 0) link(group, key, new Map(targets.map((row) => [textOf(row, key.parentColumns), row])));
+      if (targets.length > 0) link(group, key, targets);
     }
   }
 }
 
-/** SQLite keeps a parent's name as the foreign key's definition spells it. */
-function isSameTable(a: Spelling, b: Spelling, { dialect }: Sql): boolean {
-  return (
-    a.schema === b.schema && (dialect === 'sqlite' ? a.name.toLowerCase() === b.name.toLowerCase() : a.name === b.name)
-  );
-}
-
-function link(
-  rows: readonly RestoreRow[],
-  key: ForeignKey,
-  targets: ReadonlyMap<string | undefined, RestoreRow>,
-): void {
+function link(rows: readonly RestoreRow[], key: ForeignKey, targets: readonly RestoreRow[]): void {
+  const known = new KeyTargets(key, rows[0].tables, targets);
   for (const row of rows) {
-    const text = textOf(row, key.columns);
-    const target = text === undefined ? undefined : targets.get(text);
-    if (target) {
-      for (const [index, column] of key.columns.entries()) {
-        const { holder, field, top, shape } = columnIn(row.plan, row.entity, column)!;
-        if (relationIn(shape, field)) continue;
-        const value = readField(holder, field);
-        row.links.push({
-          holder,
-          field,
-          top,
-          value,
-          insideJson: false,
-          target,
-          column: key.parentColumns[index],
-        });
-      }
+    const target = known.of(row);
+    if (!target) continue;
+    for (const [index, own] of key.columns.entries()) {
+      const { holder, field, top, shape } = columnIn(row.plan, row.entity, own)!;
+      if (relationIn(shape, field)) continue;
+      const column = key.parentColumns[index];
+      const { value } = columnIn(target.plan, target.entity, column)!;
+      row.links.push({ holder, field, top, value, insideJson: false, target, column });
     }
   }
-}
-
-/** The values of these columns as one text. `undefined` if any is null or not in the dump. */
-function textOf({ plan, entity }: RestoreRow, columns: readonly string[]): string | undefined {
-  const values = columns.map((column) => columnIn(plan, entity, column)?.value);
-  return values.some((value) => value == null) ? undefined : JSON.stringify(values.map(comparableText));
 }

@@ -3,7 +3,6 @@ import { queryChunksOf } from '../../core/chunks';
 import { DumpError } from '../../core/errors';
 import type { CheckedNode, Members } from '../../core/model/graph';
 import { addTo } from '../../core/model/groups';
-import type { Staging } from '../orm/staging';
 import { createLoaded, createUnloaded, isCollection, isEdited, isLoaded } from '../../core/orm/entity/collections';
 import { HintWriter } from '../../core/orm/entity/hint-writer';
 import { type Entity, stateOf } from '../../core/orm/entity/state';
@@ -16,15 +15,10 @@ import type { RestoreRows } from './restore-rows';
 /** The entity that stands for each node in the result. */
 export type Found = ReadonlyMap<CheckedNode, Entity | undefined>;
 
-/** Makes the result's entities before the commit, so that a failure, as in an `onLoad` hook, undoes the writes. */
-export function stage(rows: RestoreRows, staging: Staging): Promise<Found> {
-  return staging.run(() => readBack(rows, staging.fork));
-}
-
 /** Reads each node's row into the fork, because defaults and triggers may have changed what was written. */
 export async function readBack(rows: RestoreRows, em: EntityManager): Promise<Found> {
   const roots = new Set(rows.graph.roots);
-  const wanted = rows.all.filter(({ fate, node }) => fate !== 'reference' || roots.has(node));
+  const wanted = rows.all.filter(({ fate, node }) => fate !== 'absent' && (fate !== 'reference' || roots.has(node)));
   const found = new Map<CheckedNode, Entity | undefined>();
   // Refresh inserted rows too, because the fork may still hold a deleted entity that had the same key.
   for (const refresh of [true, false]) {
@@ -33,12 +27,17 @@ export async function readBack(rows: RestoreRows, em: EntityManager): Promise<Fo
     const entities = await reader.read(some.map((row) => rows.addressOf(row)));
     some.forEach(({ node }, index) => found.set(node, entities[index]));
   }
-  await complete(wanted, found, em);
+  await complete(rows, wanted, found, em);
   return found;
 }
 
 /** Gives the entities the collections and the hints that they have in the dump. */
-async function complete(wanted: readonly RestoreRow[], found: Found, em: EntityManager): Promise<void> {
+async function complete(
+  rows: RestoreRows,
+  wanted: readonly RestoreRow[],
+  found: Found,
+  em: EntityManager,
+): Promise<void> {
   const hints = new HintWriter();
   const unknown = new Map<Field, Entity[]>();
   for (const { node, plan, fate } of wanted) {
@@ -56,6 +55,7 @@ async function complete(wanted: readonly RestoreRow[], found: Found, em: EntityM
       const members = node.values[field.index] as Members | undefined;
       const held = entity[field.name];
       if (!members || members.unloaded || (isCollection(held) && isEdited(held))) continue;
+      if (members.items.some((item) => rows.exclusions.has(item.plan))) continue;
       const items = members.items.map((item) => found.get(item));
       // A row that was there before may have more members than the dump knows of.
       if (fate === 'insert' && !members.partial && !items.includes(undefined)) {

@@ -1,17 +1,20 @@
 import type { CheckedNode } from '../../core/model/graph';
 import type { Plan } from '../../core/model/plan';
 import type { EntityTables } from '../orm/entity-tables';
-import type { Payload } from '../orm/payloads';
-import { sqlOfStored } from '../orm/stored-values';
+import { JSON_NULL, type Payload } from '../orm/payloads';
+import { sqlOfStored, type Stored } from '../orm/stored-values';
 import { readField } from '../../core/orm/entity/properties';
 import { setField } from '../orm/set-field';
 import type { Entity } from '../../core/orm/entity/state';
-import { flatKeyOf } from '../../core/orm/manager/identity-map';
 import type { Field } from '../../core/orm/metadata/fields';
 import type { ExactValues } from '../exact-values';
-import { columnIn, comparableText, type HeldKey } from '../foreign-keys';
+import { respell, type RowNotes } from '../row-notes';
+import { columnIn, comparableText, type HeldKey, keyValueOf } from '../foreign-keys';
 
-/** A foreign key with its target. It has a `relation`, or else the target's `column`, if only the database knows of it. */
+/**
+ * A foreign key with its target. It has a `relation`. If only the database knows of it, it has the target's `column`,
+ * and `value` is what the target has there in the dump.
+ */
 export interface RowLink extends Omit<HeldKey, 'relation'> {
   readonly target: RestoreRow;
   readonly relation?: HeldKey['relation'];
@@ -20,14 +23,20 @@ export interface RowLink extends Omit<HeldKey, 'relation'> {
 
 /** One row of a restore. While it is written, its entity belongs to no fork, and only holds the values. */
 export class RestoreRow {
-  /** What the restore does with the row. `reference` means that the dump has only its key, so it must exist. */
-  fate: 'insert' | 'update' | 'skip' | 'reference';
+  /** What the restore does with the row. `reference` means that the dump has only its key, so it must exist,
+   * and `absent` that its class is excluded, and that it isn't known to be in the database. */
+  fate: 'insert' | 'update' | 'skip' | 'reference' | 'absent';
+  /** Of a class that is left out. It is only looked for, if another row needs it. */
+  isExcluded = false;
   links: RowLink[] = [];
   /** The foreign keys that are inserted as null and set by a later update, because they are part of a cycle. */
   postponed: RowLink[] = [];
   /** The rows that it is inserted together with, itself included, because they require each other. */
   knot: readonly RestoreRow[] | undefined = undefined;
   exact: ExactValues | undefined = undefined;
+  notes: RowNotes | undefined = undefined;
+  /** The properties that the dump lacks, and that `onCreate` has filled. */
+  madeAfresh: string[] | undefined = undefined;
   /** The parts of its key that the database has yet to give. */
   awaited: readonly Field[] = [];
   /** What its insert has sent, with the key that the database gave. */
@@ -58,9 +67,26 @@ export class RestoreRow {
     return this.links.some((link) => link.field === field);
   }
 
+  setExact(name: string, stored: Stored): void {
+    this.exact ??= new Map();
+    this.exact.set(name, stored);
+  }
+
   /** The values to write, with the keys that the related rows have by now. The links in `without` are null. */
   payload(without: readonly RowLink[] = []): Payload {
     this.followKeys();
+    const payload = this.#exactPayload(without);
+    if (!this.notes) return payload;
+    for (const [name, { is, of }] of Object.entries(this.notes.spelled ?? {})) {
+      if (!Object.hasOwn(payload, name) || payload[name] === null) continue;
+      const parts = respell([payload[name]].flat(Infinity), of, is);
+      payload[name] = parts.length === 1 ? parts[0] : parts;
+    }
+    for (const name of this.notes.jsonNulls ?? []) if (payload[name] === null) payload[name] = JSON_NULL;
+    return payload;
+  }
+
+  #exactPayload(without: readonly RowLink[]): Payload {
     const { isNew, was } = this.node;
     const isSaved = (name: string): boolean => !isNew && !(was && name in was);
     if (without.length === 0 && !this.exact) return this.tables.payloads.of(this.entity, isSaved);
@@ -96,13 +122,7 @@ export class RestoreRow {
         this.exact?.delete(field.loadedKeys[0]);
         continue;
       }
-      const by = target.plan.byName.get(relation.targetKey ?? '');
-      const key = by ? [readField(target.entity, by)] : flatKeyOf(target.entity);
-      const types = by ? [by.type] : target.plan.idTypes;
-      const parts = key.map((part, index) =>
-        field.type.conversion ? part : (types[index]?.conversion?.toPortable(part) ?? part),
-      );
-      setField(holder, field, parts.length === 1 ? parts[0] : parts);
+      setField(holder, field, keyValueOf(field, relation, target.plan, target.entity));
     }
   }
 }

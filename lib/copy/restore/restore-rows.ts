@@ -5,20 +5,27 @@ import { type CheckedGraph, type CheckedNode, type Members, Node } from '../../c
 import { groupsOf } from '../../core/model/groups';
 import { Paths } from '../../core/model/paths';
 import type { Plan } from '../../core/model/plan';
-import { TablesByClass } from '../orm/entity-tables';
+import type { Exclusions } from '../class-names';
+import type { EntityTables } from '../orm/entity-tables';
+import { TablesByClass } from '../orm/tables-by-class';
 import { markAsReference } from '../orm/payloads';
 import type { Sql } from '../orm/sql';
-import { DescribedTables, type MappedTable, tablesOfClass } from '../orm/described-tables';
+import { type DescribedTable, tablesOfClass } from '../orm/described-tables';
 import { stateOf } from '../../core/orm/entity/state';
 import { setSchema } from '../../core/orm/manager/identity-map';
 import { type Address, addressesOf, addressText, targetAddressOf } from '../addresses';
 import { type HeldKey, foreignKeysOf } from '../foreign-keys';
-import { addPlainLinks } from './plain-links';
+import { respell } from '../row-notes';
+import { pivotTablesOf } from './collections';
+import type { RestoreInput } from './read-input';
+import { undoSetters } from './undo-setters';
 import { RestoreRow } from './restore-row';
 
 /** The rows of one restore, linked to each other. */
 export class RestoreRows {
   readonly all: RestoreRow[] = [];
+  readonly graph: CheckedGraph;
+  readonly exclusions: Exclusions;
   readonly #catalog: Catalog;
   readonly #builder: Builder;
   readonly #byEntity = new Map<unknown, RestoreRow>();
@@ -26,28 +33,39 @@ export class RestoreRows {
   #byAddress: Map<string, RestoreRow> | undefined;
 
   constructor(
-    readonly graph: CheckedGraph,
+    { graph, exact, notes, exclusions }: RestoreInput,
     readonly sql: Sql,
   ) {
+    this.graph = graph;
+    this.exclusions = exclusions;
     this.#catalog = Catalog.of(sql.em.config);
-    this.tables = new TablesByClass(sql, new DescribedTables(sql));
+    this.tables = new TablesByClass(sql);
     // Ignore `forceUndefined`: an undefined value is left out of the insert, and would get the column's default.
     this.#builder = new Builder(false);
     for (const node of graph.nodes) pointChildrenAt(node);
     this.#add(graph.nodes);
     for (const row of this.all.filter(({ isWritten }) => isWritten)) {
+      row.exact = exact.get(row.node);
+      row.notes = notes.get(row.node);
       row.links = foreignKeysOf(row.plan, row.entity).map((key) => ({ ...key, target: this.#targetOf(key, row) }));
     }
   }
 
-  /** Asks the database about the tables of the rows and about these others, and adds the links that only it knows of. */
-  async describe(others: readonly MappedTable[]): Promise<void> {
+  /** Asks the database about the tables of the rows and their links. */
+  async describe(): Promise<void> {
     const written = this.all.filter(({ isWritten }) => isWritten);
     const own = groupsOf(written, ({ tables }) => tables).flatMap(([{ plan, node }]) =>
       tablesOfClass(plan.meta, node.schema),
     );
-    await this.tables.catalog.load([...own, ...others]);
-    addPlainLinks(written);
+    await this.tables.catalog.load([...own, ...pivotTablesOf(this)]);
+  }
+
+  /** The tables that the restore writes rows or links to, as far as it has decided. */
+  writtenTables(): DescribedTable[] {
+    const ofRows = new Set<EntityTables>();
+    for (const { isWritten, tables } of this.all) if (isWritten) ofRows.add(tables);
+    const pivots = pivotTablesOf(this).flatMap((pivot) => this.tables.catalog.get(pivot) ?? []);
+    return [...new Set([...[...ofRows].flatMap(({ described }) => described), ...pivots])];
   }
 
   of(node: CheckedNode): RestoreRow {
@@ -82,12 +100,14 @@ export class RestoreRows {
     try {
       for (node of nodes) setSchema(stateOf(this.#builder.create(node)!), node.schema);
       for (node of nodes) this.#builder.fill(node);
+      for (node of nodes) undoSetters(node.entity!, node.plan, node.values);
     } catch (cause) {
       const message = 'is refused by its constructor or a setter (see error.cause)';
       throw invalidDump([{ path: new Paths(this.graph).to(node), message }], cause);
     }
     return nodes.map((node) => {
       const row = new RestoreRow(node, this.tables.of(node.plan.meta, node.schema));
+      row.isExcluded = this.exclusions.has(node.plan);
       if (!row.isWritten) markAsReference(row.entity);
       this.#byEntity.set(row.entity, row);
       this.all.push(row);
@@ -98,7 +118,9 @@ export class RestoreRows {
   #targetOf(key: HeldKey, owner: RestoreRow): RestoreRow {
     const direct = this.#byEntity.get(key.value);
     if (direct?.isWritten) return direct;
-    const address = targetAddressOf(key, owner.entity, this.#catalog)!;
+    let address = targetAddressOf(key, owner.entity, this.#catalog)!;
+    const spelled = owner.notes?.spelled?.[key.field.loadedKeys[0]];
+    if (spelled) address = { ...address, parts: respell(address.parts, spelled.is, spelled.of) };
     // A reference by target key and the row that it means can be two entities in one dump.
     if (direct && !address?.by) return direct;
     this.#byAddress ??= new Map(

@@ -1,35 +1,17 @@
-import { DumpError, invalidOptions } from '../../core/errors';
-import type { CheckedGraph } from '../../core/model/graph';
-import { Paths } from '../../core/model/paths';
+import { DumpError, invalidDump } from '../../core/errors';
 import { jsonTextsIn } from '../orm/json-text';
 import { touches } from '../../core/orm/entity/snapshots';
-import { pivotTablesOf } from './many-to-many';
+import type { Payload } from '../orm/payloads';
+import { bytesInSql } from '../statement-chunks';
+import type { RestoreRow } from './restore-row';
 import type { RestoreRows } from './restore-rows';
 
-/** Refuses a dump that doesn't hold the values of its rows, or holds what is no row. */
-export function checkRestorable(graph: CheckedGraph): void {
-  for (const node of graph.nodes) {
-    const path = (): string => new Paths(graph).to(node);
-    if (node.state !== 'loaded' && node.state !== 'bare') {
-      const message =
-        'This entity is not in the dump, which is not self-contained. Make it with extract(), pack() or selfRef.';
-      throw invalidOptions(message, path());
-    }
-    const refuse = (message: string): DumpError => new DumpError('UNSUPPORTED_VALUE', message, { path: path() });
-    if (node.plan.virtual || node.plan.meta.view) throw refuse('A virtual entity or a view has no table to write to.');
-    if (node.state === 'bare' && node.was) {
-      throw refuse('The dump has edits to this entity, but not its row. Use load() and flush.');
-    }
-  }
-}
+/** Room for a statement's keywords and its table's name. */
+const BYTES_AROUND_VALUES = 300;
 
 /** Names a table among those to be written that can't roll back, such as one of MyISAM. */
 export function describeFixedTable(rows: RestoreRows): string | undefined {
-  const written = new Set(rows.all.flatMap(({ isWritten, tables }) => (isWritten ? tables : [])));
-  const pivots = rows.sql.dialect === 'mysql' ? pivotTablesOf(rows).map((place) => rows.tables.catalog.get(place)) : [];
-  const table = [...[...written].flatMap(({ described }) => described), ...pivots].find(
-    (own) => own?.engine && !own.isTransactional,
-  );
+  const table = rows.writtenTables().find(({ engine, isTransactional }) => engine && !isTransactional);
   return table && `The table ${table.name} has the engine ${table.engine}, which can't roll back`;
 }
 
@@ -47,4 +29,40 @@ export async function refuseJsonText(rows: RestoreRows): Promise<void> {
       'This driver gives JSON columns as text, so this string may be such a text. Make the dump with extract(), which parses them, or use @mikro-orm/mariadb.';
     throw new DumpError('UNSUPPORTED_VALUE', message, { path: rows.pathToColumn(row, field.loadedKeys[0]) });
   }
+}
+
+export function checkComplete(rows: RestoreRows, row: RestoreRow, payload: Payload): void {
+  const prop = row.tables.payloads.lacking(payload).find(({ name }) => !row.tables.columnOf(name)?.isGenerated);
+  if (!prop) return;
+  const message =
+    'is not in the dump, and its column has no default (extract() brings every column that is not excluded)';
+  throw invalidDump([{ path: rows.pathToColumn(row, prop.name), message }]);
+}
+
+/** Refuses a row that no statement can carry, since the ORM writes each value into the statement's text. */
+export function checkSendable(rows: RestoreRows, row: RestoreRow, payload: Payload): void {
+  const { em, packetSize } = rows.sql;
+  const refuse = (name: string, message: string): never => {
+    throw new DumpError('UNSUPPORTED_VALUE', message, { path: rows.pathToColumn(row, name) });
+  };
+  for (const name in payload) {
+    const value = payload[name];
+    // SQLite and PostgreSQL would end the statement there.
+    if (typeof value === 'string' && value.includes('\0') && em.getPlatform().quoteValue(value).includes('\0')) {
+      refuse(name, "This text has a NUL character, which this driver can't write. Remove it, as a mask can.");
+    }
+  }
+  if (packetSize === Infinity || bytesInSql(payload) < packetSize / 4) return;
+  const sizes = Object.keys(payload).map((name) => {
+    const cells = row.tables.payloads.cells(payload, [name]);
+    const text = cells.map(({ column, sql, value }) => column + em.getPlatform().formatQuery(sql, [value])).join();
+    return { name, bytes: Buffer.byteLength(text) };
+  });
+  const total = sizes.reduce((sum, { bytes }) => sum + bytes + 4, BYTES_AROUND_VALUES);
+  if (total <= packetSize) return;
+  const [largest] = sizes.sort((a, b) => b.bytes - a.bytes);
+  refuse(
+    largest.name,
+    `With this value, the row's statement has ${total} bytes, and the server's max_allowed_packet is ${packetSize}. Raise that setting, or replace the value in a mask.`,
+  );
 }

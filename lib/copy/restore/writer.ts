@@ -1,5 +1,5 @@
 import { PER_STATEMENT, statementChunksOf } from '../statement-chunks';
-import { DumpError, invalidDump } from '../../core/errors';
+import { DumpError } from '../../core/errors';
 import { addTo, groupsOf } from '../../core/model/groups';
 import { insertTogether } from '../orm/constraints';
 import type { EntityTables } from '../orm/entity-tables';
@@ -9,6 +9,7 @@ import { drawKeys, moveSequences } from '../orm/sequences';
 import { changingOf, updateRows } from '../orm/updates';
 import { setField } from '../orm/set-field';
 import type { RestoreRow } from './restore-row';
+import { checkComplete, checkSendable } from './unrestorable';
 import type { RestoreRows } from './restore-rows';
 
 /** The properties that a write sets. Rows of one class and schema that set the same ones share one array. */
@@ -55,7 +56,7 @@ export class Writer {
       const unsent = row.links.filter((link) => this.#unsent.has(link.target) && !row.postponed.includes(link));
       if (unsent.some(({ target }) => target.awaitsKey)) await this.#send();
       const write = this.#writeOf(row, row.payload(row.postponed));
-      if (!this.#batches.has(write.kind)) this.#checkComplete(write);
+      if (!this.#batches.has(write.kind)) checkComplete(this.rows, row, write.payload);
       // A row may refer to an earlier row of the same statement. A target in another statement must be sent first.
       if (unsent.some(({ target }) => (this.#unsent.get(target) ?? write.kind) !== write.kind)) await this.#send();
       addTo(this.#batches, write.kind, write);
@@ -82,7 +83,7 @@ export class Writer {
     for (const row of knot) row.written = row.payload(row.postponed);
     const writes = knot.map((row) => this.#writeOf(row, row.written!));
     const batches = groupsOf(writes, ({ kind }) => kind).map((group) => {
-      this.#checkComplete(group[0]);
+      checkComplete(this.rows, group[0].row, group[0].payload);
       this.#noteGiven(group[0]);
       return { tables: group[0].row.tables, payloads: group.map(({ payload }) => payload) };
     });
@@ -146,7 +147,7 @@ export class Writer {
   async #insertBatches(batches: readonly RowWrite[][]): Promise<void> {
     for (const writes of batches) {
       this.#noteGiven(writes[0]);
-      for (const batch of statementChunksOf(writes, ({ payload }) => payload)) {
+      for (const batch of statementChunksOf(writes, ({ payload }) => payload, this.rows.sql.packetSize)) {
         await insertRows(
           writes[0].row.tables,
           batch.map(({ payload }) => payload),
@@ -166,7 +167,7 @@ export class Writer {
   async #update(writes: readonly RowWrite[], report: (count: number) => Promise<void>): Promise<void> {
     for (const group of groupsOf(writes, ({ kind }) => kind)) {
       const [{ row, kind: names }] = group;
-      for (const batch of statementChunksOf(group, ({ payload }) => payload)) {
+      for (const batch of statementChunksOf(group, ({ payload }) => payload, this.rows.sql.packetSize)) {
         const payloads = batch.map(({ payload }) => payload);
         if (!(await updateRows(row.tables, payloads, names))) {
           const message =
@@ -180,7 +181,7 @@ export class Writer {
 
   #writeOf(row: RestoreRow, payload: Payload, names: Kind = Object.keys(payload)): RowWrite {
     const { tables } = row;
-    this.#checkText(row, payload);
+    checkSendable(this.rows, row, payload);
     let kind = this.#lastKinds.get(tables);
     if (kind?.length !== names.length || kind.some((name, index) => name !== names[index])) {
       const kinds = this.#kinds.get(tables) ?? new Map<string, Kind>();
@@ -190,24 +191,5 @@ export class Writer {
       this.#lastKinds.set(tables, kind);
     }
     return { row, payload, kind };
-  }
-
-  /** Refuses a NUL character. The ORM inlines values, and SQLite and PostgreSQL would end the statement there. */
-  #checkText(row: RestoreRow, payload: Payload): void {
-    for (const name in payload) {
-      const value = payload[name];
-      if (typeof value !== 'string' || !value.includes('\0')) continue;
-      if (!this.rows.sql.em.getPlatform().quoteValue(value).includes('\0')) continue;
-      const message = "This text has a NUL character, which this driver can't write. Remove it, as a mask can.";
-      throw new DumpError('UNSUPPORTED_VALUE', message, { path: this.rows.pathToColumn(row, name) });
-    }
-  }
-
-  #checkComplete({ row, payload }: RowWrite): void {
-    const prop = row.tables.payloads.lacking(payload);
-    if (!prop) return;
-    const message =
-      'is not in the dump, and its column has no default (extract() brings every column that is not excluded)';
-    throw invalidDump([{ path: this.rows.pathToColumn(row, prop.name), message }]);
   }
 }

@@ -1,0 +1,82 @@
+import { DumpError } from '../../core/errors';
+import { addTo, groupsOf } from '../../core/model/groups';
+import { describeAddress } from '../addresses';
+import type { EntityTables } from '../orm/entity-tables';
+import { findSpelled } from '../orm/key-lookup';
+import { counted } from '../wording';
+import type { ExtractReader } from './extract-reader';
+import type { Picked } from './picked';
+
+/**
+ * A query on a table of PostgreSQL also shows the rows of the tables that name it in `inherits`. Such a row that the
+ * extract has under both classes stays only under its own. Returns a warning for those that it has only as the parent's.
+ */
+export async function settleInheritedRows({ rows, tables }: ExtractReader): Promise<string[]> {
+  const { sql } = tables;
+  if (!sql.isPostgres) return [];
+  const tablesOf = ({ plan, address }: Picked): EntityTables => tables.of(plan.meta, address.schema);
+  const groups = groupsOf(rows.loaded(), tablesOf);
+  const warnings: string[] = [];
+  for (const group of groups.filter(([first]) => tablesOf(first).described[0]?.isInherited)) {
+    const parent = tablesOf(group[0]);
+    const [{ name, spelling }] = parent.described;
+    const home = `(select relname from pg_class where oid = ${name}.tableoid) as home`;
+    const keys = group.map(({ address }) => parent.payloads.keyCellsOf(address.parts));
+    const found = await findSpelled(
+      sql,
+      { from: name, columns: [home, `tableoid = ${sql.em.getPlatform().quoteValue(name)}::regclass as own`] },
+      keys,
+    );
+    const byHeir = new Map<string, Picked[]>();
+    for (const [index, row] of group.entries()) {
+      if (found[index].length > 1) {
+        refuse(
+          row,
+          `The key ${describeAddress(row.address)} is in several tables that inherit from one another, so the ORM can't tell those rows apart.`,
+        );
+      }
+      if (found[index][0]?.own === false) addTo(byHeir, String(found[index][0].home), row);
+    }
+    for (const [heir, strays] of byHeir) {
+      const own = groups.find(([first]) => tablesOf(first).described[0]?.spelling.name === heir)?.[0];
+      if (own) mergeIntoHeir(strays, own, parent, tablesOf(own), rows);
+      const left = strays.filter(({ alias }) => !alias).length;
+      if (left === 0) continue;
+      warnings.push(
+        `The extract has ${counted(left, 'row')} of the table ${heir} as ${group[0].plan.name}, so a restore inserts them into ${spelling.name}, which it inherits from. Map a class for ${heir} and extract that, to keep them there.`,
+      );
+    }
+  }
+  return warnings;
+}
+
+function mergeIntoHeir(
+  strays: readonly Picked[],
+  sample: Picked,
+  parent: EntityTables,
+  heir: EntityTables,
+  rows: ExtractReader['rows'],
+): void {
+  const needed = new Set<Picked>();
+  for (const { links, members } of rows.loaded()) {
+    for (const { target } of links) needed.add(target.real);
+    for (const items of members?.values() ?? []) for (const { real } of items) needed.add(real);
+  }
+  const hasSameKey = parent.keyColumns.join() === heir.keyColumns.join();
+  for (const row of strays) {
+    const twin = hasSameKey ? rows.find({ ...sample.address, parts: row.address.parts }) : undefined;
+    if (hasSameKey && twin?.state !== 'loaded') continue;
+    if (!twin || needed.has(row)) {
+      refuse(
+        row,
+        `The row ${describeAddress(row.address)} is in the table of ${sample.plan.name}, which inherits from this one, and would be copied into both. Extract it as one of the two classes only.`,
+      );
+    }
+    row.alias = twin;
+    row.state = 'wanted';
+  }
+}
+
+function refuse({ plan }: Picked, message: string): never {
+  throw new DumpError('UNSUPPORTED_VALUE', message, { path: plan.name });
+}

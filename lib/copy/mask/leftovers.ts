@@ -1,0 +1,87 @@
+import { invalidOptions } from '../../core/errors';
+import type { Plan } from '../../core/model/plan';
+import { initField, readField } from '../../core/orm/entity/properties';
+import { stateOf } from '../../core/orm/entity/state';
+import { portableOf } from '../../core/orm/hooks/copies';
+import type { Picked } from '../extract/picked';
+import { relationIn } from '../foreign-keys';
+import type { EntityTables } from '../orm/entity-tables';
+import { cellsOf, columnsOf } from './columns';
+import type { RuleBook } from './rules';
+
+const UUID = /^[\da-f]{8}(-?[\da-f]{4}){3}-?[\da-f]{12}$/i;
+
+/** The rows of one class under a mask. `changed` has the paths of the columns in which it has changed a value. */
+export interface MaskedClass {
+  readonly plan: Plan;
+  readonly tables: EntityTables;
+  readonly rows: readonly Picked[];
+  readonly changed: ReadonlySet<string>;
+  /** `undefined` for a mask function. */
+  readonly rules: RuleBook | undefined;
+}
+
+function hasMaskedColumn({ plan, changed, rules }: MaskedClass): boolean {
+  return changed.size > 0 || columnsOf(plan).some(({ path }) => rules?.replaces(plan, path));
+}
+
+/** Leaves out the columns that the database computes, perhaps from a masked one. Returns their paths. */
+export function dropGeneratedColumns(masked: MaskedClass): string[] {
+  const { plan, tables, rows, changed, rules } = masked;
+  if (!hasMaskedColumn(masked)) return [];
+  const generated = columnsOf(plan).filter(
+    ({ path, field }) =>
+      field.role === 'value' &&
+      !field.primary &&
+      tables.columnOf(field.loadedKeys[0])?.isGenerated &&
+      !changed.has(path) &&
+      !rules?.hasOwnRule(plan, path),
+  );
+  const paths = generated.map(({ path }) => path);
+  if (paths.length === 0) return paths;
+  for (const row of rows) {
+    for (const { path, holder, field } of cellsOf(plan, row.entity!)) {
+      if (!paths.includes(path)) continue;
+      initField(holder, stateOf(holder), field, undefined);
+      row.exact?.delete(field.loadedKeys[0]);
+    }
+  }
+  return paths;
+}
+
+/** Refuses a search vector that has no rule of its own. A mask function has no rules, and gets a warning instead. */
+export function checkSearchVectors(masked: MaskedClass, dropped: readonly string[]): string[] {
+  const { plan, tables, changed, rules } = masked;
+  if (!hasMaskedColumn(masked)) return [];
+  const warnings: string[] = [];
+  for (const { path, field } of columnsOf(plan)) {
+    const type = tables.columnOf(field.loadedKeys[0])?.type ?? field.prop.columnTypes?.[0];
+    if (!type?.startsWith('tsvector') || dropped.includes(path) || changed.has(path) || rules?.hasOwnRule(plan, path)) {
+      continue;
+    }
+    const problem = 'search vector may hold the words of a masked column';
+    if (rules) {
+      const message = `This ${problem}, so it needs a rule of its own: null, a function such as () => '', or 'keep'.`;
+      throw invalidOptions(message, `${plan.name}.${path}`);
+    }
+    warnings.push(`The mask has left ${plan.name}.${path} as it is, and that ${problem}.`);
+  }
+  return warnings;
+}
+
+/** A warning for each key that is real text, such as an e-mail address, and that the mask has passed over. */
+export function textKeyWarningsOf({ plan, rows, changed, rules }: MaskedClass): string[] {
+  const telling = plan.primary.filter((field) => {
+    if (relationIn(plan, field) || field.type.kind === 'objectid') return false;
+    if (changed.has(field.name) || rules?.hasOwnRule(plan, field.name)) return false;
+    return rows.some(({ entity }) => {
+      const value = portableOf(field, readField(entity!, field));
+      const isNumber = /int|serial|numeric|decimal/.test(field.prop.columnTypes?.[0] ?? '');
+      return typeof value === 'string' && !isNumber && !UUID.test(value);
+    });
+  });
+  return telling.map(
+    ({ name }) =>
+      `The key ${plan.name}.${name} is text, and is copied as it is. Give it a mask rule of its own, which may be 'keep'.`,
+  );
+}

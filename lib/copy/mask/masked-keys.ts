@@ -1,0 +1,129 @@
+import { invalidOptions } from '../../core/errors';
+import { addTo, groupsOf } from '../../core/model/groups';
+import type { Catalog } from '../../core/model/catalog';
+import type { Field } from '../../core/orm/metadata/fields';
+import { addressesOf, addressText } from '../addresses';
+import type { Picked } from '../extract/picked';
+import { columnIn, keyValueOf, relationIn } from '../foreign-keys';
+import { KeyTargets } from '../key-targets';
+import { isSameTable } from '../orm/described-tables';
+import type { EntityTables } from '../orm/entity-tables';
+import { setField } from '../orm/set-field';
+import type { TablesByClass } from '../orm/tables-by-class';
+import type { Replacement, RuleBook } from './rules';
+
+/** A place that holds the key of another row. `valueOf` gives what it must hold, by that row's key as it is now. */
+interface Reference {
+  readonly holder: object;
+  readonly field: Field;
+  readonly target: Picked;
+  valueOf(): unknown;
+}
+
+/** Gives rows the keys that their rules have made, and makes every reference to such a row follow. */
+export class MaskedKeys {
+  readonly #references = new Map<Picked, Reference[]>();
+  readonly #changed = new Set<Picked>();
+  readonly #settled = new Set<Picked>();
+
+  /** The entities must still have their real keys. */
+  constructor(
+    private readonly rows: readonly Picked[],
+    private readonly rules: RuleBook,
+    private readonly tables: TablesByClass,
+  ) {
+    for (const row of rows) {
+      for (const { holder, field, relation, top, target } of row.links) {
+        const { real } = target;
+        if (real.state !== 'loaded' && rules.masksKeyOf(real.plan)) {
+          const message = `This refers to an excluded ${real.plan.name}, whose key has a mask rule. Give it the rule null, or extract that class too.`;
+          throw invalidOptions(message, `${row.plan.name}.${top.name}`);
+        }
+        const valueOf = (): unknown =>
+          field.role === 'one' ? real.entity : keyValueOf(field, relation, real.plan, real.entity!);
+        addTo(this.#references, row, { holder: holder!, field, target: real, valueOf });
+      }
+      for (const [field] of row.members ?? []) {
+        const item = row.membersIn(field)!.find(({ state, plan }) => state !== 'loaded' && rules.masksKeyOf(plan));
+        if (!item) continue;
+        const message = `This links an excluded ${item.plan.name}, whose key has a mask rule. Extract that class too.`;
+        throw invalidOptions(message, `${row.plan.name}.${field.name}`);
+      }
+    }
+    const groups = groupsOf(rows, (row) => this.#tablesOf(row));
+    for (const group of groups) this.#addDatabaseKeys(group, groups);
+  }
+
+  apply(keys: readonly Replacement[], catalog: Catalog): void {
+    const byEntity = new Map<unknown, Picked>(this.rows.map((row) => [row.entity, row]));
+    for (const { holder, field, value } of keys) {
+      const row = byEntity.get(holder);
+      if (!row) continue;
+      if (value === null) throw invalidOptions('The mask gave this key no value.', `${row.plan.name}.${field.name}`);
+      setField(holder, field, value);
+      this.#changed.add(row);
+    }
+    for (const row of this.rows) this.#settleKey(row);
+    for (const references of this.#references.values()) for (const reference of references) this.#follow(reference);
+    for (const row of this.#changed) [row.address] = addressesOf(row.entity!, catalog);
+  }
+
+  /** Refuses two rows with one key. Call it once the keys are known to fit their columns. */
+  checkDistinct(): void {
+    for (const [row, twin] of groupsOf(this.rows, ({ address }) => addressText(address))) {
+      if (!twin) continue;
+      const message = 'The mask gave two rows the same key. Make it from the real key, with a counter or a keyed hash.';
+      throw invalidOptions(message, `${row.plan.name}.${row.plan.primary[0].name}`);
+    }
+  }
+
+  /** A key that holds a reference changes with that one's target, whose own key must be settled first. */
+  #settleKey(row: Picked): void {
+    if (this.#settled.has(row)) return;
+    this.#settled.add(row);
+    for (const reference of this.#references.get(row) ?? []) {
+      if (!reference.field.primary) continue;
+      this.#settleKey(reference.target);
+      if (this.#follow(reference)) this.#changed.add(row);
+    }
+  }
+
+  #follow(reference: Reference): boolean {
+    if (!this.#changed.has(reference.target)) return false;
+    setField(reference.holder, reference.field, reference.valueOf());
+    return true;
+  }
+
+  #tablesOf({ plan, address }: Picked): EntityTables {
+    return this.tables.of(plan.meta, address.schema);
+  }
+
+  /** Adds the foreign keys that only the database knows of, since their columns are mapped as plain values. */
+  #addDatabaseKeys(group: readonly Picked[], groups: readonly Picked[][]): void {
+    const [{ address }] = group;
+    for (const key of this.#tablesOf(group[0]).described.flatMap(({ foreignKeys }) => foreignKeys)) {
+      const isParent = ({ described, keyColumns }: EntityTables): boolean =>
+        described.some(({ spelling }) => isSameTable(spelling, key.spelling.parent, this.tables.sql)) &&
+        keyColumns.some((column) => key.parentColumns.includes(column.toLowerCase()));
+      const parent = this.rules.withMaskedKeys.find(({ meta }) => isParent(this.tables.of(meta, address.schema)));
+      if (!parent) continue;
+      const targets = groups.filter(([first]) => isParent(this.#tablesOf(first))).flat();
+      const known = new KeyTargets(key, this.#tablesOf(group[0]), targets);
+      for (const row of group) {
+        const target = known.of(row);
+        if (target === null) continue;
+        for (const [index, column] of key.columns.entries()) {
+          const { shape, holder, field, top } = columnIn(row.plan, row.entity!, column)!;
+          if (relationIn(shape, field) || (target === row && field.primary)) continue;
+          if (target) {
+            const valueOf = (): unknown => columnIn(target.plan, target.entity!, key.parentColumns[index])!.value;
+            addTo(this.#references, row, { holder, field, target, valueOf });
+          } else if (!this.rules.replaces(row.plan, top === field ? field.name : `${top.name}.${field.name}`)) {
+            const message = `This holds the key of a ${parent.name} that is not in the extract, and that key has a mask rule. Extract those rows too, or give this a rule.`;
+            throw invalidOptions(message, `${row.plan.name}.${top.name}`);
+          }
+        }
+      }
+    }
+  }
+}
