@@ -1,4 +1,4 @@
-// The entities and the rows that the snippets in copying.md work with.
+// The entities and the rows that the pages on copying work with.
 import { randomUUID } from 'node:crypto';
 import { defineEntity, MikroORM } from '@mikro-orm/sqlite';
 import { Dumpable, DumpExtension, getDumpService } from 'mikro-orm-dump';

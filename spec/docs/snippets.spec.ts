@@ -10,7 +10,7 @@ import { useRedis } from '../support/redis';
 import { PAGES, SHIPPED } from './pages';
 import { DECORATORS, programsOf, runnable } from './programs';
 
-/** The snippets on copying are run by `spec/cli/docs.spec.ts`. */
+/** The plan in the guide to copying is run by `spec/cli/docs.spec.ts`. */
 const LEFT_OUT = ['docs/architecture.md', 'CONTRIBUTING.md', 'docs/copying.md'];
 
 async function expectToRun(program, env = {}) {
