@@ -5,7 +5,6 @@ import {
   type EntityMetadata,
   type FindOptions,
   FlushMode,
-  ReferenceKind,
 } from '@mikro-orm/core';
 import { queryChunksOf } from '../../chunks';
 import { isCollection, isEdited } from '../entity/collections';
@@ -37,18 +36,6 @@ export interface RowQuery {
   filters?: FindOptions<object>['filters'];
   /** `'write'` reads from the primary, past any replica. */
   connectionType?: 'write';
-}
-
-/** The populate paths of the columns that a query leaves out. */
-export function lazyColumnsOf(meta: EntityMetadata): string[] {
-  return meta.props
-    .filter(({ lazy, persist, inherited }) => lazy && persist !== false && !inherited)
-    .filter(
-      ({ kind, owner }) =>
-        owner || [ReferenceKind.SCALAR, ReferenceKind.EMBEDDED, ReferenceKind.MANY_TO_ONE].includes(kind),
-    )
-    .filter(({ kind }) => kind !== ReferenceKind.MANY_TO_MANY)
-    .map(({ name, embeddedPath }) => embeddedPath?.join('.') ?? name);
 }
 
 /** Reads rows into the fork, with its filters and transaction and without a flush. With `many`, a condition may match several. */

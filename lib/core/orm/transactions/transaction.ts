@@ -32,8 +32,6 @@ export class Subtransaction {
   }
 }
 
-export type { Subtransaction as Stretch };
-
 /** An outermost transaction of the database. A write outside any has one to itself. */
 export class Transaction {
   outcome: 'open' | 'committed' | 'rolled back' = 'open';
