@@ -103,13 +103,14 @@ async function compare(world, ways: Record<string, Way>, run) {
   });
   // The ORM itself refuses or garbles some of the generated queries.
   fc.pre(isUsable && !withoutPhantoms[0].result.error);
-  // Its flush of the deletion would write such values too, and leave the fork otherwise than any dump of it.
-  fc.pre(!run.deletesFirst || !(await hasPhantoms(world, run, query)));
+  // The flush of the deletion would write such values too, or has left an edit behind.
+  fc.pre(!run.deletesFirst || !(hadPhantoms || (await hasPhantoms(world, run, query))));
   const expected = hadPhantoms ? await future(world, run, ({ em }) => runQuery(em, query)) : withoutPhantoms;
 
   for (const [name, way] of Object.entries(ways)) {
     const actual = await future(world, run, (app) => way(app, query, run.watchesLoads));
     if (isDeepStrictEqual(actual, expected) || isDeepStrictEqual(actual, withoutPhantoms)) continue;
+    fc.pre(!(await writesUnasked(world, run, query)));
     const closer = agreement(expected, actual) > agreement(withoutPhantoms, actual) ? expected : withoutPhantoms;
     expect.fail(`${name} ${difference(query, closer, actual)}`);
   }
@@ -119,6 +120,16 @@ async function hasPhantoms({ db }, { watchesLoads }, query) {
   const { em } = new Application(db, watchesLoads);
   await runQuery(em, { ...query, deletesFirst: false });
   return dropPhantomEdits(em);
+}
+
+/** Whether the ORM's flush writes after this query, though its comparator shows no edit. */
+async function writesUnasked(world, run, query) {
+  const seen = await future(world, { ...run, steps: [] }, async ({ em }) => {
+    const found = await runQuery(em, query);
+    dropPhantomEdits(em);
+    return found;
+  });
+  return seen.find(({ step }) => step === 'last flush').sql.length > 0;
 }
 
 /** For how many steps two futures are the same. */
