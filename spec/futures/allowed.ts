@@ -1,4 +1,5 @@
 // The differences that the manual lists under "Where a load differs from a query". Nothing else is let through.
+import { inspect } from 'node:util';
 import { Collection, wrap } from '@mikro-orm/core';
 import { IS_V6 } from '../support/orm';
 import type { Application } from './application';
@@ -101,6 +102,12 @@ export function mayConstructTwice({ config }, meta, { populate = [], fields = []
     return path === '*' || new Set(roots).size < roots.length;
   };
   return config.get('forceEntityConstructor') && [...populate, ...fields].some(leadsBack);
+}
+
+/** A deleted entity has left the identity map, so a dump can't tell its class's turn in a flush. */
+export function inAnyOrder({ sql = [], events = [], ...rest }) {
+  const sorted = (items) => items.toSorted((a, b) => inspect(a, { depth: 8 }).localeCompare(inspect(b, { depth: 8 })));
+  return { ...rest, sql: sorted(sql), events: sorted(events) };
 }
 
 /** A transaction with `clear: true` makes the ORM lose a subclass's columns, which a loaded entity keeps. */

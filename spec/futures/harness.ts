@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import { isPossible, type Mapping } from '../mappings/harness';
 import { runs } from '../support/fuzz';
 import { metadataOf, openOrm } from '../support/orm';
-import { comparableLoadEvents, dropPhantomEdits, isSound, mayConstructTwice } from './allowed';
+import { comparableLoadEvents, dropPhantomEdits, inAnyOrder, isSound, mayConstructTwice } from './allowed';
 import { Application } from './application';
 import { Dice } from './dice';
 import { firstQuery, propertiesOf } from './queries';
@@ -167,7 +167,7 @@ async function future({ db, tables, samples }, run, getResult) {
     seen.push({ step: 'the end', tables: app.describe(await tables.read()) });
     await tables.putBack();
   }
-  return withoutClock(seen);
+  return withoutClock(run.deletesFirst ? seen.map(inAnyOrder) : seen);
 }
 
 const CLOCK = /\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?/g;

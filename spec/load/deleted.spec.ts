@@ -35,6 +35,16 @@ describe('An entity whose deletion was flushed', () => {
     return { em, user };
   }
 
+  inEachForm('leaves the relation that its flush has unset as read, so a find sends no select', async (write) => {
+    const { db, dumps, User } = await world();
+    const sender = db.fork();
+    const user = await sender.findOne(User, 1, { populate: ['profile'] });
+    await sender.remove(user.profile).flush();
+    const em = db.fork({ flushMode: 'commit' });
+    await dumps.load(await write(dumps, user), { em });
+    expect(await db.queriesOf(() => em.findOne(User, 1))).to.eql([]);
+  });
+
   for (const populate of [[], ['profile', 'team.users', 'groups'], ['groups.users']]) {
     inEachForm(`is readable and stays deleted, with [${populate}] populated`, async (write) => {
       const w = await world();

@@ -111,6 +111,8 @@ export class Snapshots {
     if (!state.__initialized && this.meta.root.discriminatorColumn) delete snapshot[this.meta.root.discriminatorColumn];
     state.__originalEntityData = was ? Object.assign(snapshot, was) : snapshot;
     if (IS_VERSION_6) state.__touched = was !== undefined;
+    // A query has read each saved value, also where an edit has unset the property since.
+    for (const key in was) if (was[key] !== undefined) state.__loadedProperties.add(key);
   }
 
   /** The same for some keys only. */
