@@ -3,15 +3,21 @@
 
 /**
  * ARGV: a new version, the ttl. Answers '' for a key that is held. The new keys are written first, because a Redis that is
- * out of memory refuses only a script's first write.
+ * out of memory refuses only a script's first write. A version that ends in "@" gets the server's time: ioredis sends a
+ * command again after a reconnect, which would otherwise bring back a version that a writer has ended meanwhile.
  */
 export const CLAIM = `
 local versions = redis.call('MGET', unpack(KEYS))
 local known = {}
+local new = ARGV[1]
+if new:sub(-1) == '@' then
+  local time = redis.call('TIME')
+  new = new .. time[1]:sub(-4) .. time[2]
+end
 for i, key in ipairs(KEYS) do
   if not versions[i] then
-    redis.call('SET', key, ARGV[1], 'PX', ARGV[2])
-    versions[i] = ARGV[1]
+    redis.call('SET', key, new, 'PX', ARGV[2])
+    versions[i] = new
   elseif versions[i]:sub(1, 1) == '#' then
     versions[i] = ''
   else
