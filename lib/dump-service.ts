@@ -1,5 +1,6 @@
 import { type EntityManager, MikroORM } from '@mikro-orm/core';
 import { CacheFeature } from './cache/feature';
+import type { CachedOptions } from './cache/options';
 import type { CachedReads, CacheReportRow, CacheStats } from './cache/types';
 import type { Cloned, CloneOptions, ExtractOptions, RestoreOptions, RestoreResult } from './copy/call-options';
 import { CopyFeature } from './copy/feature';
@@ -40,8 +41,8 @@ export class DumpService extends TransferService {
    * The read methods of `em`, answered from the query cache, which needs the option `cache`. Without `em`, each call
    * takes the current context, so the result can be kept in a field.
    */
-  cached<EM extends AnyEntityManager = EntityManager>(em?: EM): CachedReads<EM> {
-    return this.#cache.cached(em) as CachedReads<EM>;
+  cached<EM extends AnyEntityManager = EntityManager>(em?: EM, options: CachedOptions = {}): CachedReads<EM> {
+    return this.#cache.cached(em, options) as CachedReads<EM>;
   }
 
   /** Tells the query cache of writes that this ORM didn't make: to these classes, or without any, to all. */

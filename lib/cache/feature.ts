@@ -1,13 +1,12 @@
 import type { EntityManager } from '@mikro-orm/core';
 import type { Engine } from '../core/engine';
 import { invalidOptions } from '../core/errors';
-import { checkArgument, LOAD_RULES } from '../core/options';
+import { checkArgument, checkOptions, LOAD_RULES } from '../core/options';
 import { onClose } from '../core/orm/closing';
 import { currentManager } from '../core/orm/manager/context';
 import type { AnyEntityManager } from '../core/types';
-import type { CacheServiceOptions } from './options';
+import { CACHED_RULES, type CachedOptions, type CacheServiceOptions } from './options';
 import { QueryCache } from './query-cache';
-import { cachedReads } from './reads/cached-reads';
 import type { CachedReads, CacheReportRow, CacheStats } from './types';
 
 /** The query cache as a service sees it. Without the option `cache` it does nothing, and refuses its methods. */
@@ -17,27 +16,27 @@ export class CacheFeature {
 
   constructor(
     private readonly engine: Engine,
-    { cache: options }: CacheServiceOptions,
+    { cache: options, store }: CacheServiceOptions & { store?: unknown },
   ) {
     if (!options) return;
     const { config } = engine.host;
-    const cache = new QueryCache(config, options === true ? {} : options, engine.userStore, engine.store, {
-      graphOf: (result) => engine.dumps.graphOf(result, { maxDepth: Infinity, includeHidden: true }),
-      settingsFor: (em) => engine.loads.into(em, {}, false),
-    });
+    const cache = new QueryCache(engine, options === true ? {} : options, store !== undefined);
     this.#cache = cache;
     // An ORM can connect again after it was closed, so that only delivers, and the cache stays attached.
     this.#forgetClosing = onClose(config, () => cache.deliver());
   }
 
-  cached(em: AnyEntityManager | undefined): CachedReads {
-    const { reader } = this.#cacheFor('cached()');
+  cached(em: AnyEntityManager | undefined, options: CachedOptions): CachedReads {
+    const cache = this.#cacheFor('cached()');
     const { host } = this.engine;
     if (em !== undefined) checkArgument('The argument of cached()', em, LOAD_RULES.em);
     if (em && em.config !== host.config) {
       throw invalidOptions("cached() takes an EntityManager of the service's own ORM.");
     }
-    return cachedReads(reader, () => (em?.getContext(false) as EntityManager | undefined) ?? currentManager(host));
+    const { ttl } = checkOptions('cached()', options, CACHED_RULES);
+    return cache
+      .readerWith(ttl)
+      .readsOf(() => (em?.getContext(false) as EntityManager | undefined) ?? currentManager(host));
   }
 
   async invalidate(classes: readonly object[]): Promise<void> {

@@ -1,2 +1,2 @@
-export type { CacheOptions } from './options';
+export type { CachedOptions, CacheOptions } from './options';
 export type { BypassReason, CachedReads, CacheEvent, CacheReportRow, CacheStats } from './types';

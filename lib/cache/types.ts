@@ -36,10 +36,11 @@ export interface CacheStats {
 /** The calls of this process that differ only in their values. */
 export interface CacheReportRow {
   entity: string;
-  /** `findAll` counts as `find`, `findOneOrFail` as `findOne`, and each statement of a lazy load as `populate`. */
-  method: 'find' | 'findOne' | 'findAndCount' | 'count' | 'populate';
-  /** The condition without its values, such as `{author:{name}}`. A primary key on its own is `?`. */
+  /** `findAll` counts as `find`, `findOneOrFail` as `findOne`, and a lazy load as `populate`. */
+  method: 'find' | 'findOne' | 'findAndCount' | 'count' | 'populate' | 'queryBuilder';
+  /** The condition without its values, such as `{author:{name}}`. A primary key on its own is `?`, and a query builder has its SQL. */
   where: string;
+  /** For a lazy load, the relation, such as `Book.tags`. */
   populate: string;
   hits: number;
   misses: number;

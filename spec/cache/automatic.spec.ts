@@ -7,6 +7,7 @@ import { IS_V6, isAtLeast } from '../support/orm';
 import { jsonOf, portrait } from '../support/portrait';
 import { entity } from '../support/schemas';
 import { useTemporaryOrms } from '../support/temporary';
+import { onBothTiers } from './tiers';
 
 const byId = () => ({ orderBy: { id: 'asc' } });
 const page = (em) => {
@@ -27,10 +28,25 @@ const READS = {
   'a many-to-many collection': async (em) => (await (await em.findOne(Book, 1)).tags.load()).getItems(),
   'the count of a collection': async (em) => (await em.findOne(Author, 1)).books.loadCount(),
   'a reference': async (em) => (await em.findOne(Book, 1)).publisher.load(),
+  "a query builder's entities": (em) =>
+    em
+      .createQueryBuilder(Author, 'a')
+      .leftJoinAndSelect('a.books', 'b')
+      .orderBy({ 'a.id': 'asc', 'b.id': 'asc' })
+      .getResultList(),
+  "a query builder's page and count": (em) =>
+    em.qb(Book).select('*').orderBy({ id: 'asc' }).limit(2).getResultAndCount(),
+  "a query builder's plain rows": (em) =>
+    em
+      .qb(Book, 'b')
+      .select(['b.author', raw('count(*) as books')])
+      .groupBy('b.author')
+      .execute('all', false),
+  "a query builder's one row": (em) => em.qb(Book).select('title').where({ id: 1 }).execute('get'),
   'a lazy column': async (em) => em.populate(await em.findOne(Book, 1), ['text']),
 };
 
-describe('An automatic cache', () => {
+onBothTiers('An automatic cache', () => {
   const lib = useLibrary();
   let dumps;
   beforeEach(() => {
@@ -89,7 +105,10 @@ describe('An automatic cache', () => {
     'a random order': [(em) => em.find(Tag, {}, { orderBy: { [raw('random()')]: 'asc' } }), 1],
     'a condition on the time': [(em) => em.count(Author, { born: { $lt: raw(`unixepoch('now')`) } }), 1],
     'a condition on the date': [(em) => em.count(Author, { born: { $lt: raw('current_date') } }), 1],
-    'a query builder': [(em) => em.createQueryBuilder(Book).getResultList(), 1],
+    'a query builder with cache(false)': [(em) => em.createQueryBuilder(Book).cache(false).getResultList(), 1],
+    'plain SQL': [(em) => em.execute('select * from book'), 1],
+    'loadCount with refresh': [async (em) => (await em.findOne(Author, 1)).books.loadCount({ refresh: true }), 1],
+    'loadCount(true)': [async (em) => (await em.findOne(Author, 1)).books.loadCount(true), 1],
     'a lazy load in a transaction': [(em) => em.transactional((inner) => unloaded(inner).load()), 1],
     "a dump's populate": [async (em) => dumps.dump(await em.findOne(Book, 1), { populate: ['tags'] }), 1],
   };
@@ -100,6 +119,16 @@ describe('An automatic cache', () => {
       expect(await cost(read)).to.equal(queries);
     });
   }
+
+  it('names the relation of each lazy load in its report', async () => {
+    for (const name of ['em.populate', 'a many-to-many collection', 'a reference']) await READS[name](lib.fork());
+    const rows = dumps.cacheReport().filter(({ method }) => method === 'populate');
+    expect(rows.map(({ entity, populate }) => `${entity} by ${populate}`)).to.have.members([
+      'Book by Author.books.tags, Author.profile',
+      'Tag by Book.tags',
+      'Publisher by Book.publisher',
+    ]);
+  });
 
   it('gives entities that dump as those of the ORM do', async () => {
     const dumped = async (options) =>
@@ -125,7 +154,7 @@ describe('An automatic cache', () => {
     expect([(await read(lib.fork()))[0].name, dumps.cacheStats().misses]).to.eql(['red', 0]);
   });
 
-  it('flushes once for a call that it leaves to the database', async () => {
+  it('flushes once for each call', async () => {
     let flushes = 0;
     const em = lib.fork({ flushMode: 'always', freshEventManager: true });
     em.getEventManager().registerSubscriber({
@@ -136,7 +165,7 @@ describe('An automatic cache', () => {
     await lib.fork().find(Tag, {}, { fields: ['id'] });
     await em.findOne(Tag, 1);
     await em.find(Tag, {}, { fields: ['id'] });
-    expect([flushes, dumps.cacheStats().bypassesByReason]).to.eql([2, { 'fork state': 1 }]);
+    expect([flushes, dumps.cacheStats().bypassesByReason]).to.eql([2, {}]);
   });
 
   it("refuses the global EntityManager and an unknown class with the ORM's own errors", async () => {
@@ -174,7 +203,7 @@ describe('An automatic cache', () => {
   });
 });
 
-describe('An automatic cache in the configuration', () => {
+onBothTiers('An automatic cache in the configuration', () => {
   const open = useTemporaryOrms();
   const automatic = () => ({ extensions: [DumpExtension.configure({ cache: { automatic: true } })] });
 
@@ -187,7 +216,7 @@ describe('An automatic cache in the configuration', () => {
     expect(getDumpService(own.orm).cacheStats().misses).to.equal(0);
   });
 
-  it('leaves a result to the ORM whose load a constructor refuses', async () => {
+  it('runs a forced constructor on a hit, with the error that the ORM gives', async () => {
     let isPicky = false;
     class Thing {
       constructor() {
@@ -200,8 +229,10 @@ describe('An automatic cache in the configuration', () => {
     await db.fork().insert(Thing, { id: 1 });
     await db.fork().find(Thing, {});
     isPicky = true;
-    expect(await db.watch(async () => jsonOf(await db.fork().find(Thing, {}, {})))).to.deep.include({
+    expect((await failureOf(() => db.fork().find(Thing, {}))).message).to.equal('Not now');
+    expect(await db.watch(async () => jsonOf(await db.fork().find(Thing, {})))).to.eql({
       result: [{ id: 1, note: null }],
+      queries: [],
     });
     expect(isPicky).to.equal(false);
   });

@@ -10,6 +10,7 @@ import { jsonOf, portrait } from '../support/portrait';
 import { openShop } from './shop';
 import { read, run } from './shop-reads';
 import { ignoreRefusal, step, WRITES } from './shop-writes';
+import { withoutGraphs } from './tiers';
 
 /** `DROP_FACTS=' d$'` keeps writers from breaking the tags that match, to see that this spec then fails. */
 function storeThatDrops(pattern) {
@@ -60,6 +61,7 @@ onAllDatabases('An automatic cache under generated reads and random writes', (da
             expect(await seen(cached, generated), `${JSON.stringify(generated)} after ${name} ${a} ${b}`).to.eql(
               expected,
             );
+            expect(await withoutGraphs(() => seen(cached, generated)), 'by the rows').to.eql(expected);
             totals.reads++;
             if (expected.error) totals.errors++;
           }
@@ -71,7 +73,7 @@ onAllDatabases('An automatic cache under generated reads and random writes', (da
     });
     await fc.assert(property, { ...runs(database === 'SQLite' ? 8 : 3), endOnFailure: true });
     expect(
-      [totals.hits > totals.misses, totals.errors < totals.reads / 5, cached.warnings],
+      [totals.hits - totals.reads > totals.misses, totals.errors < totals.reads / 5, cached.warnings],
       JSON.stringify(totals),
     ).to.eql([true, true, []]);
   }).timeout(3_600_000);

@@ -12,6 +12,7 @@ import { RELATIONS } from '../mappings/relations';
 import { IS_LOWEST, onAllDatabases } from '../support/orm';
 import { jsonOf, portrait } from '../support/portrait';
 import { useTemporaryOrms } from '../support/temporary';
+import { withoutGraphs } from './tiers';
 
 const edit = (_em, row) => {
   row.note = 'edited';
@@ -60,12 +61,10 @@ onAllDatabases('An automatic cache over the mapping table', (database) => {
       }
       await compare();
       await compare();
-      const { hits, bypasses, bypassesByReason } = dumps.cacheStats();
+      const { hits, bypasses } = dumps.cacheStats();
       expect(subjects).not.to.be.empty;
-      // An instance of the application's own class among the arguments keeps a call from the cache.
-      if (mapping.name === 'a key of a custom type')
-        expect(bypassesByReason).to.eql({ unkeyable: 2 * subjects.length });
-      else expect({ hits, bypasses }).to.eql({ hits: subjects.length, bypasses: 0 });
+      expect({ hits, bypasses }).to.eql({ hits: subjects.length, bypasses: 0 });
+      await withoutGraphs(compare);
 
       for (const change of [edit, remove]) {
         for (const schema of schemas.filter(({ meta }) => !meta.embeddable).reverse()) {

@@ -43,7 +43,7 @@ function defineBlog() {
 const ROWS = {
   writer: `(id, name) values (1, 'ada'), (2, 'ben'), (3, 'cy')`,
   tag: `(id, name) values (1, 'red'), (2, 'blue')`,
-  post: `(id, title, \`rank\`, writer_id) values (1, 'one', 1, 1), (2, 'two', 2, 1), (3, 'three', 3, 2), (4, 'four', 4, 2)`,
+  post: `(id, title, \`rank\`, writer_id) values (1, 'one', 1, 1), (2, 'two', 2, 1), (3, 'three', 3, 2), (4, 'four', 4, 2), (6, 'one', 0, 1)`,
   post_tags: '(post_id, tag_id) values (1, 1), (2, 1), (3, 2)',
   remark: '(id, post_id, tag_id) values (1, 1, 1), (2, 3, 2)',
 };
@@ -65,6 +65,8 @@ const WRITES = {
   'hide writer 1': (b, em) => em.nativeUpdate(b.Writer, 1, { deletedAt: new Date() }),
   'hide post 1': (b, em) => em.nativeUpdate(b.Post, 1, { deletedAt: new Date() }),
   'hide post 4': (b, em) => em.nativeUpdate(b.Post, 4, { deletedAt: new Date() }),
+  'hide post 4 by SQL': (_b, em) => em.execute('update post set deleted_at = current_timestamp where id = 4'),
+  'bring post 6 back': (b, em) => em.nativeUpdate(b.Post, 6, { deletedAt: null }, { filters: false }),
   'delete post 1': (b, em) => em.nativeDelete(b.Post, 1),
   'delete post 4': (b, em) => em.nativeDelete(b.Post, 4),
   'delete writer 1': (b, em) => em.nativeDelete(b.Writer, 1),
@@ -104,6 +106,23 @@ const CASES = {
       'upsert writer 1',
       'like the posts of a writer',
     ],
+  ],
+  'a list, under soft deletes': [
+    (b, em) => em.find(b.Post, {}, page()),
+    ['hide post 4', 'hide post 4 by SQL'],
+    ['hide post 1', 'bring post 6 back'],
+  ],
+  'a search, under soft deletes': [
+    (b, em) => em.find(b.Post, { title: 'one' }, byId()),
+    ['hide post 4'],
+    ['hide post 1', 'bring post 6 back'],
+  ],
+  'a count, under soft deletes': [(b, em) => em.count(b.Post), [], ['hide post 4', 'bring post 6 back']],
+  'a later page, under soft deletes': [(b, em) => em.find(b.Post, {}, page({ offset: 1 })), [], ['hide post 1']],
+  'the deleted rows': [
+    (b, em) => em.find(b.Post, { deletedAt: { $ne: null } }, { filters: false, ...byId() }),
+    [],
+    ['hide post 4', 'bring post 6 back'],
   ],
   'a later page': [
     (b, em) => em.find(b.Post, {}, page({ offset: 1 })),
@@ -163,6 +182,7 @@ onAllDatabases('A write invalidates what it changes and little else', (database)
     for (const [table, rows] of Object.entries(ROWS)) {
       await db.execute(`insert into ${table} ${database === 'PostgreSQL' ? rows.replaceAll('`', '') : rows}`);
     }
+    await db.fork().nativeUpdate(blog.Post, 6, { deletedAt: new Date() });
     const before = jsonOf(await read(blog, dumps.cached(db.fork())));
     await WRITES[write](blog, db.fork());
     const { result, queries } = await db.watch(() => read(blog, dumps.cached(db.fork())));

@@ -5,8 +5,9 @@ import { failsWith, failureOf, refusal } from '../support/failure';
 import { IS_V6 } from '../support/orm';
 import { jsonOf } from '../support/portrait';
 import { useShop } from './shop';
+import { onBothTiers } from './tiers';
 
-describe('A cached call', () => {
+onBothTiers('A cached call', () => {
   const events: string[] = [];
   class Listener {
     onLoad({ entity }) {
@@ -45,7 +46,7 @@ describe('A cached call', () => {
       await shop.fork().nativeUpdate(shop.Product, 1, { price: 9 });
       await maker(cached());
       await cached(em).find(shop.Product, { maker: 1 });
-      expect([held.price, reasons()]).to.eql([9, { 'fork state': 1 }]);
+      expect([held.price, reasons()]).to.eql([9, {}]);
     });
 
     for (const options of [{ fields: ['price'] }, { exclude: ['price'] }]) {
@@ -57,7 +58,7 @@ describe('A cached call', () => {
         };
         await cached().find(shop.Product, { maker: 1 }, options);
         expect(await narrowed(cached)).to.eql(await narrowed((em) => em));
-        expect(reasons()).to.eql({ 'fork state': 1 });
+        expect(reasons()).to.eql({});
       });
     }
 
@@ -146,7 +147,7 @@ describe('A cached call', () => {
   describe('asks the database', () => {
     const BYPASSES = {
       refresh: (em) => em.find(shop.Label, {}, { refresh: true }),
-      unkeyable: (em) => em.find(shop.Label, {}, { ofOwnDriver: () => 1 }),
+      volatile: (em) => em.find(shop.Label, { id: { $ne: raw('random()') } }),
     };
     for (const [reason, call] of Object.entries(BYPASSES)) {
       it(`for the reason "${reason}"`, async () => {

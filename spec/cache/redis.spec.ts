@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { expect } from 'chai';
 import { DumpService, RedisStore } from '../../lib';
+import { PROBE_KEY } from '../../lib/cache/tags/tag-store';
 import { NODE_ARGS } from '../support/node';
 import { databaseUrl, needsPostgres } from '../support/postgres';
 import { CLIENTS, needsRedis, RedisServer, until, useConnection, useRedis } from '../support/redis';
@@ -71,7 +72,7 @@ for (const [name, connect] of Object.entries(CLIENTS)) {
         store[method] = (...args) => {
           const call = { method };
           // A release is a hold of no time.
-          if (args[2] !== 0) calls?.push(call);
+          if (args[2] !== 0 && args[0] !== PROBE_KEY) calls?.push(call);
           return RedisStore.prototype[method].apply(store, args).catch((error) => {
             call.failed = error;
             throw error;
@@ -95,7 +96,12 @@ for (const [name, connect] of Object.entries(CLIENTS)) {
     it('takes one round trip for a hit, and two for a commit', async () => {
       await priceIn(shop);
       expect(await callsOf(() => priceIn(shop))).to.eql([{ method: 'readCache' }]);
-      expect(await callsOf(() => setPrice(2))).to.eql([{ method: 'holdFacts' }, { method: 'releaseFacts' }]);
+      // The read, of the catalog's version, goes out together with the release.
+      expect(await callsOf(() => setPrice(2))).to.eql([
+        { method: 'holdFacts' },
+        { method: 'releaseFacts' },
+        { method: 'readCache' },
+      ]);
     });
 
     it('spares the check of an entry that its own write has invalidated, and of no other', async () => {
@@ -105,8 +111,8 @@ for (const [name, connect] of Object.entries(CLIENTS)) {
       await shop.fork().nativeUpdate(shop.Label, 1, { note: 'other' });
       expect(await methodsOf(1)).to.eql(['readCache']);
       await setPrice(2);
-      // One read asks for another process's entry, and goes out together with the claim.
-      expect((await methodsOf(2)).slice(0, 2)).to.eql(['readCache', 'claimFacts']);
+      // One read checks the maker's rows. The next asks for another process's products, together with the claim.
+      expect((await methodsOf(2)).slice(0, 3)).to.eql(['readCache', 'readCache', 'claimFacts']);
       expect(shop.dumps.cacheReport()).to.have.nested.property('0.brokenBy', 'product');
       expect(await shop.watch(() => priceIn(shop))).to.eql({ result: 2, queries: [] });
     });
@@ -118,7 +124,7 @@ for (const [name, connect] of Object.entries(CLIENTS)) {
       store.writeCache = async (...args) => {
         await setTimeout(20);
         await RedisStore.prototype.writeCache.apply(store, args);
-        written++;
+        if (args[0] !== PROBE_KEY) written++;
       };
       for (const id of [1, 2]) await dumps.cached(shop.fork()).findOne(shop.Label, id);
       await dumps.close();
@@ -134,7 +140,7 @@ for (const [name, connect] of Object.entries(CLIENTS)) {
 
     it('takes a damaged entry for a miss', async () => {
       await priceIn(shop);
-      const key = server.cli('keys', '*#q#*');
+      const key = server.cli('keys', '*#r#*');
       for (const damage of [(text) => text.slice(0, -9), () => 'junk']) {
         server.cli('set', key, damage(server.cli('get', key)));
         expect(await priceIn(shop, new DumpService(shop.orm, { cache: true, store: noting() }))).to.equal(1);

@@ -35,7 +35,7 @@ describe('The value of an excluded property', () => {
   const open = useTemporaryOrms();
 
   for (const [place, define] of Object.entries(PLACES)) {
-    it(`reaches the store by no read and no write, in ${place}`, async () => {
+    it(`is cached in the process, and reaches the store by no read and no write, in ${place}`, async () => {
       const { properties, wrap = (schema) => schema, more = [], at } = define();
       const Team = entity('Team', { users: oneToMany(() => User, { mappedBy: 'team' }) });
       const User = wrap(entity('User', { ...properties, team: manyToOne(() => Team) }));
@@ -57,9 +57,10 @@ describe('The value of an excluded property', () => {
         (fork) => fork.createQueryBuilder(User).getSingleResult(),
       ];
       for (const read of [...READS, ...READS]) expect(JSON.stringify(await read(db.fork()))).to.include(SECRET);
+      expect(await db.queriesOf(() => Promise.all(READS.map((read) => read(db.fork()))))).to.eql([]);
       await dumps.close();
       const digest = createHash('sha1').update(SECRET).digest('base64url').slice(0, 12);
-      expect(heard.join()).to.include('#f#');
+      expect(heard.join()).to.include('#r#');
       for (const trace of [SECRET, digest, String(PIN)]) expect(heard.join()).not.to.include(trace);
     });
   }

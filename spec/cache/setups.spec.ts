@@ -1,13 +1,14 @@
 import { EntitySchema } from '@mikro-orm/core';
 import { expect } from 'chai';
-import { DumpService, Dumpable, MemoryStore } from '../../lib';
+import { DumpService, MemoryStore } from '../../lib';
 import { IS_LOWEST, IS_V6, isAtLeast } from '../support/orm';
 import { jsonOf } from '../support/portrait';
 import { databaseUrl, needsPostgres, secondDatabaseUrl } from '../support/postgres';
 import { entity, manyToMany, manyToOne, text } from '../support/schemas';
 import { useTemporaryOrms } from '../support/temporary';
+import { onBothTiers } from './tiers';
 
-describe('The query cache', () => {
+onBothTiers('The query cache', () => {
   const open = useTemporaryOrms();
   async function start(entities, { cache = true, store = new MemoryStore(), ...config } = {}, database?) {
     const db = await open(entities, config, database);
@@ -104,16 +105,6 @@ describe('The query cache', () => {
       [db.fork(), own].map((fork) => db.dumps.cached(fork).find(Near, {}, { populate: ['*'] })),
     );
     expect(results.map(([{ fars }]) => fars.length)).to.eql([2, 1]);
-  });
-
-  it('takes the arguments as they were when it was called', async () => {
-    const Thing = entity('Thing');
-    const db = await start([Thing]);
-    await db.fork().insertMany(Thing, [{ note: 'a' }, { note: 'b' }]);
-    const where = { note: 'a' };
-    const found = db.dumps.cached(db.fork()).findOne(Thing, where);
-    where.note = 'b';
-    expect((await found).note).to.equal('a');
   });
 
   it('flushes first for a class that a wildcard populates', async () => {
@@ -220,7 +211,7 @@ describe('The query cache', () => {
     expect(results).to.eql([undefined, 'new']);
   });
 
-  it('leaves views, virtual entities and what it cannot pack to the database', async () => {
+  it('leaves views and virtual entities to the database', async () => {
     const Thing = entity('Thing');
     const Tally = new EntitySchema({
       name: 'Tally',
@@ -228,15 +219,14 @@ describe('The query cache', () => {
       properties: { n: { type: 'integer' } },
     });
     const Viewer = entity('Viewer', { n: { type: 'integer', formula: '(select count(*) from things)' } });
-    const Secret = Dumpable({ exclude: ['note'] })(entity('Secret'));
-    const db = await start([Thing, Tally, Viewer, Secret]);
+    const db = await start([Thing, Tally, Viewer]);
     await db.execute('create view things as select * from thing');
-    for (const type of [Viewer, Secret]) await db.fork().insert(type, { id: 1, note: 'kept' });
-    for (const type of [Tally, Viewer, Secret]) {
+    await db.fork().insert(Viewer, { id: 1, note: 'kept' });
+    for (const type of [Tally, Viewer]) {
       const read = (em) => em.find(type, {});
       expect(await db.twice(db.fork, read)).to.eql([jsonOf(await read(db.fork())), 1]);
     }
-    expect(db.reasons()).to.eql({ 'unknown tables': 4, unpackable: 2 });
+    expect(db.reasons()).to.eql({ 'unknown tables': 4 });
   });
 
   it('with "entities", caches those alone, and a write to another costs nothing', async () => {
@@ -297,8 +287,10 @@ describe('The query cache', () => {
         await db.fork().insert(Thing, { id: 1 });
         for (const name of ['a', 'b']) {
           const fork = () => db.fork({ session: { variables: { 'app.tenant': name } } });
-          expect(await db.twice(fork, async (em) => (await em.findOne(Thing, 1)).tenant)).to.eql([name, 0]);
+          const [tenant] = await db.twice(fork, async (em) => (await em.findOne(Thing, 1)).tenant);
+          expect(tenant).to.equal(name);
         }
+        expect(db.dumps.cacheStats()).to.include({ hits: 2, misses: 2 });
       });
     }
 

@@ -20,7 +20,7 @@ async function follow(dialect, texts) {
       transaction.join(client, () => ({ tables, beforeCommit })).tables.add(target);
     },
   }));
-  const session = new Session(client, async () => []);
+  const session = new Session({ dialect, clients: new Set([client]) }, async () => []);
   const steps = [];
   for (const text of texts) {
     committing = new Set();
@@ -70,7 +70,7 @@ describe('A transaction knows the tables that it has written', () => {
     ['after a delete, which may cascade', ['delete from a'], 'abcd'],
   ]) {
     it(name, async () => {
-      const session = new Session(new Client('postgresql'), async () => []);
+      const session = new Session({ dialect: 'postgresql', clients: new Set() }, async () => []);
       for (const sql of ['begin', ...texts]) await session.run({ sql, params: [] }, async () => undefined);
       expect([...'abcd'].filter((table) => session.transaction.mayHaveWritten(table)).join('')).to.equal(expected);
     });

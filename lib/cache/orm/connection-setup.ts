@@ -52,17 +52,35 @@ export function driverSetupOf(config: Configuration): string | undefined {
   );
 }
 
+/** What decides the JavaScript values that the driver makes of the same rows. */
+export function parsingOf(config: Configuration): unknown[] {
+  const zone = [process.env.TZ, ...['2020-01-01', '2020-07-01'].map((day) => new Date(day).getTimezoneOffset())];
+  return [
+    IS_VERSION_6,
+    config.getDriver().constructor.name,
+    optionOf(config, 'timezone'),
+    optionOf(config, 'forceUtcTimezone'),
+    zone,
+  ];
+}
+
 export function isConnected(config: Configuration): boolean {
   return IS_VERSION_6 || (config.getDriver().getConnection('write') as unknown as { connected: boolean }).connected;
 }
 
 /** Sends a query through Kysely or Knex, where a session sees it and the ORM's log doesn't. */
-export async function askThroughClient(config: Configuration, dialect: Dialect, sql: string): Promise<RawRow[]> {
+export async function askThroughClient(
+  config: Configuration,
+  dialect: Dialect,
+  sql: string,
+  params: readonly unknown[] = [],
+): Promise<RawRow[]> {
   const connection = config.getDriver().getConnection('write') as unknown as {
     getClient(): { executeQuery(query: object): Promise<{ rows: RawRow[] }> };
-    getKnex(): { raw(sql: string): Promise<unknown> };
+    getKnex(): { raw(sql: string, params: readonly unknown[]): Promise<unknown> };
   };
-  if (IS_VERSION_6) return knexRowsOf(await connection.getKnex().raw(sql), dialect);
+  if (IS_VERSION_6) return knexRowsOf(await connection.getKnex().raw(sql.replace(/\$\d+/g, '?'), params), dialect);
   const query = { kind: 'RawNode', sqlFragments: [sql], parameters: [] };
-  return (await connection.getClient().executeQuery({ sql, parameters: [], query, queryId: { queryId: sql } })).rows;
+  return (await connection.getClient().executeQuery({ sql, parameters: params, query, queryId: { queryId: sql } }))
+    .rows;
 }

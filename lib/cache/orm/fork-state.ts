@@ -1,42 +1,84 @@
-import type { EntityMetadata } from '@mikro-orm/core';
+import {
+  EntityManager,
+  type EntityMetadata,
+  type EntityProperty,
+  EventType,
+  ObjectHydrator,
+  types,
+} from '@mikro-orm/core';
 import { type Entity, isInitialized, stateOf } from '../../core/orm/entity/state';
 import { entityNameOf } from '../../core/orm/metadata/classes';
+import { excludedColumnsOf } from '../tags/excluded-columns';
 import type { Read } from './read';
+
+const BUILT_IN_TYPES = new Set<unknown>(Object.values(types));
+const OVERRIDABLE = ['find', 'findOne', 'count', 'flush', 'applyFilters'];
 
 /** Does the automatic flush that a read starts with. */
 export function flushBefore({ em, meta, options }: Read): Promise<void> {
   return em.tryFlush(entityNameOf(meta), options);
 }
 
-/**
- * Whether a query for this class would start with a flush. The ORM doesn't show a fork's flush mode, so this starts
- * the automatic flush with a stand-in for `em.flush`, and sees whether that is called.
- */
-export function wouldFlush({ em, options }: Read, meta: EntityMetadata): boolean {
-  if (!em.getUnitOfWork(false).shouldAutoFlush(meta)) return false;
-  let flushes = false;
-  const own = Object.getOwnPropertyDescriptor(em, 'flush');
-  Object.defineProperty(em, 'flush', {
-    value: () => {
-      flushes = true;
-    },
-    configurable: true,
-  });
-  // The ORM decides before its first await, so no other code can meet the stand-in.
-  flushBefore({ em, meta, options } as Read).catch(() => undefined);
-  if (own) Object.defineProperty(em, 'flush', own);
-  else Reflect.deleteProperty(em, 'flush');
-  return flushes;
+/** Whether the ORM would do a finder's work with its own code alone, and from the database. */
+export function isPlainCall({ em, method, meta, where, options }: Read): boolean {
+  const isOwn = OVERRIDABLE.every((name) => Reflect.get(em, name) === Reflect.get(EntityManager.prototype, name));
+  if (!isOwn || em.config.get('hydrator') !== ObjectHydrator) return false;
+  if (em.global && !em.config.get('allowGlobalContext')) return false;
+  if (method !== 'findOne') return true;
+  const schema = (options.schema as string | undefined) ?? em.schema;
+  return !em.getUnitOfWork(false).tryGetById(entityNameOf(meta), where as never, schema);
 }
 
-/** Whether `findOne` would start from an entity that the fork holds, and not from the database. */
-export function findsHeld({ em, method, meta, where, options }: Read): boolean {
-  if (method !== 'findOne') return false;
-  const type = entityNameOf(meta);
-  const held = em
-    .getUnitOfWork(false)
-    .tryGetById(type, where as never, (options.schema as string) ?? em.schema) as Entity | null;
-  return held != null && isInitialized(stateOf(held));
+/** Whether a query makes entities of this class without any code of the application, and a dump has all of them. */
+export function isPlainClass(meta: EntityMetadata): boolean {
+  const isPlain = ({ customType, setter, getter, accessor, persist, targetMeta }: EntityProperty): boolean => {
+    if (setter || accessor || (getter && persist !== false)) return false;
+    if (customType && !BUILT_IN_TYPES.has(customType.constructor)) return false;
+    return !targetMeta?.embeddable || [targetMeta, ...(targetMeta.polymorphs ?? [])].every(isPlainClass);
+  };
+  return !meta.forceConstructor && meta.props.every(isPlain) && excludedColumnsOf(meta).length === 0;
+}
+
+export function hasLoadListeners(em: EntityManager, meta: EntityMetadata): boolean {
+  const events = em.getEventManager();
+  return events.hasListeners(EventType.onInit, meta) || events.hasListeners(EventType.onLoad, meta);
+}
+
+/** Whether a flush would write any of its columns, even one that nobody has changed. */
+export function looksEdited(em: EntityManager, entity: Entity): boolean {
+  const state = stateOf(entity);
+  if (!state.__originalEntityData) return isInitialized(state);
+  const comparator = em.getComparator();
+  try {
+    const now = comparator.prepareEntity(entity);
+    return Object.keys(comparator.diffEntities(entityNameOf(state.__meta), state.__originalEntityData, now)).length > 0;
+  } catch {
+    // The flush will report that.
+    return true;
+  }
+}
+
+/** Whether it is a mere reference, or was read with all its columns and shows them. */
+export function isWhole(entity: Entity): boolean {
+  const { __meta: meta, __loadedProperties: loaded, __serializationContext: context, __initialized } = stateOf(entity);
+  if (context.exclude?.length || (context.fields && !context.fields.has('*'))) return false;
+  if (!__initialized) return context.populate === undefined;
+  return meta.comparableProps.every(({ name, lazy }) => lazy || loaded.has(name));
+}
+
+export function isRemoved(em: EntityManager, entity: Entity): boolean {
+  const unitOfWork = em.getUnitOfWork(false);
+  return unitOfWork.getRemoveStack().has(entity) || unitOfWork.getOrphanRemoveStack().has(entity);
+}
+
+const ANY_NAME = new Proxy(
+  {},
+  { get: (_, name) => (name === Symbol.toPrimitive || name === 'toString' ? () => 'table' : String(name)) },
+);
+
+/** The SQL of a formula, whose function may put the time or the current tenant into it. */
+export function formulaOf({ formula }: EntityProperty): unknown {
+  return (formula as (...args: unknown[]) => unknown)(ANY_NAME, ANY_NAME);
 }
 
 export function metaOf(entity: object): EntityMetadata {

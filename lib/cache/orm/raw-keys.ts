@@ -3,21 +3,10 @@ import { IS_VERSION_6 } from '../../core/orm/entity/state';
 
 interface Fragments {
   getKnownFragment(key: string | symbol, cleanup: false): { sql: string; params: unknown } | undefined;
-  remove(key: string): void;
 }
 
 /** The `raw()` fragment behind a key such as `{ [raw('lower(name)')]: 'ada' }`: a symbol in version 7, a string in 6. */
 export function fragmentOf(key: string | symbol): { sql: string; params: unknown } | undefined {
   const isCandidate = typeof key === 'symbol' || (IS_VERSION_6 && key.startsWith('[raw]: '));
   return isCandidate ? (RawQueryFragment as unknown as Fragments).getKnownFragment(key, false) : undefined;
-}
-
-/** Version 6 counts the uses of such a key, and forgets it after the last. This allows for one more query. */
-export function retainFragments(keys: readonly string[]): void {
-  for (const key of keys) RawQueryFragment.prototype.toString.call(fragmentOf(key));
-}
-
-/** Counts one use, in place of the query that a cached answer has spared. */
-export function releaseFragments(keys: readonly string[]): void {
-  for (const key of keys) (RawQueryFragment as unknown as Fragments).remove(key);
 }

@@ -1,39 +1,19 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { Configuration, EntityManager, EntityMetadata } from '@mikro-orm/core';
+import type { Configuration } from '@mikro-orm/core';
 import { processWide } from '../../core/process-wide';
 import type { QueryObserver } from '../../database/orm/client';
-
-/** A statement as the ORM hands it to its connection. */
-export interface OrmStatement {
-  readonly sql: string;
-  readonly params: unknown;
-  /** Whether it is to give all rows, or only the first. */
-  readonly form: unknown;
-  readonly isInTransaction: boolean;
-}
-
-/** Follows the query of a miss. */
-export interface ReadObserver {
-  /** Runs in place of each statement. `send` sends it, and shows it to an observer as it passes its connection. */
-  execute(statement: OrmStatement, send: (observer?: QueryObserver) => Promise<unknown>): Promise<unknown>;
-  /** Told of the conditions that filters put on a class. */
-  filtered(meta: EntityMetadata, conditions: unknown[]): void;
-}
-
-/** A load of a relation or a reference that the fork lacks, such as `em.populate`. */
-export interface LazyLoad {
-  readonly em: EntityManager;
-  /** While the driver reads rows for it, their class. */
-  readonly meta?: EntityMetadata;
-}
+import type { CachedCall, ReadHandler } from './read';
 
 /** What the reads that run within a call belong to. With nothing but `config`, they ask the database. */
 export interface ReadContext {
   readonly config: Configuration;
-  readonly observer?: ReadObserver;
-  /** For one statement of a miss. */
-  readonly queryObserver?: QueryObserver;
-  readonly lazy?: LazyLoad;
+  /** Takes the reads that are no part of `call`. */
+  readonly handler?: ReadHandler;
+  readonly call?: CachedCall;
+  /** Until a query builder has sent its statement. Plain SQL, as a hook may send it, is never cached. */
+  isStatement?: boolean;
+  /** While the statement of a miss is on its way to a connection. */
+  readonly observer?: QueryObserver;
   hasEnded?: true;
 }
 

@@ -17,7 +17,11 @@ export interface Certain {
   readonly pins: Pin[];
   /** Pairs of columns that are equal, as in `book.author_id = author.id`. */
   readonly equalities: { readonly left: ColumnName; readonly right: ColumnName }[];
+  /** The columns that are null. */
+  readonly nulls: ColumnName[];
 }
+
+const nothingCertain = (): Certain => ({ pins: [], equalities: [], nulls: [] });
 
 /** The value of an expression that is one literal or parameter, else `undefined`. */
 export function literalOf(tokens: readonly Token[]): unknown {
@@ -36,14 +40,18 @@ export function columnOf(tokens: readonly Token[]): ColumnName | undefined {
   return { qualifier: path.at(-2), name: path.at(-1)! };
 }
 
-/** Reads `=`, `in`, `and` and `or`. Any other part of a condition makes nothing certain, which is always safe. */
+/** Reads `=`, `in`, `is null`, `and` and `or`. Any other part of a condition makes nothing certain, which is always safe. */
 export function certainIn(condition: readonly Token[]): Certain {
   // In MySQL, `||` and `xor` bind more loosely than `and`.
-  if (condition.some((token) => ['|', 'xor', 'select'].includes(wordOf(token)))) return { pins: [], equalities: [] };
+  if (condition.some((token) => ['|', 'xor', 'select'].includes(wordOf(token)))) return nothingCertain();
   const alternatives = split(condition, 'or');
-  if (alternatives.length > 1) return { pins: commonPins(alternatives.map(certainIn)), equalities: [] };
+  if (alternatives.length > 1) return { ...nothingCertain(), pins: commonPins(alternatives.map(certainIn)) };
   const parts = split(condition, 'and').map(certainInPart);
-  return { pins: parts.flatMap(({ pins }) => pins), equalities: parts.flatMap(({ equalities }) => equalities) };
+  return {
+    pins: parts.flatMap(({ pins }) => pins),
+    equalities: parts.flatMap(({ equalities }) => equalities),
+    nulls: parts.flatMap(({ nulls }) => nulls),
+  };
 }
 
 function commonPins([first, ...others]: Certain[]): Pin[] {
@@ -56,10 +64,12 @@ function commonPins([first, ...others]: Certain[]): Pin[] {
 
 function certainInPart(part: Token[]): Certain {
   if (part.length === 1 && part[0].items) return certainIn(part[0].items);
-  const certain: Certain = { pins: [], equalities: [] };
+  const certain: Certain = nothingCertain();
   const at = part[0]?.items ? 1 : lengthOf(pathAt(part, 0));
   const operator = wordOf(part[at]);
   const right = part.slice(at + 1);
+  const tested = operator === 'is' && right.length === 1 && wordOf(right[0]) === 'null' && columnOf(part.slice(0, at));
+  if (tested) certain.nulls.push(tested);
   const isList = operator === 'in' && right.length === 1 && right[0].items !== undefined;
   if (at === 0 || (operator !== '=' && !isList)) return certain;
 

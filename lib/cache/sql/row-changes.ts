@@ -1,7 +1,7 @@
 import type { TableName } from '../../database/catalog/table-name';
 import { startsWrite } from '../../database/sql/statements';
 import { certainIn, columnOf, literalOf, type Pin } from './conditions';
-import { isName, lengthOf, pathAt, placeOf, split, tableNameOf, type Token, wordOf } from './tokens';
+import { isName, lengthOf, pathAt, placeOf, split, tableNameAt, type Token, wordOf } from './tokens';
 
 /** By column, the values that rows get. A value that is computed is `undefined`. */
 export type Values = Map<string, unknown[]>;
@@ -16,7 +16,12 @@ export interface RowChange {
   readonly pins?: readonly Pin[];
   /** MySQL's upsert updates whichever row has one of the new row's unique values. */
   readonly meetsAnyUnique?: true;
+  /** MySQL's `insert ignore` stores the nearest value that fits in place of one that doesn't. */
+  readonly clamps?: true;
 }
+
+/** The value of `now()`. It equals nothing that a reader can look for, but it is known not to be null. */
+const SOME_TIME = Symbol('now');
 
 const MODIFIERS = ['low_priority', 'high_priority', 'quick', 'only', 'table'];
 const NO_TABLES = [...MODIFIERS, 'ignore', 'or'];
@@ -41,10 +46,11 @@ function targetAt(tokens: Token[], start: number, next: readonly string[]): Targ
   let at = start + Number(wordOf(tokens[start]) === 'only');
   const path = pathAt(tokens, at);
   if (path.length === 0 || NO_TABLES.includes(wordOf(tokens[at]))) return undefined;
+  const table = tableNameAt(tokens, at);
   at += lengthOf(path);
   if (wordOf(tokens[at]) === 'as') at += 2;
   else if (isName(tokens[at]) && !next.includes(wordOf(tokens[at]))) at++;
-  return { table: tableNameOf(path), at };
+  return { table, at };
 }
 
 function pinsFrom(tokens: Token[], where: number): Pin[] {
@@ -88,8 +94,8 @@ function assignmentsIn(tokens: Token[], inserted?: Values): Values | undefined {
 
 /** A flush updates several rows with `case when (id = 1) then 'a' when (id = 2) then 'b' else title end`. */
 function outcomesOf(value: Token[], column: string): unknown[] {
-  if (value.length === 1) return [literalOf(value)];
   const words = value.map(wordOf);
+  if (/^(now|current_timestamp) ?$/.test(words.join(' '))) return [SOME_TIME];
   const isFlat = words.lastIndexOf('case') === 0 && words.indexOf('end') === words.length - 1;
   if (!isFlat) return [literalOf(value)];
   return words.flatMap((word, at) => {
@@ -121,7 +127,9 @@ function insertOf(tokens: Token[]): RowChange | undefined {
   const inserts: Values = new Map(
     columns.map((column, index) => [column!.name, cells.map((row) => valueOf(row[index]))]),
   );
-  return withConflict({ table, inserts }, tokens.slice(end, placeOf(tokens, ['returning'], end)));
+  const clause = tokens.slice(end, placeOf(tokens, ['returning'], end));
+  if (modifiers !== 'ignore') return withConflict({ table, inserts }, clause);
+  return clause.length === 0 ? { table, inserts, clamps: true } : undefined;
 }
 
 /** The rows that an insert is given, each as its cells. A row that can't be read has none. */
@@ -174,8 +182,8 @@ function tablesWrittenIn(tokens: Token[]): TableName[] | undefined {
     const leads = isInsert ? ['into'] : [words[start], 'from', 'using', 'join', 'straight_join', ','];
     for (let at = placeOf(tokens, leads, start); at < end; at = placeOf(tokens, leads, at + 1)) {
       while ([...MODIFIERS, 'ignore', 'from'].includes(words[at + 1])) at++;
-      const path = pathAt(tokens, words[at + 1] === 'or' ? at + 3 : at + 1);
-      if (path.length > 0) tables.push(tableNameOf(path));
+      const named = words[at + 1] === 'or' ? at + 3 : at + 1;
+      if (isName(tokens[named])) tables.push(tableNameAt(tokens, named));
       else if (wordOf(tokens[at + 1]?.items?.[0]) !== 'select') return undefined;
       if (isInsert) break;
     }

@@ -1,6 +1,6 @@
 import type { TableName } from '../../database/catalog/table-name';
 import { type Certain, certainIn, type ColumnName, columnOf } from './conditions';
-import { isName, lengthOf, pathAt, placeOf, split, tableNameOf, type Token, wordOf } from './tokens';
+import { isName, lengthOf, pathAt, placeOf, split, tableNameAt, type Token, wordOf } from './tokens';
 
 /** A table or a subquery that a `select` reads from. */
 export interface Source {
@@ -72,7 +72,7 @@ class SelectReader {
 
   #select(tokens: Token[], outer: Select['outer']): void {
     if (wordOf(tokens[0]) !== 'select') throw new NotUnderstood();
-    const where = { pins: [], equalities: [] };
+    const where = certainIn([]);
     const select: Select = {
       outer,
       sources: [],
@@ -83,6 +83,7 @@ class SelectReader {
       isOpaque: false,
     };
     this.selects.push(select);
+    const written = new Set<string>();
     for (let start = 0, end = 0; start < tokens.length; start = end) {
       // `is distinct from` starts no clause.
       do end = placeOf(tokens, CLAUSES, end + 1);
@@ -90,7 +91,8 @@ class SelectReader {
       const clause = tokens[start].text;
       const body = tokens.slice(start + 1, end);
       // A clause that comes twice was a name, as a column `offset` may be.
-      if (select.clauses.has(clause)) throw new NotUnderstood();
+      if (written.has(clause)) throw new NotUnderstood();
+      written.add(clause);
       select.clauses.add(clause);
       if (clause === 'select') this.#results(select, body);
       else if (clause === 'from') this.#from(select, body);
@@ -159,8 +161,15 @@ class SelectReader {
     if (group) this.#expression(select, [{ kind: 'group', text: '()', items: group }], 'where');
     // Such as `using (id)`, or new names for the columns. A hint such as `use index (…)` changes no result.
     select.isOpaque ||= isTable && more.length > 0 && !['use', 'force', 'ignore', 'indexed'].includes(wordOf(more[0]));
-    const table = isTable ? tableNameOf(path) : undefined;
-    const source = { select, table, alias: alias?.text ?? table?.name, isOptional: false, isNested: false, joins: [] };
+    const table = isTable ? tableNameAt(tokens, 0) : undefined;
+    const source = {
+      select,
+      table,
+      alias: alias?.text ?? table?.name.toLowerCase(),
+      isOptional: false,
+      isNested: false,
+      joins: [],
+    };
     select.sources.push(source);
     return [source];
   }

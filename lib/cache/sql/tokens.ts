@@ -8,6 +8,8 @@ import type { Query } from '../../database/orm/client';
 export interface Token {
   readonly kind: TokenKind | 'group';
   readonly text: string;
+  /** For a name: its text with the capitals by which the database looks it up. */
+  readonly spelling?: string;
   readonly items?: Token[];
   /** For a string, a whole number or a parameter: its value, or `undefined` if that can't be told. */
   readonly value?: unknown;
@@ -35,6 +37,8 @@ export function tokensOf({ sql, params }: Query, dialect: Dialect, span?: Span):
       open.pop();
     } else if (kind === 'string' || kind === 'number') {
       items.push({ kind, text, value: literalValueOf(kind, text) });
+    } else if (kind === 'word' || kind === 'name') {
+      items.push({ kind, text, spelling: kind === 'word' && dialect === 'postgresql' ? text : scanner.spelling });
     } else {
       const token = {
         kind,
@@ -45,10 +49,11 @@ export function tokensOf({ sql, params }: Query, dialect: Dialect, span?: Span):
       items.push(token);
     }
   }
-  if (isCounted && marks.length === params.length)
+  if (isCounted && marks.length === params.length) {
     marks.forEach((mark, index) => {
       mark.value = params[index];
     });
+  }
   return open.length === 1 ? open[0] : undefined;
 }
 
@@ -108,4 +113,8 @@ export function pathAt(tokens: readonly Token[], at: number): string[] {
 /** How many tokens a path takes, with its dots. */
 export const lengthOf = (path: readonly string[]): number => Math.max(0, 2 * path.length - 1);
 
-export const tableNameOf = (path: readonly string[]): TableName => ({ name: path.at(-1)!, schema: path.at(-2) });
+/** The table that a path names which starts at this place. */
+export function tableNameAt(tokens: readonly Token[], at: number): TableName {
+  const last = at + lengthOf(pathAt(tokens, at)) - 1;
+  return { name: tokens[last].spelling ?? '', schema: last > at ? tokens[last - 2].spelling : undefined };
+}

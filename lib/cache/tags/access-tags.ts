@@ -33,7 +33,12 @@ export function tagsOfAccess(
   else if (!arrivesWithReferrer(access)) tags.push(Tag.inserts(name));
   const showsAll = held !== undefined && accesses.isMonotone;
   if (!showsAll) tags.push(Tag.deletes(name));
-  for (const column of deciding) if (!showsAll || column !== lookup?.column) tags.push(Tag.column(name, column));
+  for (const column of deciding) {
+    if (showsAll && column === lookup?.column) continue;
+    tags.push(Tag.column(name, column));
+    // A row that stops being null there is as good as deleted, which matters only if the result shows it.
+    if (!showsAll || !access.nulls.has(column)) tags.push(Tag.filled(name, column));
+  }
   return tags;
 }
 

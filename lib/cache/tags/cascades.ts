@@ -14,25 +14,36 @@ export interface Cascade {
   readonly ofUpdates: readonly string[];
 }
 
-type Describe = (table: TableName) => Promise<Table>;
+/** A table's cascades, and the tables that they come from. */
+export interface Cascades {
+  readonly all: readonly Cascade[];
+  readonly sources: readonly Table[];
+}
 
-const known = new WeakMap<Table, readonly Cascade[]>();
+type Describe = (key: ForeignKey) => Promise<Table>;
+
+const known = new WeakMap<Table, Cascades>();
 
 /**
  * A writer reports no cascade, so an entry on `comment` also rests on the deletes of `post`, if those cascade.
  * `undefined` if the catalog doesn't describe one of the tables on the way.
  */
-export async function cascadesOf(table: Table, describeTable: Describe): Promise<readonly Cascade[] | undefined> {
-  if (known.has(table)) return known.get(table)!;
-  let isComplete = true;
-  const describe: Describe = async (name) => {
-    const parent = await describeTable(name);
-    isComplete &&= parent.isPlain;
-    return parent;
+export async function cascadesOf(
+  table: Table,
+  find: (name: TableName) => Promise<Table>,
+): Promise<Cascades | undefined> {
+  if (known.has(table)) return known.get(table);
+  const sources = new Set<Table>();
+  const describe: Describe = async ({ spelling: { parent } }) => {
+    // A statement that names no schema for the child would name none for a parent beside it.
+    const isBeside = !table.isQualified && parent.schema.toLowerCase() === table.schema;
+    const found = await find(isBeside ? { name: parent.name } : parent);
+    sources.add(found);
+    return found;
   };
   const cascades: Cascade[] = [];
   for (const key of table.foreignKeys.filter(({ onDelete, onUpdate }) => follows(onDelete) || follows(onUpdate))) {
-    const { primaryKey, columns } = await describe(parentOf(key));
+    const { primaryKey, columns } = await describe(key);
     const isToKey = primaryKey.length === 1 && (key.parentColumns[0] ?? primaryKey[0]) === primaryKey[0];
     cascades.push({
       key,
@@ -41,11 +52,9 @@ export async function cascadesOf(table: Table, describeTable: Describe): Promise
       ofUpdates: await tagsAlong(key, 'onUpdate', describe, new Set()),
     });
   }
-  if (isComplete) known.set(table, cascades);
+  if ([...sources].every(({ isPlain }) => isPlain)) known.set(table, { all: cascades, sources: [...sources] });
   return known.get(table);
 }
-
-const parentOf = ({ parent, parentSchema }: ForeignKey): TableName => ({ name: parent, schema: parentSchema });
 
 async function tagsAlong(
   key: ForeignKey,
@@ -56,15 +65,18 @@ async function tagsAlong(
   const step = JSON.stringify([rule, key]);
   if (!follows(key[rule]) || seen.has(step)) return [];
   seen.add(step);
-  const parent = await describe(parentOf(key));
+  const parent = await describe(key);
   const targets = key.parentColumns.length > 0 ? key.parentColumns : parent.primaryKey;
   const isToKey = targets.every((column) => parent.primaryKey.includes(column));
-  const ofUpdates = isToKey ? targets.map((column) => Tag.column(parent.name, column)) : [Tag.table(parent.name)];
+  const ofUpdates = isToKey
+    ? targets.flatMap((column) => [Tag.column(parent.name, column), Tag.filled(parent.name, column)])
+    : [Tag.table(parent.name)];
   const tags = rule === 'onDelete' ? [Tag.deletes(parent.name)] : ofUpdates;
   for (const next of parent.foreignKeys) {
     const changesTarget = rule === 'onUpdate' && next.columns.some((column) => targets.includes(column));
-    const isDeleted = next.onDelete === 'cascade';
-    if (rule === 'onDelete' ? isDeleted : changesTarget && !isDeleted) {
+    // A rule that the user may not see can be either.
+    const mayDelete = next.onDelete === 'cascade' || next.onDelete === 'unknown';
+    if (rule === 'onDelete' ? mayDelete : changesTarget && next.onDelete !== 'cascade') {
       tags.push(...(await tagsAlong(next, 'onDelete', describe, seen)));
     }
     if (changesTarget) tags.push(...(await tagsAlong(next, 'onUpdate', describe, seen)));

@@ -58,8 +58,9 @@ function valuesAcross(
   link: JoinEquality,
 ): readonly unknown[] | undefined {
   const { other, otherColumn, condition } = link;
-  if (access.table.columns.get(link.column)!.equality !== other.table.columns.get(otherColumn)!.equality)
+  if (access.table.columns.get(link.column)!.equality !== other.table.columns.get(otherColumn)!.equality) {
     return undefined;
+  }
   // `review.item_id = 7` also pins the item that is joined to the review.
   const pin = other.pins.find(({ column }) => column === otherColumn);
   if (pin && other.source.select === access.source.select) return pin.values;

@@ -1,27 +1,30 @@
 import { type Configuration, type EntityMetadata, ReferenceKind } from '@mikro-orm/core';
-import { invalidOptions } from '../../core/errors';
+import { invalidOptions, quote } from '../../core/errors';
 import { classOf } from '../../core/model/keys';
 import { countClasses, metadataOf } from '../../core/orm/metadata/classes';
 import type { Table } from '../../database/catalog/table';
-import { mappingDigestOf } from '../keys/mapping-digest';
+import type { TableName } from '../../database/catalog/table-name';
+import { type CacheOptions, DEFAULT_TTL } from '../options';
 import { excludedColumnsOf } from './excluded-columns';
 
 const nameOf = (meta: EntityMetadata): string => meta.tableName.toLowerCase();
 
 /** The tables that an ORM maps, and those of them that the cache is for. Names are in lower case. */
 export class MappedTables {
-  readonly digest: string;
   readonly cached: ReadonlySet<string>;
   readonly #metas: readonly EntityMetadata[];
   readonly #names: ReadonlySet<string>;
   readonly #excluded = new Map<string, string[]>();
   readonly #marked = new WeakMap<Table, Table>();
+  readonly #ttls = new Map<string, number>();
+  readonly #usualTtl: number;
+  readonly #strayTtl: string | undefined;
   readonly #classCount: number;
   readonly #listsNoEntity: boolean;
 
   constructor(
     private readonly config: Configuration,
-    entities: readonly object[] | undefined,
+    { entities, ttl }: CacheOptions,
   ) {
     this.#classCount = countClasses(config);
     this.#metas = metadataOf(config).filter((meta) => !meta.embeddable && !meta.virtual && meta.tableName);
@@ -33,7 +36,13 @@ export class MappedTables {
         if (columns.length > 0) this.#excluded.set(name, [...(this.#excluded.get(name) ?? []), ...columns]);
       }
     }
-    this.digest = mappingDigestOf(config);
+    const { default: usual = DEFAULT_TTL, ...byClass } = typeof ttl === 'object' ? ttl : { default: ttl };
+    this.#usualTtl = usual;
+    this.#strayTtl = Object.keys(byClass).find((name) => !this.#metas.some((meta) => meta.className === name));
+    for (const meta of this.#metas) {
+      const own = (byClass as Record<string, number | undefined>)[meta.className];
+      if (own) this.#ttls.set(nameOf(meta), Math.min(own, this.#ttls.get(nameOf(meta)) ?? Infinity));
+    }
     const trees = entities?.map((type) => this.#treeOf(type));
     this.#listsNoEntity = trees?.some((tree) => tree.length === 0) ?? false;
     // The ORM's own pivot tables can't be listed, so each comes with the classes that it links.
@@ -64,15 +73,39 @@ export class MappedTables {
     if (!excluded) return table;
     if (!this.#marked.has(table)) {
       const columns = new Map(table.columns);
-      for (const [name, column] of columns)
+      for (const [name, column] of columns) {
         if (excluded.includes(name)) columns.set(name, { ...column, isSecret: true });
+      }
       this.#marked.set(table, { ...table, columns });
     }
     return this.#marked.get(table)!;
   }
 
-  checkListed(): void {
+  /** The shortest ttl of these tables. */
+  ttlOf(names: readonly string[]): number {
+    return Math.min(...names.map((name) => this.#ttls.get(name) ?? this.#usualTtl));
+  }
+
+  classesOn(names: readonly string[]): EntityMetadata[] {
+    return this.#metas.filter((meta) => names.includes(nameOf(meta)));
+  }
+
+  /** The tables as the ORM's statements name them, but for those that lie in each tenant's schema. */
+  get spellings(): TableName[] {
+    const usual = this.config.getDriver().getPlatform().getDefaultSchemaName();
+    return this.#metas.flatMap(({ tableName: name, schema = this.config.get('schema') ?? usual }) =>
+      schema === '*' ? [] : { name, schema: schema === usual ? undefined : schema },
+    );
+  }
+
+  /** Classes are discovered after the options were checked. */
+  checkOptions(): void {
     if (this.#listsNoEntity) throw notAnEntity('The option "entities" of cache');
+    if (this.#strayTtl) {
+      throw invalidOptions(
+        `The option "ttl" of cache names ${quote(this.#strayTtl)}, which is no entity class with a table.`,
+      );
+    }
   }
 
   /** The tables of these classes, and of all classes that refer to them. */

@@ -1,4 +1,4 @@
-const MOST_KEYS = 10_000;
+const MOST_TAGS = 10_000;
 
 /**
  * The tags that this process's own writes have lately invalidated. An entry that rests on one is stale, which saves the
@@ -9,14 +9,14 @@ export class OwnInvalidations {
   now = 0;
   readonly #times = new Map<string, number>();
 
-  note(keys: readonly string[]): void {
+  note(tags: readonly string[]): void {
     this.now++;
-    if (this.#times.size > MOST_KEYS) this.#times.clear();
-    for (const key of keys) this.#times.set(key, this.now);
+    if (this.#times.size > MOST_TAGS) this.#times.clear();
+    for (const tag of tags) this.#times.set(tag, this.now);
   }
 
-  /** The place of the first of these keys that was invalidated after that time, or -1. */
-  findSince(time: number, keys: readonly string[]): number {
-    return time === this.now ? -1 : keys.findIndex((key) => (this.#times.get(key) ?? 0) > time);
+  /** The first of these tags that was invalidated after that time. */
+  findSince(time: number, tags: readonly string[]): string | undefined {
+    return time === this.now ? undefined : tags.find((tag) => (this.#times.get(tag) ?? 0) > time);
   }
 }

@@ -7,10 +7,8 @@ import { tagsOfAccess, pointsAt } from './access-tags';
 
 /** What the rows of one statement rest on. */
 export interface StatementTags {
-  /** All that it rests on when it stands alone. */
-  readonly all: readonly string[];
-  /** The same without the deletes that cascade to its tables. */
-  readonly own: ReadonlySet<string>;
+  /** All that it rests on but the deletes that cascade to its tables. */
+  readonly own: readonly string[];
   /** The tags of the rows that it shows, whose deletion is therefore seen. */
   readonly held: readonly string[];
   /** Deletes that cascade, each with sets of parent rows. An entry that holds one whole set sees all that matter. */
@@ -38,13 +36,12 @@ export function statementTagsOf(
       }
     }
   }
-  const all = [...new Set([...own, ...cascades.flatMap(({ tags }) => tags)])];
-  return { all, own, held: held.filter((row) => own.has(row)), cascades };
+  return { own: [...own], held: held.filter((row) => own.has(row)), cascades };
 }
 
-/** The tags of a result that was read by these statements. The first is the one for everything. */
+/** The tags of a result that was read by these statements. */
 export function tagsOfResult(statements: readonly StatementTags[]): string[] {
-  const tags = new Set(statements.flatMap(({ own }) => [...own]));
+  const tags = new Set(statements.flatMap(({ own }) => own));
   const held = new Set(statements.flatMap(({ held }) => held));
   for (const { tags: ofDeletes, parents } of statements.flatMap(({ cascades }) => cascades)) {
     if (!parents.some((rows) => rows?.every((row) => held.has(row)))) for (const tag of ofDeletes) tags.add(tag);
@@ -59,7 +56,7 @@ function parentsThatMatter(
   { key, parentKey }: Cascade,
   known: ReadonlyMap<TableAccess, KnownRows>,
 ): (readonly string[] | undefined)[] {
-  if (!parentKey || access.isWhole || key.onDelete === 'set default') return [];
+  if (!parentKey || access.isWhole || !['cascade', 'set null'].includes(key.onDelete)) return [];
   const [column] = key.columns;
   const lists = known
     .get(access)!

@@ -16,6 +16,7 @@ export interface TableAccess {
   isWhole: boolean;
   /** What each of its rows must meet to play any part in the result. */
   readonly pins: OwnPin[];
+  readonly nulls: Set<string>;
   readonly links: JoinEquality[];
 }
 
@@ -72,6 +73,7 @@ export class TableAccesses {
         shown: new Set(),
         deciding: new Set(),
         pins: [],
+        nulls: new Set(),
         links: [],
         isWhole: isOpaque || table.isOpaque,
       };
@@ -122,19 +124,6 @@ export class TableAccesses {
     return undefined;
   }
 
-  /** The column that a row of the result has under this name, unless that is computed. */
-  columnShownAs(name: string): AccessedColumn | undefined {
-    return this.#results.get(name.toLowerCase());
-  }
-
-  /** What a row of the result shows of one access, by the table's own names for its columns. */
-  partOf(row: RawRow, access: TableAccess): RawRow {
-    const cells = Object.keys(row).map((name) => [this.columnShownAs(name), row[name]] as const);
-    return Object.fromEntries(
-      cells.flatMap(([shown, value]) => (shown?.access === access ? [[shown.column, value]] : [])),
-    );
-  }
-
   #accessesIn(select: Select, { qualifier }: ColumnName): TableAccess[] {
     return this.all.filter(({ source }) => source.select === select && (!qualifier || source.alias === qualifier));
   }
@@ -149,6 +138,9 @@ export class TableAccesses {
     for (const condition of [...conditions, select.where]) {
       for (const { column, values } of condition.pins) {
         if (this.#columnIn(select, column)?.access === access) access.pins.push({ column: column.name, values });
+      }
+      for (const column of condition.nulls) {
+        if (this.#columnIn(select, column)?.access === access) access.nulls.add(column.name);
       }
       access.links.push(...this.#linksOf(access, condition, isFormula));
     }

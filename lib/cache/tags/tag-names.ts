@@ -14,8 +14,10 @@ const escape = (name: string): string => (/[ %]/.test(name) ? encodeURIComponent
 export const Tag = {
   /** Invalidated by a statement whose tables are unknown. */
   everything: '*',
-  /** Invalidated by a change to the schema. No entry rests on it: it tells readers to ask the catalog again. */
-  schema: 'schema',
+  /** Invalidated by a change to the schema. No entry rests on it: it tells each process to ask the catalog again. */
+  catalog: 'catalog',
+  /** The same for releases before 1.3. Each of their misses claims it, so it has a version while they have entries. */
+  olderCatalog: 'schema',
   /** Invalidated by any write to the table. */
   table: (table: string): string => `${escape(table)} t`,
   /** Invalidated by a write of which nothing is known but its table. */
@@ -31,8 +33,10 @@ export const Tag = {
    * below its own, and so sees the inserts of a writer that has not heard of the latest migration.
    */
   insertsKnowing: (table: string, count: number): string => `${escape(table)} i${count}`,
-  /** Invalidated by an update of the column in any row. */
+  /** Invalidated by an update of the column in any row, unless that invalidates `filled`. */
   column: (table: string, column: string): string => `${escape(table)} c${escape(column)}`,
+  /** Invalidated by an update that gives a nullable column a value other than null, as a soft delete does. */
+  filled: (table: string, column: string): string => `${escape(table)} n${escape(column)}`,
   /** Invalidated when a row gets this value, and when a row that has it in its primary key is updated or deleted. */
   value: (table: string, column: string, value: string): string => `${escape(table)} =${escape(column)} ${value}`,
   /** Invalidated in place of that when the value is unknown. */
@@ -41,8 +45,16 @@ export const Tag = {
   anyKey: (table: string): string => `${escape(table)} ?`,
 };
 
-/** The tags that a write invalidates whose rows are unknown. */
-export const unknownRowsTags = (table: string): string[] => [Tag.rows(table), Tag.anyKey(table)];
+export const SCHEMA_CHANGE_TAGS: readonly string[] = [Tag.everything, Tag.catalog, Tag.olderCatalog];
+
+/** The tags that a write invalidates whose rows are unknown, in the table of this tag. */
+export function unknownRowsTags(tag: string): string[] {
+  const table = tag.slice(0, tag.indexOf(' '));
+  return [table + Tag.rows(''), table + Tag.anyKey('')];
+}
+
+/** A table's tag for one schema alone. `''` leaves it as it is. */
+export const inSchema = (schema: string, tag: string): string => (schema ? `${escape(schema)}.${tag}` : tag);
 
 /** The tag that every write invalidates which invalidates this one. */
 export function tableTagOf(tag: string): string {

@@ -1,9 +1,12 @@
+import type { CatalogColumn } from '../../database/catalog/description';
 import { follows, type Table } from '../../database/catalog/table';
 import { Tag, unknownRowsTags, valueTags } from '../tags/tag-names';
 import type { RowChange, Values } from '../sql/row-changes';
 
 /** Past this many values in one statement, a column's values count as unknown. */
 const MOST_VALUES = { key: 1000, other: 100 };
+
+const INTEGER_BITS: Record<string, number> = { tiny: 8, small: 16, medium: 24, '': 32, big: 53 };
 
 /** SQLite and MySQL take these as other names of an integer primary key. */
 const KEY_ALIASES = ['rowid', 'oid', '_rowid_', '_rowid'];
@@ -18,7 +21,7 @@ function isUnknown({ inserts, updates, deletes }: RowChange, { isOpaque, columns
 export function tagsOfUnknownWrite(name: string, primaryKey: readonly string[] = []): string[] {
   return [
     Tag.table(name),
-    ...unknownRowsTags(name),
+    ...unknownRowsTags(Tag.table(name)),
     Tag.deletes(name),
     ...primaryKey.map((key) => Tag.column(name, key)),
   ];
@@ -43,14 +46,25 @@ export function tagsOfWrite(change: RowChange, table: Table): string[] {
   }
   if (deletes) tags.push(Tag.deletes(name));
   if (meetsAnyUnique) tags.push(Tag.upserts(name));
-  for (const column of updates?.keys() ?? []) tags.push(Tag.column(name, column));
+  for (const [column, values] of updates ?? []) {
+    const fills = table.columns.get(column)?.isNullable && values.every((value) => value != null);
+    tags.push(fills ? Tag.filled(name, column) : Tag.column(name, column));
+  }
   for (const [column, values] of valuesTouchedBy(change, table)) tags.push(...tagsOfValues(table, column, values));
   return tags;
 }
 
+/** What releases before 1.3 expect of the same statement. They know neither `Tag.filled` nor schemas. */
+export function olderTagsOfWrite(change: RowChange, table: Table, tags: readonly string[]): string[] {
+  return [...tags, ...[...(change.updates?.keys() ?? [])].map((column) => Tag.column(table.name, column))];
+}
+
 /** By column, the values that rows get, and those that the changed rows have in their primary key. */
-function valuesTouchedBy({ inserts, updates, deletes, pins = [] }: RowChange, table: Table): Values {
+function valuesTouchedBy({ inserts, updates, deletes, pins = [], clamps }: RowChange, table: Table): Values {
   const touched: Values = new Map(inserts);
+  for (const [name, values] of touched) {
+    if (clamps && !values.every((value) => fits(table.columns.get(name), value))) touched.set(name, [undefined]);
+  }
   const add = (values: readonly unknown[], column: string): unknown =>
     touched.set(column, [...(touched.get(column) ?? []), ...values]);
   updates?.forEach(add);
@@ -59,6 +73,14 @@ function valuesTouchedBy({ inserts, updates, deletes, pins = [] }: RowChange, ta
     for (const key of table.primaryKey) add(pins.find(({ column }) => column.name === key)?.values ?? [undefined], key);
   }
   return touched;
+}
+
+/** Whether MySQL certainly stores a value as it is. `fold` sees to the length and the characters of a text. */
+function fits(column: CatalogColumn | undefined, value: unknown): boolean {
+  if (!column || value === null) return column?.isNullable === true;
+  if (column.equality !== 'integer') return column.type !== 'uuid';
+  const limit = 2 ** (INTEGER_BITS[column.type.split('int')[0]] - 1);
+  return Number(value) < limit && Number(value) >= (column.type.includes('unsigned') ? 0 : 1 - limit);
 }
 
 function tagsOfValues({ name, columns, primaryKey }: Table, columnName: string, values: readonly unknown[]): string[] {

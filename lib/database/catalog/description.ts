@@ -81,6 +81,8 @@ export interface Description {
   readonly engine?: string;
   /** A statement on it may do more than it says, as under a row-level policy or SQLite's `on conflict replace`. */
   readonly isOpaque: boolean;
+  /** The SQL that a query on it runs besides its own: its row-level policies, and its columns that are not stored. */
+  readonly expressions: readonly string[];
   readonly columns: readonly CatalogColumn[];
   readonly uniques: readonly UniqueKey[];
   /** Its own foreign keys, with those of its partitions. */
@@ -97,8 +99,6 @@ export interface Description {
 
 /** Reads the catalog of one kind of database. */
 export interface CatalogReader {
-  /** Every table that a name in lower case may stand for. There may be one in each schema, or none at all. */
-  candidates(table: TableName, ask: Ask): Promise<Spelling[]>;
   /**
    * Describes tables in a fixed number of queries for each schema, and gives `undefined` for one that doesn't exist.
    * The names have their capitals. One without a schema is looked up as a statement on that connection would.

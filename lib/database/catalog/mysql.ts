@@ -11,14 +11,6 @@ const PLAIN = [...TRANSACTIONAL, 'myisam', 'aria', 'memory'];
 const TABLES = 'select table_schema as db, table_name as name, engine as engine from information_schema.tables';
 
 export const mySqlCatalog: CatalogReader = {
-  /** The names of databases and tables may have capitals, which count on Linux. */
-  async candidates({ name, schema }, ask) {
-    const rows = schema
-      ? await ask(`${TABLES} where lower(table_schema) = ? and lower(table_name) = ?`, [schema, name])
-      : await ask(`${TABLES} where table_schema = database() and lower(table_name) = ?`, [name]);
-    return rows.map(spellingIn);
-  },
-
   async describe(tables, ask) {
     const found = new Map<TableName, Description | undefined>();
     for (const group of groupsOf(tables, ({ schema }) => schema)) {
@@ -88,6 +80,9 @@ async function describeIn(schema: string | undefined, names: readonly string[], 
       isTransactional: TRANSACTIONAL.includes(lowerCased(table.engine)),
       engine: (table.engine as string | null) ?? undefined,
       isOpaque: false,
+      expressions: columns
+        .filter((row) => isOwn(row) && row.expression)
+        .map(({ expression }) => lowerCased(expression)),
       columns: columns.filter(isOwn).map(columnOf),
       uniques: groupsOf(uniques.filter(isOwn), ({ id }) => id).map((parts) => ({
         isPrimary: lowerCased(parts[0].id) === 'primary',

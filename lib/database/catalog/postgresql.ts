@@ -72,6 +72,8 @@ const DESCRIBE = `select wanted.place, jsonb_build_object(
   'isPlain', c.relkind in ('r', 'p') and not c.relhasrules,
   'isTransactional', true,
   'isOpaque', c.relrowsecurity,
+  'expressions', array(select pg_get_expr(polqual, polrelid) from pg_catalog.pg_policy
+    where polrelid = c.oid and c.relrowsecurity and polcmd in ('r', '*') and polqual is not null),
   'columns', array(${COLUMNS}),
   'uniques', array(${UNIQUES}),
   'foreignKeys', array(${foreignKeysWhere(`conrelid = ${WITH_PARTITIONS}`)}),
@@ -90,12 +92,6 @@ const TABLES = `select nspname as db, relname as name
   from pg_catalog.pg_class c join pg_catalog.pg_namespace n on n.oid = c.relnamespace`;
 
 export const postgreSqlCatalog: CatalogReader = {
-  /** Looks in all schemas, since each connection's `search_path` decides which of them a name means. */
-  async candidates({ name }, ask) {
-    const rows = await ask(`${TABLES} where lower(relname) = $1 and ${HAS_ROWS}`, [name]);
-    return rows.map(spellingIn);
-  },
-
   async describe(tables, ask) {
     const descriptions = tables.map((): Description | undefined => undefined);
     for (const { place, description } of await ask(DESCRIBE, [JSON.stringify(tables)])) {

@@ -8,11 +8,6 @@ const TABLES = 'select schema as db, name, type from pragma_table_list';
 const WANTED = '(select value from json_each(?))';
 
 export const sqliteCatalog: CatalogReader = {
-  /** Looks in all attached databases, and among the temporary tables. */
-  async candidates({ name }, ask) {
-    return (await ask(`${TABLES} where name = ? collate nocase`, [name])).map(spellingIn);
-  },
-
   async describe(tables, ask) {
     // A name without a schema means a temporary table first, then one of the main database, then an attached one.
     const existing = await ask(`${TABLES} where name collate nocase in ${WANTED} order by schema <> 'temp'`, [
@@ -79,6 +74,7 @@ async function describeIn(schema: string, tables: readonly RawRow[], ask: Ask): 
       isPlain: table.type === 'table',
       isTransactional: true,
       isOpaque: /\bconflict\s+replace\b/.test(lowerCased(ownDefinitions.find(({ type }) => type === 'table')?.sql)),
+      expressions: [],
       columns: ownColumns.map((column) => columnOf(column, primary.length === 1)),
       uniques: [primary, ...groupsOf(uniques.filter(isOwn), ({ id }) => id)].map((parts) => ({
         isPrimary: parts === primary,

@@ -1,8 +1,17 @@
 import type { CatalogColumn, Description, ForeignKey } from './description';
+import type { TableName } from './table-name';
 
-/** What holds for every table that a name may stand for. Names are in lower case. */
-export interface Table extends Pick<Description, 'isPlain' | 'isTransactional' | 'isOpaque'> {
+/** What the query cache goes by for one name in a statement. Names are in lower case. */
+export interface Table extends Pick<
+  Description,
+  'isPlain' | 'isTransactional' | 'isOpaque' | 'expressions' | 'relatives'
+> {
   readonly name: string;
+  /** The schema that it lies in, and whether the statement has named that. */
+  readonly schema: string;
+  readonly isQualified: boolean;
+  /** The version that the catalog had before this was read from it. */
+  readonly catalogVersion: string | undefined;
   readonly columns: ReadonlyMap<string, CatalogColumn>;
   /** Empty if it has none, or if the database may change it by itself. */
   readonly primaryKey: readonly string[];
@@ -15,37 +24,41 @@ export interface Table extends Pick<Description, 'isPlain' | 'isTransactional' |
   readonly referrers: readonly ForeignKey[];
   /** Whether it has partitions or triggers, or is a partition. */
   readonly reachesOthers: boolean;
-  /** Whether a write to it may also write the table of this name: a partition, or one that a trigger names. */
-  reaches(name: string): boolean;
+  /** Whether one of its triggers names the table of this name, and so may write it. */
+  triggersName(name: string): boolean;
 }
 
 /** Whether the database itself changes the rows that point at a row, under this rule of a foreign key. */
 export const follows = (rule: string): boolean => rule !== 'no action' && rule !== 'restrict';
 
-/** Where the tables of a name differ, as during a migration of one schema after another, nothing fine is known. */
-export function tableOf(name: string, descriptions: readonly Description[]): Table {
-  const [first] = descriptions;
-  const triggers = descriptions
-    .flatMap(({ triggers }) => triggers.map(({ body }) => body))
-    .join(' ')
-    .toLowerCase();
-  const relatives = descriptions.flatMap(({ relatives }) => relatives);
-  const foreignKeys = descriptions.flatMap(({ foreignKeys }) => foreignKeys);
-  const primaryKey = (first?.uniques.find(({ isPrimary }) => isPrimary)?.columns ?? []) as string[];
+/** Without a description, the table is not plain. */
+export function tableOf(
+  named: TableName,
+  description: Description | undefined,
+  catalogVersion: string | undefined,
+): Table {
+  const { uniques = [], relatives = [], foreignKeys = [], referrers = [], expressions = [] } = description ?? {};
+  const name = description?.spelling.name.toLowerCase() ?? '';
+  const triggers = (description?.triggers ?? []).map(({ body }) => body.toLowerCase()).join(' ');
+  const primaryKey = (uniques.find(({ isPrimary }) => isPrimary)?.columns ?? []) as string[];
   // A trigger may set any column that it names. Most name the key too, but only to read it.
-  const columns = (first?.columns ?? []).map((column) =>
+  const columns = (description?.columns ?? []).map((column) =>
     hasWord(triggers, column.name)
       ? { ...column, isFilled: true, changesByItself: column.changesByItself || !primaryKey.includes(column.name) }
       : column,
   );
   const byName = new Map(columns.map((column) => [column.name, column]));
-  const uniques = first?.uniques ?? [];
   return {
     name,
-    isPlain: first !== undefined && descriptions.every(({ isPlain }) => isPlain),
-    isTransactional: descriptions.every(({ isTransactional }) => isTransactional),
+    schema: description?.spelling.schema.toLowerCase() ?? '',
+    isQualified: named.schema !== undefined,
+    catalogVersion,
+    expressions,
+    relatives,
+    isPlain: description?.isPlain ?? false,
+    isTransactional: description?.isTransactional ?? false,
     // In PostgreSQL, `"ID"` and `id` may be two columns.
-    isOpaque: descriptions.length !== 1 || first.isOpaque || byName.size < columns.length,
+    isOpaque: !description || description.isOpaque || byName.size < columns.length,
     columns: byName,
     primaryKey: columns.some((column) => column.changesByItself && primaryKey.includes(column.name)) ? [] : primaryKey,
     filledColumns: columns.filter(({ isFilled }) => isFilled).map(({ name }) => name),
@@ -54,10 +67,11 @@ export function tableOf(name: string, descriptions: readonly Description[]): Tab
       uniques.flatMap(({ columns }) => (columns.length === 1 && !relatives[0] ? columns[0]! : [])),
     ),
     hasOtherUniques: uniques.some(({ isPrimary }) => !isPrimary),
-    foreignKeys: foreignKeys.filter(({ table }) => table === name),
-    referrers: descriptions.flatMap(({ referrers }) => referrers),
+    // A key of one partition doesn't bind the rows of the others.
+    foreignKeys: foreignKeys.map((key) => (key.table === name ? key : { ...key, isEnforced: false })),
+    referrers,
     reachesOthers: relatives.length > 0 || triggers !== '',
-    reaches: (other) => relatives.includes(other) || hasWord(triggers, other),
+    triggersName: (other) => hasWord(triggers, other),
   };
 }
 

@@ -34,13 +34,15 @@ export interface SessionState {
   readonly settings: ReadonlySet<string>;
 }
 
-/** Awaited before a query is sent. It may give a function that is shown the query's rows. */
-export type QueryObserver = (query: Query, session: SessionState) => Promise<((rows: RawRow[]) => void) | undefined>;
+/** Shown a query just before it is sent. */
+export type QueryObserver = (query: Query, session: SessionState) => void;
 
 /** What is watched of one ORM's database client. It lasts across reconnects. */
 export class Client {
   /** Each is awaited before a write is sent, and never fails. */
-  readonly writeListeners = new Set<(write: Write, query: Query, ask: Ask) => Promise<Effect>>();
+  readonly writeListeners = new Set<(write: Write, query: Query, session: SessionState) => Promise<Effect>>();
+  /** Each is awaited before a connection begins a transaction, and never fails. */
+  readonly beginListeners = new Set<(session: SessionState) => Promise<void>>();
   /** Each is called when the ORM has a new Kysely or Knex instance, which may lead to another database. */
   readonly connectListeners = new Set<() => void>();
   /** Gives the observer of the query that is being sent, if that has one. */
@@ -53,8 +55,18 @@ export class Client {
   lastSession: SessionState | undefined;
   /** Whether a statement has changed a setting while a connection was being reserved, as a tenant's hook does. */
   setsOnReserve = false;
+  /** The settings that statements have ever changed on any of its connections. */
+  readonly changedSettings = new Set<string>();
+  /** Counts SQLite's pragmas that change what a query gives. */
+  pragmas = 0;
   /** Whether an instance was found in use that had not been watched from its start. */
   hasMissedWrites = false;
 
   constructor(readonly dialect: Dialect) {}
+}
+
+/** A Kysely or Knex instance. Several ORMs may share one, and each is then told of all its statements. */
+export interface Instance {
+  readonly dialect: Dialect;
+  readonly clients: Set<Client>;
 }

@@ -1,7 +1,7 @@
 import { processWide } from '../../core/process-wide';
 import type { Dialect } from '../dialect';
 import { wrapMethod } from '../../core/orm/wrap-method';
-import type { Client, RawRow } from './client';
+import type { Instance, RawRow } from './client';
 import { Session } from './session';
 import type { Transaction } from '../../core/orm/transactions/transaction';
 
@@ -17,24 +17,25 @@ const sessions = processWide('knexSessions', () => new WeakMap<object, Session>(
 const ownQueries = processWide('ownQueries', () => new WeakSet<object>());
 const knexTransactions = processWide('knexTransactions', () => new WeakMap<object, Transaction>());
 
-/** `clients` has the watched clients, by the configuration that all copies of one share. */
-export function watchKnex(knex: KnexClient, clients: WeakMap<object, Client>): void {
+/** `instances` has the watched ones, by the configuration that all copies of one share. */
+export function watchKnex(knex: KnexClient, instances: WeakMap<object, Instance>): void {
   // On the prototype, from which each transaction makes a client of its own.
   const prototype = knex.constructor.prototype as KnexClient & { _query: KnexSend };
   for (const name of ['_query', '_stream']) {
     wrapMethod<KnexSend>(prototype, name, 'watch', (original) => {
       return function (connection, compiled, ...rest) {
-        const owner = clients.get(this.config);
+        const owner = instances.get(this.config);
         const send = (): Promise<unknown> => original.call(this, connection, compiled, ...rest);
         // The dialects extend each other, so two of these wrappers can be on one client's way.
         if (!owner || Object.getPrototypeOf(this) !== prototype || ownQueries.has(compiled)) return send();
         const session = sessions.get(connection) ?? watchKnexConnection(this, connection, owner);
         const query = { sql: compiled.sql, params: compiled.bindings ?? [], runsFirstOnly: owner.dialect === 'sqlite' };
-        const result = session.runObserved(query, send, () => knexRowsOf(compiled.response, owner.dialect));
-        if (!this.transacting)
+        const result = session.runObserved(query, send);
+        if (!this.transacting) {
           return result.finally(() => {
             session.isLeftOpen = session.isOpen;
           });
+        }
         if (session.transaction) knexTransactions.set(this, session.transaction);
         return result;
       };
@@ -42,12 +43,12 @@ export function watchKnex(knex: KnexClient, clients: WeakMap<object, Client>): v
   }
 }
 
-function watchKnexConnection(knex: KnexClient, connection: object, client: Client): Session {
-  const session = new Session(client, async (sql, bindings = []) => {
+function watchKnexConnection(knex: KnexClient, connection: object, instance: Instance): Session {
+  const session = new Session(instance, async (sql, bindings = []) => {
     const query: KnexQuery = { sql, bindings, method: 'raw' };
     ownQueries.add(query);
     await (Reflect.get(knex, '_query') as KnexSend).call(knex, connection, query);
-    return knexRowsOf(query.response, client.dialect);
+    return knexRowsOf(query.response, instance.dialect);
   });
   sessions.set(connection, session);
   return session;

@@ -1,6 +1,6 @@
 import { processWide } from '../../core/process-wide';
 import { wrapMethod } from '../../core/orm/wrap-method';
-import type { Ask, Client, RawRow } from './client';
+import type { Ask, Instance, RawRow } from './client';
 import { Session } from './session';
 import type { Transaction } from '../../core/orm/transactions/transaction';
 
@@ -18,27 +18,27 @@ type KyselyQuery = { sql: string; parameters: readonly unknown[] };
 /** `isLent` tells whether Kysely has handed the connection to a caller, and is missing where nobody asks. */
 type KyselySession = Session & { isLent?: boolean };
 
-const rowsOf = ({ rows }: { rows: RawRow[] }): RawRow[] => rows;
 const ignore = (): void => undefined;
 const sessions = processWide('kyselySessions', () => new WeakMap<object, KyselySession>());
 
-/** `clients` has the watched clients, by their executors' adapter. */
-export function watchKysely(executor: KyselyExecutor, clients: WeakMap<object, Client>): void {
+/** `instances` has the watched ones, by their executors' adapter. */
+export function watchKysely(executor: KyselyExecutor, instances: WeakMap<object, Instance>): void {
   // On the prototype, since a plugin or a schema gives a client another executor.
   const prototype = Object.getPrototypeOf(executor) as object;
   wrapMethod<KyselyExecutor['provideConnection']>(prototype, 'provideConnection', 'watch', (original) => {
     return function (this: KyselyExecutor, consumer, options) {
-      const owner = clients.get(this.adapter);
+      const owner = instances.get(this.adapter);
       if (!owner) return original.call(this, consumer, options);
       return original.call(this, (connection) => lend(connection, owner, consumer), options);
     };
   });
 }
 
-function lend(connection: object, client: Client, consumer: (connection: object) => unknown): unknown {
-  const session = sessions.get(connection) ?? watchKyselyConnection(connection as KyselyConnection, client);
+function lend(connection: object, instance: Instance, consumer: (connection: object) => unknown): unknown {
+  const session = sessions.get(connection) ?? watchKyselyConnection(connection as KyselyConnection, instance);
   // Only the query cache asks who has a connection. A transaction has it throughout, and hands it to each statement.
-  return client.currentObserver && !session.isLent ? lendOnce(session, connection, consumer) : consumer(connection);
+  const isAsked = [...instance.clients].some(({ currentObserver }) => currentObserver);
+  return isAsked && !session.isLent ? lendOnce(session, connection, consumer) : consumer(connection);
 }
 
 function lendOnce(session: KyselySession, connection: object, consumer: (connection: object) => unknown): unknown {
@@ -57,20 +57,20 @@ function lendOnce(session: KyselySession, connection: object, consumer: (connect
   }
 }
 
-function watchKyselyConnection(connection: KyselyConnection, client: Client): KyselySession {
+function watchKyselyConnection(connection: KyselyConnection, instance: Instance): KyselySession {
   let execute = connection.executeQuery.bind(connection);
   const ask: Ask = async (sql, parameters = []) => (await execute({ sql, parameters })).rows;
-  const session: KyselySession = new Session(client, ask);
+  const session: KyselySession = new Session(instance, ask);
   sessions.set(connection, session);
   wrapMethod<KyselyConnection['executeQuery']>(connection, 'executeQuery', 'watch', (original) => {
     execute = original.bind(connection);
     return (...args) => {
       const query = { sql: args[0].sql, params: args[0].parameters };
       const send = (): Promise<{ rows: RawRow[] }> => execute(...args);
-      if (session.isLent !== false) return session.runObserved(query, send, rowsOf);
+      if (session.isLent !== false) return session.runObserved(query, send);
       // Nobody has the connection yet, so this is the statement of a hook that reserves it.
       return session.run(query, send).finally(() => {
-        client.setsOnReserve ||= session.settings.size > 0;
+        for (const client of instance.clients) client.setsOnReserve ||= session.settings.size > 0;
       });
     };
   });

@@ -3,7 +3,7 @@ import type { Setting, Statement } from '../sql/statement';
 import { statementsIn } from '../sql/statements';
 import type { Write } from '../sql/write';
 import { hasServerAnswered, untilIdle } from './abandoned';
-import type { Ask, Client, Query, RawRow, SessionState } from './client';
+import type { Ask, Instance, Query, SessionState } from './client';
 import { Commits } from './commits';
 import type { Transaction } from '../../core/orm/transactions/transaction';
 import { type Before, TransactionState } from './transaction-state';
@@ -39,10 +39,10 @@ export class Session implements SessionState {
   #heldBack: Promise<unknown> | undefined;
 
   constructor(
-    private readonly client: Client,
+    private readonly instance: Instance,
     readonly ask: Ask,
   ) {
-    this.#state = new TransactionState(client.dialect);
+    this.#state = new TransactionState(instance.dialect);
   }
 
   get transaction(): Transaction | undefined {
@@ -55,14 +55,17 @@ export class Session implements SessionState {
 
   async run<T>(query: Query, send: () => Promise<T>): Promise<T> {
     while (this.#heldBack) await this.#heldBack.catch(() => undefined);
-    const { client, transaction, isOpen } = this;
-    client.seen++;
-    client.lastSession = this;
-    const all = statementsIn(query.sql, client.dialect);
+    const { transaction, isOpen } = this;
+    const { dialect, clients } = this.instance;
+    for (const client of clients) {
+      client.seen++;
+      client.lastSession = this;
+    }
+    const all = statementsIn(query.sql, dialect);
     const statements = query.runsFirstOnly ? all.slice(0, 1) : all;
     if (!transaction && statements.every(isRead)) return send();
 
-    const joinsLater = client.dialect === 'postgresql' && statements.some(({ kind }) => kind === 'begin');
+    const joinsLater = dialect === 'postgresql' && statements.some(({ kind }) => kind === 'begin');
     const text: Text = { query, statements, transaction, isOpen, commits: new Commits(), joinsLater, takenBack: [] };
     this.#heldBack = this.#prepare(text);
     try {
@@ -80,19 +83,19 @@ export class Session implements SessionState {
     return result;
   }
 
-  /** The same, and shows the query and its rows to its observer, if it has one. */
-  async runObserved<T>(query: Query, send: () => Promise<T>, rowsOf: (result: T) => RawRow[]): Promise<T> {
-    const observer = this.client.currentObserver?.();
-    if (!observer) return this.run(query, send);
-    if (this.client.dialect === 'mysql' && this.transaction && !this.isOpen) await this.#findOut();
-    const showRows = await observer(query, this);
-    const result = await this.run(query, send);
-    showRows?.(rowsOf(result));
-    return result;
+  /** The same, and shows the query to its observer, if it has one. */
+  async runObserved<T>(query: Query, send: () => Promise<T>): Promise<T> {
+    for (const client of this.instance.clients) {
+      const observer = client.currentObserver?.();
+      if (!observer) continue;
+      if (this.instance.dialect === 'mysql' && this.transaction && !this.isOpen) await this.#findOut();
+      observer(query, this);
+    }
+    return this.run(query, send);
   }
 
   async *stream<T>(query: Query, open: () => AsyncIterable<T>): AsyncIterable<T> {
-    if (statementsIn(query.sql, this.client.dialect).every(isRead)) {
+    if (statementsIn(query.sql, this.instance.dialect).every(isRead)) {
       yield* open();
       return;
     }
@@ -122,18 +125,22 @@ export class Session implements SessionState {
       switch (statement.kind) {
         case 'read':
           break;
+        case 'pragma':
+          for (const client of this.instance.clients) client.pragmas++;
+          break;
         case 'set':
         case 'reset':
           this.#noteSetting(statement, text);
           break;
         case 'write': {
-          const maySteer = this.client.dialect === 'mysql' && statement.changes !== 'rows';
+          const maySteer = this.instance.dialect === 'mysql' && statement.changes !== 'rows';
           const mayBegin = text.joinsLater || (maySteer && statement.changes === 'unknown');
           if (state.transaction ? maySteer : mayBegin) state.loseTrack(text.commits);
           await this.#report(statement, text);
           break;
         }
         default:
+          if (statement.kind === 'begin' && !state.transaction) await this.#announceBegin();
           if (statement.kind === 'commit' && !state.transaction) await this.#report(UNSEEN_WRITES, text);
           state.steer(statement, text.commits);
           if (!state.isOpen) this.isLeftOpen = false;
@@ -142,12 +149,16 @@ export class Session implements SessionState {
     await text.commits.prepare();
   }
 
+  async #announceBegin(): Promise<void> {
+    for (const { beginListeners } of this.instance.clients) for (const listener of beginListeners) await listener(this);
+  }
+
   /** Tells the listeners of a write, and adds what they make of it to each transaction that it may commit with. */
   async #report(write: Write, { query, commits }: Text): Promise<void> {
     const { transaction, isUnsure } = this.#state;
     transaction?.noteWrite(write.target);
-    for (const listener of this.client.writeListeners) {
-      const effect = await listener(write, query, this.ask);
+    for (const listener of [...this.instance.clients].flatMap(({ writeListeners }) => [...writeListeners])) {
+      const effect = await listener(write, query, this);
       if (transaction) effect.addTo(transaction);
       if (!transaction || isUnsure || effect.isImmediate) effect.addTo(commits.single);
     }
@@ -156,10 +167,11 @@ export class Session implements SessionState {
   #noteSetting({ kind, name }: Setting, text: Text): void {
     if (kind === 'set') {
       this.settings.add(name);
+      for (const { changedSettings } of this.instance.clients) changedSettings.add(name);
       return;
     }
     // In PostgreSQL, a rollback brings the setting back.
-    if (this.transaction && this.client.dialect === 'postgresql') return;
+    if (this.transaction && this.instance.dialect === 'postgresql') return;
     for (const known of this.settings) {
       const isReset = known === name || (name === 'all' && !ROLE_SETTINGS.includes(known));
       if (!isReset) continue;
@@ -170,7 +182,7 @@ export class Session implements SessionState {
 
   async #fail(text: Text, error: unknown): Promise<never> {
     const { statements, commits } = text;
-    const { dialect } = this.client;
+    const { dialect } = this.instance;
     const hasAnswered = hasServerAnswered(error, dialect);
     for (const name of text.takenBack) this.settings.add(name);
     if (this.#state.recover(statements, hasAnswered, text, commits)) {

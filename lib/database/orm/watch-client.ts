@@ -6,7 +6,7 @@ import { dialectOf } from '../dialect';
 import { IS_VERSION_6 } from '../../core/orm/entity/state';
 import { findTransactionsWith } from '../../core/orm/transactions/contexts';
 import { wrapMethod } from '../../core/orm/wrap-method';
-import { Client } from './client';
+import { Client, type Instance } from './client';
 import { type KnexClient, knexTransactionOf, watchKnex } from './knex';
 import { type KyselyExecutor, kyselyTransactionOf, watchKysely } from './kysely';
 import { Session } from './session';
@@ -34,8 +34,9 @@ export interface Attachment {
   readonly method: unknown;
 }
 
-/** By the ORM's configuration, and by an object that all copies of a client share. */
-const clients = processWide('clients', () => new WeakMap<object, Client>());
+const clients = processWide('clients', () => new WeakMap<Configuration, Client>());
+/** By an object that all copies of a Kysely or Knex instance share. */
+const instances = processWide('instances', () => new WeakMap<object, Instance>());
 
 /** Watches the statements of an ORM's client from now on, also across reconnects. Replicas take no writes. */
 export function watchClient(config: Configuration): Client | undefined {
@@ -65,10 +66,12 @@ export function attachTo(config: Configuration, client: Client, isNew = false): 
   const connection = connectionOf(config);
   const runner = IS_VERSION_6 ? connection.client?.client : connection.getClient().getExecutor();
   const instance = runner && ('adapter' in runner ? runner.adapter : runner.config);
-  if (instance && clients.get(instance) !== client) {
-    clients.set(instance, client);
-    if (IS_VERSION_6) watchKnex(runner as KnexClient, clients);
-    else watchKysely(runner as KyselyExecutor, clients);
+  if (instance && !instances.get(instance)?.clients.has(client)) {
+    const watched = instances.get(instance) ?? { dialect: client.dialect, clients: new Set<Client>() };
+    watched.clients.add(client);
+    instances.set(instance, watched);
+    if (IS_VERSION_6) watchKnex(runner as KnexClient, instances);
+    else watchKysely(runner as KyselyExecutor, instances);
     Object.assign(client, {
       instanceId: randomUUID(),
       lastSession: undefined,
@@ -95,7 +98,8 @@ function connectionOf(config: Configuration): OrmConnection {
 
 /** SQLite's driver runs scripts by itself, around Kysely and Knex. */
 function watchScripts(connection: object, client: Client): void {
-  const sessionOf = (): Session => new Session(client, () => Promise.reject(new Error('A script has no connection.')));
+  const alone = { dialect: client.dialect, clients: new Set([client]) };
+  const sessionOf = (): Session => new Session(alone, () => Promise.reject(new Error('A script has no connection.')));
   // `executeDump` runs at once on the one connection, inside whatever transaction that has.
   wrapMethod<(sql: string) => Promise<void>>(connection, 'executeDump', 'watch', (original) => (sql) => {
     const session = (client.lastSession as Session | undefined) ?? sessionOf();

@@ -39,13 +39,16 @@ export class Scanner {
 
   /** A word or a name in lower case and without quotes, the value of a string, or else the token as it is written. */
   get text(): string {
+    return this.kind === 'word' || this.kind === 'name' ? this.spelling.toLowerCase() : this.spelling;
+  }
+
+  /** The same with its capitals. */
+  get spelling(): string {
     const { sql, kind, start, end } = this;
-    if (kind === 'word') return sql.slice(start, end).toLowerCase();
     if (kind !== 'name' && kind !== 'string') return sql.slice(start, end);
     const quote = sql[end - 1];
     const inner = sql.slice(start + 1, end - 1);
-    const text = inner.includes(quote) ? inner.replaceAll(quote + quote, quote) : inner;
-    return kind === 'name' ? text.toLowerCase() : text;
+    return inner.includes(quote) ? inner.replaceAll(quote + quote, quote) : inner;
   }
 
   /** Moves to the next token. Returns `false` at the end of the text. */

@@ -7,12 +7,14 @@ import { setOf, unquoted } from './words';
 const HARMLESS = setOf(
   'local transaction constraints characteristics names foreign_key_checks unique_checks session_replication_role statement_timeout lock_timeout idle_in_transaction_session_timeout innodb_lock_wait_timeout wait_timeout max_execution_time max_statement_time application_name work_mem synchronous_commit client_min_messages',
 );
+const SHAPING_PRAGMAS = setOf('case_sensitive_like reverse_unordered_selects');
 /** PostgreSQL's `reset all` leaves these as they are. */
 export const ROLE_SETTINGS = ['role', 'authorization', 'session_authorization'];
 const SWITCH = new Map(Object.entries({ 1: true, on: true, true: true, 0: false, off: false, false: false }));
 
 /** Reads a statement that changes a connection's settings, given its first word and the rest. `undefined` for any other. */
 export function settingsOf(verb: string, rest: readonly string[], dialect: Dialect): Statement[] | undefined {
+  if (verb === 'pragma' && rest.some((word) => SHAPING_PRAGMAS.has(unquoted(word)))) return [{ kind: 'pragma' }];
   if (verb === 'use') return [{ kind: 'set', name: 'database' }];
   if (verb === 'discard') {
     return rest[0] === 'all' ? ['all', ...ROLE_SETTINGS].map((name) => ({ kind: 'reset', name })) : [READ];

@@ -15,6 +15,7 @@ export interface Setting {
   readonly name: string;
 }
 
-export type Statement = Write | Control | Setting | { readonly kind: 'read' };
+/** A `pragma` is one of SQLite's that changes what a query gives. */
+export type Statement = Write | Control | Setting | { readonly kind: 'read' } | { readonly kind: 'pragma' };
 
 export const READ: Statement = { kind: 'read' };

@@ -32,10 +32,9 @@ describe('The query cache keeps apart', () => {
       const schemas = classes.map((type, index) => entity(type, {}, { tableName: `table${index}` }));
       const db = withCache(await open(schemas), new MemoryStore());
       for (const [index, type] of classes.entries()) await db.fork().insert(type, { id: 1, note: `note ${index}` });
-      // Without names, a result has no packed form that tells the two apart.
       const outcomes = [];
       for (const type of [...classes, ...classes]) outcomes.push(await db.outcomeOf((em) => em.findOne(type, 1)));
-      expect(outcomes).to.eql(names[0] ? ['miss', 'miss', 'hit', 'hit'] : Array(4).fill('unpackable'));
+      expect(outcomes).to.eql(['miss', 'miss', 'hit', 'hit']);
       for (const type of classes) expect(await db.dumps.cached(db.fork()).findOne(type, 1)).to.be.instanceOf(type);
     });
   }

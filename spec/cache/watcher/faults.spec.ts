@@ -94,11 +94,11 @@ describe('The query cache', () => {
       await first();
       store.keys = 0;
       mock.timers.tick(10_000);
-      expect([store.keys, store.claimFacts(['a', 'b'], 'token', 1000)]).to.eql([2, ['token', undefined]]);
+      expect([store.keys, store.claimFacts(['#f#a', '#f#b'], 'token', 1000)]).to.eql([2, ['token', undefined]]);
       await second();
       store.keys = 0;
       mock.timers.tick(10_000);
-      expect([store.keys, store.claimFacts(['b'], 'token', 1000)]).to.eql([0, ['token']]);
+      expect([store.keys, store.claimFacts(['#f#b'], 'token', 1000)]).to.eql([0, ['token']]);
     } finally {
       mock.timers.reset();
     }

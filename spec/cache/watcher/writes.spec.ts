@@ -252,8 +252,8 @@ onDatabases(EVERY_DATABASE, 'The query cache', (database) => {
       'delete from unrelated where id in (select id from job)',
       "with j as (select * from job where note = 'delete' or note = 'update') select replace(note, 'a', 'b') from j",
     ]) {
-      await writer.fork().transactional((em) => em.execute(sql));
       await writer.execute(sql.replace('select id,', 'select id + 10,'));
+      await writer.fork().transactional((em) => em.execute(sql));
     }
     expect([store.calls, await reader.outcomeOf(one('Job'))]).to.eql([0, 'hit']);
   });

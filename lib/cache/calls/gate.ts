@@ -11,9 +11,12 @@ import { statementsIn } from '../../database/sql/statements';
 import type { Client, SessionState } from '../../database/orm/client';
 import type { Transaction } from '../../core/orm/transactions/transaction';
 import { type Attachment, attachTo } from '../../database/orm/watch-client';
-import { Tag } from '../tags/tag-names';
-import { type TagStore, storeKeyOf } from '../tags/tag-store';
-import { type DatabaseIdentity, identityOf } from '../keys/database-identity';
+import { SCHEMA_CHANGE_TAGS } from '../tags/tag-names';
+import type { TagStore } from '../tags/tag-store';
+import { type DatabaseIdentity, identityOf } from './database-identity';
+import { keyTextOf } from './key-writer';
+import { within } from '../waiting';
+import { PATIENCE } from '../../database/catalog/database-tables';
 import type { BypassReason } from '../types';
 
 const BYPASSED = 'The query cache is bypassed:';
@@ -26,6 +29,16 @@ const WARNINGS = {
   unwatched: `${BYPASSED} it no longer sees the statements of the database client. Has a spy or a mock replaced one of the client's methods, or has Kysely or Knex been upgraded past what this package knows?`,
 };
 
+/** What the option `scope` gives now. `undefined` if that is no string. */
+export function scopeNow(scope: (() => string) | undefined): string | undefined {
+  try {
+    const value: unknown = scope?.();
+    return typeof value === 'string' ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 /** Decides whether an ORM's connection lets the cache be used at all, and says who is asking. */
 export class Gate {
   isClosed = false;
@@ -34,6 +47,7 @@ export class Gate {
   /** The Kysely or Knex instance and its method, as they were when the identity was asked for. */
   #watched: Attachment | undefined;
   #seenWhenLost = 0;
+  #pragmas = 0;
   /** The answer may then have shown a passing state of one connection, such as `set autocommit = 0`. */
   #wasAskedInTransaction = false;
   readonly #warned = new Set<string>();
@@ -45,13 +59,25 @@ export class Gate {
     private readonly scope: (() => string) | undefined,
   ) {}
 
-  /** A promise to wait for before `refusal` and `askerOf`, if the client is new or has changed. It never rejects. */
-  check(): Promise<void> | undefined {
+  /** All that shapes a result from outside its query, as text for its key, or else why the cache can't be used now. */
+  async admit(em: EntityManager, signal: AbortSignal | undefined): Promise<{ asker: string } | BypassReason> {
+    const asking = this.#check();
+    if (asking) await within(asking, PATIENCE, signal);
+    const refusal = this.#refusal;
+    if (refusal) return signal?.aborted ? 'aborted' : refusal;
+    if (!(await this.store.isUsable())) return 'store failed';
+    const asker = this.askerOf(em);
+    return asker === undefined ? this.#warn('scope', 'no scope') : { asker };
+  }
+
+  /** A promise to wait for, if the client is new or has changed. It never rejects. */
+  #check(): Promise<void> | undefined {
     const now = isConnected(this.config) ? attachTo(this.config, this.client) : undefined;
     const isSame = now && now.instance === this.#watched?.instance && now.method === this.#watched?.method;
     // A session that sees statements again shows that a spy has gone.
     const isSettled = this.#identity === 'unwatched' ? this.client.seen === this.#seenWhenLost : this.#identity;
-    const isOutdated = this.#wasAskedInTransaction && !this.client.lastSession?.isLeftOpen;
+    const isOutdated =
+      (this.#wasAskedInTransaction && !this.client.lastSession?.isLeftOpen) || this.#pragmas !== this.client.pragmas;
     if (isSame && isSettled && !isOutdated && !this.#asking) return undefined;
     this.#asking ??= this.#ask().finally(() => {
       this.#asking = undefined;
@@ -59,16 +85,13 @@ export class Gate {
     return this.#asking;
   }
 
-  get refusal(): BypassReason | undefined {
+  get #refusal(): BypassReason | undefined {
     const { client, config } = this;
     if (this.#identity === undefined || this.#identity === 'unwatched') return 'unwatched';
     if (!this.#identity.readsCommitted || client.lastSession?.isLeftOpen) return 'transaction';
     const hasHook = hasReserveHook(config) || (client.setsOnReserve && !setsContextOnReserve(config));
     if (hasHook && !this.scope) return this.#warn('hook', 'no scope');
-    return (
-      (client.lastSession && this.#settingsRefusal(client.lastSession)) ??
-      (this.store.isInDebt ? 'store failed' : undefined)
-    );
+    return client.lastSession && this.#settingsRefusal(client.lastSession);
   }
 
   /** Why what a miss reads through this connection must not be kept. */
@@ -78,19 +101,12 @@ export class Gate {
     return session.isOpen && !isOwnTransaction ? 'transaction' : this.#settingsRefusal(session);
   }
 
-  /** All that shapes a result from outside the query, for its key. `undefined` if the scope can't be told. */
-  askerOf(em: EntityManager): unknown[] | undefined {
-    let scope: unknown = '';
-    try {
-      if (this.scope) scope = this.scope();
-    } catch {
-      scope = undefined;
-    }
-    if (typeof scope !== 'string') {
-      this.#warn('scope', 'no scope');
-      return undefined;
-    }
-    return [(this.#identity as DatabaseIdentity | undefined)?.digest, scope, em.schema, sessionContextOf(em)];
+  /** `undefined` if the scope can't be told. */
+  askerOf(em: EntityManager): string | undefined {
+    const scope = this.scope ? scopeNow(this.scope) : '';
+    const { digest } = (this.#identity ?? {}) as Partial<DatabaseIdentity>;
+    const isCurrent = this.#pragmas === this.client.pragmas;
+    return scope === undefined ? undefined : keyTextOf([isCurrent && digest, scope, sessionContextOf(em)]);
   }
 
   /** For a statement that has gone around the sessions. If it may have written, that may have been anywhere. */
@@ -120,11 +136,12 @@ export class Gate {
       await config.getDriver().getConnection('write').ensureConnection();
       const before = this.#watched;
       const now = attachTo(config, client);
-      const { seen } = client;
+      const { seen, pragmas } = client;
       // A connection is watched from its second use on, and only then does it show what its hooks send.
       await askThroughClient(config, client.dialect, 'select 1');
       const identity = await identityOf(config, client, this.scope !== undefined);
       this.#watched = now;
+      this.#pragmas = pragmas;
       this.#wasAskedInTransaction = client.lastSession?.isLeftOpen === true;
       if (wasLost || client.hasMissedWrites || (before?.instance === now.instance && before?.method !== now.method)) {
         await this.#invalidateEverything();
@@ -138,7 +155,7 @@ export class Gate {
   }
 
   async #invalidateEverything(): Promise<void> {
-    const release = await this.store.hold([Tag.everything, Tag.schema].map(storeKeyOf));
+    const release = await this.store.hold(SCHEMA_CHANGE_TAGS);
     await release();
   }
 

@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
 import type { Configuration } from '@mikro-orm/core';
-import { askThroughClient, driverSetupOf } from '../orm/connection-setup';
+import { askThroughClient, driverSetupOf, parsingOf } from '../orm/connection-setup';
 import type { Dialect } from '../../database/dialect';
 import { hasServerAnswered } from '../../database/orm/abandoned';
 import type { Client, RawRow } from '../../database/orm/client';
@@ -13,7 +13,8 @@ const WHO_AND_WHERE: Record<Dialect, string> = {
     current_setting('timezone') as zone from pg_catalog.pg_database where datname = current_database()`,
   mysql: `select @@hostname as host, @@port as port, @@datadir as folder, database() as db, current_user() as login,
     @@time_zone as zone, @@autocommit as autocommit`,
-  sqlite: `select name, file from pragma_database_list where name <> 'temp'`,
+  sqlite: `select name, file, 'a' like 'A' as ignores_case, (select * from pragma_reverse_unordered_selects) as reverses
+    from pragma_database_list where name <> 'temp'`,
 };
 
 export interface DatabaseIdentity {
@@ -41,9 +42,14 @@ export async function identityOf(
   const setup = driverSetupOf(config);
   // Where two ORMs can't be proved to see the same, each keeps to entries of its own.
   const isPrivate = !rows || rows.some(({ file }) => file === '') || (setup === undefined && !hasScope);
-  const parts = [rows?.map((row) => Object.values(row).map(String)), setup, dialect === 'sqlite' && hostname()];
+  const parts = [
+    rows?.map((row) => Object.values(row).map(String)),
+    setup,
+    parsingOf(config),
+    dialect === 'sqlite' && hostname(),
+  ];
   return {
-    digest: digestOf(isPrivate ? instanceId : JSON.stringify(parts)),
+    digest: digestOf(JSON.stringify([isPrivate && instanceId, parts])),
     readsCommitted: String(rows?.[0]?.autocommit) !== '0' && !isDirty,
   };
 }

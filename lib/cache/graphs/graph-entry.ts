@@ -1,0 +1,64 @@
+import type { EntityMetadata } from '@mikro-orm/core';
+import type { CheckedGraph } from '../../core/model/graph';
+import type { Stamp } from '../calls/entries';
+import { hasLoadListeners, isPlainClass } from '../orm/fork-state';
+import type { MappedTables } from '../tags/mapped-tables';
+import { tagsOfResult } from '../tags/read-tags';
+import { formulaTextsOf, type Inputs, valuesText } from './graph-key';
+import type { Recorded, Recording } from './recording';
+
+/** A finder's result, under the tags of the rows that it was made from. */
+export interface GraphEntry extends Stamp {
+  /** It stays packed until its first hit, and is `undefined` if it then can't be read. */
+  graph: string | CheckedGraph | undefined;
+  /** The classes of its entities and of its tables. */
+  readonly classes: readonly EntityMetadata[];
+  readonly inputs: Inputs;
+  readonly values: string;
+  readonly statements: number;
+  readonly bytes: number;
+}
+
+/** `undefined` if a statement has got no entry, if they were read at different versions, or if a class isn't plain. */
+export async function graphEntryOf(
+  recording: Recording,
+  recorded: Recorded,
+  mapped: MappedTables,
+): Promise<GraphEntry | undefined> {
+  const { call } = recording;
+  const rows = (await Promise.all(call.entries)).filter((entry) => entry !== undefined);
+  if (rows.length < call.entries.length) return undefined;
+  const versions = new Map<string, string>();
+  for (const entry of rows) {
+    if (entry.tags.some((tag, index) => (versions.get(tag) ?? entry.versions[index]) !== entry.versions[index])) {
+      return undefined;
+    }
+    entry.tags.forEach((tag, index) => versions.set(tag, entry.versions[index]));
+  }
+
+  const tables = [...new Set(rows.flatMap((entry) => entry.tables))];
+  const classes = [...new Set([...recorded.classes, ...mapped.classesOn(tables)])];
+  if (!classes.every((meta) => isPlainClass(meta) && !hasLoadListeners(call.em, meta))) return undefined;
+  const formulas = classes.flatMap(({ props }) => props.filter(({ formula }) => formula));
+  const filters = [...recording.filters.values()];
+  const values = valuesText(
+    filters.map(({ text }) => text),
+    formulaTextsOf(formulas),
+  );
+  if (values === undefined) return undefined;
+
+  const tags = tagsOfResult(rows.map(({ basis }) => basis));
+  return {
+    tags,
+    versions: tags.map((tag) => versions.get(tag)!),
+    tables,
+    madeAt: Math.min(...rows.map(({ madeAt }) => madeAt)),
+    graph: recorded.packed,
+    classes,
+    inputs: { filters: filters.map(({ use }) => use), formulas, name: [...recording.filters.keys(), ...tables].join() },
+    values,
+    statements: rows.length,
+    // Measured on checked graphs, of which small JSON objects take the most room for their text.
+    bytes: 8 * recorded.packed.length + 24 * recorded.cells + 4 * values.length + 300 * filters.length,
+  };
+}
