@@ -152,7 +152,8 @@ const writes = [
   [
     40,
     async (em, dice) => {
-      const [shopper, variant] = [await shopperOf(em, dice), await variantOf(em, dice)];
+      const shopper = await shopperOf(em, dice);
+      const variant = await variantOf(em, dice);
       if (variant) em.create(Line, { shopper, variant, amount: dice.roll(3) });
     },
   ],
@@ -168,12 +169,23 @@ const writes = [
   [
     15,
     async (em, dice) => {
-      const [shopper, item] = [await shopperOf(em, dice), await itemOf(em, dice)];
+      const shopper = await shopperOf(em, dice);
+      const item = await itemOf(em, dice);
       if (item) em.create(Review, { shopper, item, stars: dice.roll(5), words: 'Fine.' });
     },
   ],
-  [12, async (em, dice) => void Object.assign((await variantOf(em, dice)) ?? {}, { price: `${dice.roll(90)}.00` })],
-  [6, async (em, dice) => void ((await shopperOf(em, dice)).address.street = `Street ${dice.roll(900)}`)],
+  [
+    12,
+    async (em, dice) => {
+      Object.assign((await variantOf(em, dice)) ?? {}, { price: `${dice.roll(90)}.00` });
+    },
+  ],
+  [
+    6,
+    async (em, dice) => {
+      (await shopperOf(em, dice)).address.street = `Street ${dice.roll(900)}`;
+    },
+  ],
   [
     4,
     (em, dice, turn) => {
@@ -189,7 +201,12 @@ const writes = [
       });
     },
   ],
-  [1, (em, dice, turn) => void (em.getReference(Item, uuid(SIZES.items + 1 - dice.roll(200))).deletedAt = day(turn))],
+  [
+    1,
+    (em, dice, turn) => {
+      em.getReference(Item, uuid(SIZES.items + 1 - dice.roll(200))).deletedAt = day(turn);
+    },
+  ],
 ];
 
 module.exports = {

@@ -3,6 +3,7 @@
 const { subscribe } = require('node:diagnostics_channel');
 const { performance } = require('node:perf_hooks');
 const { MikroORM, RequestContext } = require('@mikro-orm/postgresql');
+const { Client } = require('pg');
 const { entities, reads, seed, writes } = require('./store-front.cjs');
 
 /** Repeatable random numbers, by xorshift. */
@@ -25,7 +26,10 @@ class Dice {
 
   choose(weighted) {
     let rest = this.roll(100);
-    return weighted.find(([weight]) => (rest -= weight) <= 0)[1];
+    for (const [weight, choice] of weighted) {
+      rest -= weight;
+      if (rest <= 0) return choice;
+    }
   }
 }
 
@@ -44,17 +48,25 @@ async function main([clientUrl, writeShare, redisUrl]) {
   await seed(orm.em.fork(), dice);
   await orm.em.fork().execute('analyze');
 
-  let [turn, outcomes] = [0, []];
+  let turn = 0;
+  let outcomes = [];
+  let statements = 0;
+  const { query } = Client.prototype;
+  Client.prototype.query = function (...args) {
+    statements++;
+    return query.apply(this, args);
+  };
   subscribe('mikro-orm-dump:cache', ({ outcome }) => outcomes.push(outcome));
   async function serve() {
     const isWrite = dice.fraction() < Number(writeShare);
     const start = performance.now();
     outcomes = [];
+    statements = 0;
     const answer = JSON.stringify(await dice.choose(isWrite ? writes : reads)(orm.em, dice, ++turn));
     const beforeFlush = performance.now();
     if (isWrite) await orm.em.flush();
     const end = performance.now();
-    return { answer, isWrite, outcomes, time: end - start, flushTime: end - beforeFlush };
+    return { answer, isWrite, outcomes, statements, time: end - start, flushTime: end - beforeFlush };
   }
   process.on('message', async (count) => {
     const reports = [];
