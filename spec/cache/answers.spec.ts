@@ -30,7 +30,8 @@ onBothTiers('A cached answer', () => {
     );
     const after = await db.fork().findOne('Thing', 1);
     const page = async (em) => {
-      const options = { first: 1, after, orderBy: { note: 'asc' } };
+      // Version 6 takes no entity there.
+      const options = { first: 1, after: IS_V6 ? { note: after.note } : after, orderBy: { note: 'asc' } };
       return (await (IS_V6 ? em.findByCursor('Thing', {}, options) : em.findByCursor('Thing', options))).items;
     };
     await db.fill(page);

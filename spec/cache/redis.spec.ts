@@ -5,6 +5,7 @@ import { expect } from 'chai';
 import { DumpService, RedisStore } from '../../lib';
 import { PROBE_KEY } from '../../lib/cache/tags/tag-store';
 import { NODE_ARGS } from '../support/node';
+import { IS_V6 } from '../support/orm';
 import { databaseUrl, needsPostgres } from '../support/postgres';
 import { CLIENTS, needsRedis, RedisServer, until, useConnection, useRedis } from '../support/redis';
 import { useShop } from './shop';
@@ -111,8 +112,10 @@ for (const [name, connect] of Object.entries(CLIENTS)) {
       await shop.fork().nativeUpdate(shop.Label, 1, { note: 'other' });
       expect(await methodsOf(1)).to.eql(['readCache']);
       await setPrice(2);
-      // One read checks the maker's rows. The next asks for another process's products, together with the claim.
-      expect((await methodsOf(2)).slice(0, 3)).to.eql(['readCache', 'readCache', 'claimFacts']);
+      // One read asks for another process's entry, and goes out together with the claim. Version 7 reads the maker in a
+      // statement of its own, whose rows are checked before that.
+      const expected = [...(IS_V6 ? [] : ['readCache']), 'readCache', 'claimFacts'];
+      expect((await methodsOf(2)).slice(0, expected.length)).to.eql(expected);
       expect(shop.dumps.cacheReport()).to.have.nested.property('0.brokenBy', 'product');
       expect(await shop.watch(() => priceIn(shop))).to.eql({ result: 2, queries: [] });
     });

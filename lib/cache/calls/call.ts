@@ -30,6 +30,8 @@ export class Call implements CachedCall {
     private readonly report: { patternOf(read: Read, sql: string): QueryPattern },
   ) {
     this.em = read.em;
+    // Version 6 changes a call's options as it runs. A query builder's pattern has to wait for its SQL.
+    if (read.method !== 'queryBuilder') this.#pattern = report.patternOf(read, '');
   }
 
   get pattern(): QueryPattern {

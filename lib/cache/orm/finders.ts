@@ -72,14 +72,21 @@ function wrapReferences(): void {
       };
       const meta = state.__meta;
       const { property } = this as unknown as { property?: EntityProperty };
-      const referrer = meta.root.referencingProperties.find(({ prop }) => prop === property);
-      const relation = referrer ? `${nameOf(referrer.meta)}.${referrer.prop.name}` : property?.name;
+      const relation = relationTo(meta, property);
       return dispatch(
         { em: em.getContext(false), method: 'populate', meta, relation, options: options ?? {}, run },
         handler,
       );
     };
   });
+}
+
+/** Only a reference with an inverse side knows its relation. Any other may be of each one that leads to its class. */
+function relationTo({ root }: EntityMetadata, property: EntityProperty | undefined): string {
+  const inverse = root.properties[property?.inversedBy ?? property?.mappedBy ?? ''];
+  if (inverse?.targetMeta) return `${nameOf(inverse.targetMeta)}.${property!.name}`;
+  const referrers = root.referencingProperties.filter(({ prop }) => prop.ref);
+  return referrers.map(({ meta, prop }) => `${nameOf(meta)}.${prop.name}`).join(' or ');
 }
 
 /** These two ask the database anew without telling the finder that they call. */
