@@ -104,10 +104,15 @@ export function mayConstructTwice({ config }, meta, { populate = [], fields = []
   return config.get('forceEntityConstructor') && [...populate, ...fields].some(leadsBack);
 }
 
-/** A deleted entity has left the identity map, so a dump can't tell its class's turn in a flush. */
-export function inAnyOrder({ sql = [], events = [], ...rest }) {
-  const sorted = (items) => items.toSorted((a, b) => inspect(a, { depth: 8 }).localeCompare(inspect(b, { depth: 8 })));
-  return { ...rest, sql: sorted(sql), events: sorted(events) };
+/**
+ * A deleted entity has left the identity map, so a dump can't tell its class's turn in a flush. That also decides which
+ * statement of a doomed flush fails, so such a future ends there.
+ */
+export function inAnyOrder(future) {
+  const sorted = (items = []) => items.map((item) => inspect(item, { depth: 8 })).sort();
+  const failed = future.findIndex(({ result }) => result?.error?.includes('ViolationException'));
+  const steps = failed < 0 ? future : [...future.slice(0, failed), { step: future[failed].step, result: 'refused' }];
+  return steps.map((seen) => ({ ...seen, sql: sorted(seen.sql), events: sorted(seen.events) }));
 }
 
 /** A transaction with `clear: true` makes the ORM lose a subclass's columns, which a loaded entity keeps. */

@@ -129,7 +129,8 @@ async function writesUnasked(world, run, query) {
     dropPhantomEdits(em);
     return found;
   });
-  return seen.find(({ step }) => step === 'last flush').sql.length > 0;
+  const flush = seen.find(({ step }) => step === 'last flush');
+  return flush.sql.length > 0 || flush.result === 'refused';
 }
 
 /** For how many steps two futures are the same. */
@@ -167,7 +168,8 @@ async function future({ db, tables, samples }, run, getResult) {
     seen.push({ step: 'the end', tables: app.describe(await tables.read()) });
     await tables.putBack();
   }
-  return withoutClock(run.deletesFirst ? seen.map(inAnyOrder) : seen);
+  const timeless = withoutClock(seen);
+  return run.deletesFirst ? inAnyOrder(timeless) : timeless;
 }
 
 const CLOCK = /\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?/g;
