@@ -1,5 +1,5 @@
 /** The version in package.json. Another release in the same process shares nothing with this one. */
-const RELEASE = '1.2.1';
+const RELEASE = '1.3.0';
 
 /** One value for the whole process, which may have loaded this package twice: as CommonJS and as an ES module. */
 export function processWide<T>(name: string, make: () => T): T {
