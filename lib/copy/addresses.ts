@@ -22,12 +22,25 @@ export interface Address {
 
 /** An entity's addresses: by primary key first, then by each `targetKey`. A key that is not set gives none. */
 export function addressesOf(entity: Entity, catalog: Catalog): Address[] {
+  const own = primaryAddressOf(entity, catalog);
+  const others = own.plan.targetKeys.map((by) => ({ ...own, by, parts: [readField(entity, by)] }));
+  return [own, ...others].filter(isComplete);
+}
+
+/** The first of {@link addressesOf}, for an entity that is known to have one. */
+export function addressOf(entity: Entity, catalog: Catalog): Address {
+  const own = primaryAddressOf(entity, catalog);
+  return isComplete(own) ? own : addressesOf(entity, catalog)[0];
+}
+
+function primaryAddressOf(entity: Entity, catalog: Catalog): Address {
   const plan = catalog.byClass(entity.constructor)!;
   const schema = schemaOf(stateOf(entity), catalog.config);
-  return [
-    { plan, schema, by: undefined, parts: withDates(flatKeyOf(entity), plan) },
-    ...plan.targetKeys.map((by) => ({ plan, schema, by, parts: [readField(entity, by)] })),
-  ].filter(({ parts }) => parts.length > 0 && parts.every((part) => part != null));
+  return { plan, schema, by: undefined, parts: withDates(flatKeyOf(entity), plan) };
+}
+
+function isComplete({ parts }: Address): boolean {
+  return parts.length > 0 && parts.every((part) => part != null);
 }
 
 /** The row that a foreign key of `owner` points at. `undefined` for an entity that has no key yet. */
@@ -36,7 +49,7 @@ export function targetAddressOf(
   owner: Entity,
   catalog: Catalog,
 ): Address | undefined {
-  if (field.role === 'one') return addressesOf(value as Entity, catalog)[0];
+  if (field.role === 'one') return addressOf(value as Entity, catalog);
   const plan = catalog.byClass(relation.targetMeta!.class)!;
   const by = plan.byName.get(relation.targetKey ?? '');
   const types = by ? [by.type] : plan.idTypes;
@@ -58,6 +71,18 @@ export function withDates(parts: unknown[], { idTypes, config }: Plan): unknown[
   if (!idTypes.some(({ kind }) => kind === 'date')) return parts;
   return parts.map((part, index) =>
     idTypes[index]?.kind === 'date' ? dateInKey(part, config.getDriver().getPlatform()) : part,
+  );
+}
+
+/** One part of a flat primary key: the column that it goes back to through any relations, and that column's class. */
+export interface KeyPart {
+  readonly owner: Plan;
+  readonly field: Field;
+}
+
+export function keyPartsOf(plan: Plan): KeyPart[] {
+  return plan.primary.flatMap((field) =>
+    field.prop.targetMeta ? keyPartsOf(plan.planOf(field.prop.targetMeta)) : { owner: plan, field },
   );
 }
 

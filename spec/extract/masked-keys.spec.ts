@@ -133,6 +133,20 @@ onAllDatabases('A mask, past the columns that it names', (database) => {
     expect(db.warnings).to.eql([]);
   });
 
+  it("warns of an excluded class's text key too, since the references to it stay", async () => {
+    for (const [root, exclude] of [
+      [db.Purchase, ['Person']],
+      [db.Line, ['Person', 'Purchase']],
+    ]) {
+      await extract([root], { '*': 'keep' }, { exclude });
+      expect(db.warnings.splice(0))
+        .to.have.length(1)
+        .and.match(/key Person\.email is text/);
+      await extract([root], emails('keep'), { exclude });
+      expect(db.warnings).to.eql([]);
+    }
+  });
+
   it('leaves a generated column to the target, if the class has a masked one', async () => {
     const rules = { note: () => 'fake', data: null, words: null };
     const byFunction = (page) => Object.assign(page, { note: 'fake', data: null, words: null });

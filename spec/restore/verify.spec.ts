@@ -32,6 +32,9 @@ const NARROW = {
     ['int', 'number', 7, 7.5, /can't take/],
     ['int', 'string', '7', '007', /leading zeros/],
     ['varchar(3)', 'string', 'abc', 'abc  ', /more than the 3 characters/],
+    ['numeric(4,1)', 'string', '+.50', '.55', /keeps 1 decimal place /],
+    ['money', 'string', '12.5', '12.555', /another value/],
+    ['name', 'string', 'abc', 'x'.repeat(64), /another value/],
     ['interval(0)', 'string', '60 minutes', '00:00:01.25', /keeps no milliseconds/],
   ],
   MariaDB: [
@@ -54,6 +57,13 @@ const NARROW = {
   SQLite: [
     ['numeric', 'string', '2.5000', '0.12345678901234567891', /all the digits/],
     ['integer', 'string', '7', '007', /all the digits/],
+    [
+      'datetime',
+      'Date',
+      date('2024-03-04T10:00:00.12'),
+      date('2024-03-04T10:00:00.12', { micros: 5 }),
+      /keeps no microseconds/,
+    ],
   ],
 };
 

@@ -15,7 +15,7 @@ import { populateField } from '../../core/orm/manager/queries';
 import type { Field, Shape } from '../../core/orm/metadata/fields';
 import { shapeOf } from '../../core/orm/metadata/shapes';
 import type { Budget } from '../../core/values/budget';
-import { addressesOf, describeAddress } from '../addresses';
+import { addressOf, describeAddress } from '../addresses';
 import { RowReader } from '../row-reader';
 
 const shapes = new WeakMap<Plan, Shape>();
@@ -80,7 +80,7 @@ export class Originals {
       );
     const partial = entities.filter((entity) => !isNew(stateOf(entity)) && isPartial(entity));
     for (const group of groupsOf(partial, loaderOf)) {
-      const addresses = group.map((entity) => addressesOf(entity, this.naming.catalog)[0]);
+      const addresses = group.map((entity) => addressOf(entity, this.naming.catalog));
       const rows = await new RowReader(this.#loaderOf(group[0])).read(addresses);
       const lost = rows.findIndex((row, index) => row !== group[index]);
       if (lost < 0) continue;

@@ -5,7 +5,7 @@ import { groupsOf } from '../../core/model/groups';
 import type { Plan } from '../../core/model/plan';
 import type { Entity } from '../../core/orm/entity/state';
 import { sideForkOf } from '../../core/orm/manager/side-fork';
-import { type Address, addressesOf, kindOf, targetAddressOf } from '../addresses';
+import { type Address, addressOf, kindOf, targetAddressOf } from '../addresses';
 import { foreignKeysOf } from '../foreign-keys';
 import { bypassSettersIn } from '../orm/accessors';
 import { tablesAround } from '../orm/described-tables';
@@ -70,7 +70,7 @@ export class ExtractReader {
     for (let offset = 0; offset < count; offset += ROWS_AT_ONCE) {
       const fresh = new Map<Picked, Entity>();
       for (const entity of await (this.#shared ?? this.#newReader()).page(plan, offset, ROWS_AT_ONCE)) {
-        all.push(this.#pick(addressesOf(entity, catalog)[0], entity, plan.name, fresh));
+        all.push(this.#pick(addressOf(entity, catalog), entity, plan.name, fresh));
       }
       await refuseRoundedKeys([...fresh.keys()], this.#sql);
       await this.#take(fresh);
@@ -97,7 +97,7 @@ export class ExtractReader {
     const fresh = new Map<Picked, Entity>();
     for (const [index, asked] of wanted.entries()) {
       const entity = found[index] ?? refuseMissing(asked);
-      const row = this.#pick(addressesOf(entity, this.settings.naming.catalog)[0], entity, asked.from, fresh);
+      const row = this.#pick(addressOf(entity, this.settings.naming.catalog), entity, asked.from, fresh);
       if (row !== asked) asked.alias = row;
     }
     await this.#take(fresh);
@@ -135,7 +135,7 @@ export class ExtractReader {
       await findInexact(this.tables.of(plan.meta, address.schema), group, holders);
     }
     if (this.call.isMasked || rows.length === 0) return;
-    const rowOf = (related: Entity): Picked => this.rows.at(addressesOf(related, naming.catalog)[0], rows[0].from);
+    const rowOf = (related: Entity): Picked => this.rows.at(addressOf(related, naming.catalog), rows[0].from);
     captureEntities(rows, entities, rowOf, this);
   }
 

@@ -14,7 +14,7 @@ import { findRows } from '../../core/orm/manager/queries';
 import { sideForkOf } from '../../core/orm/manager/side-fork';
 import type { Field } from '../../core/orm/metadata/fields';
 import type { Budget } from '../../core/values/budget';
-import { type Address, addressesOf, addressText, targetAddressOf } from '../addresses';
+import { type Address, addressOf, addressText, targetAddressOf } from '../addresses';
 import { foreignKeyOver } from '../foreign-keys';
 import { RowReader } from '../row-reader';
 
@@ -48,7 +48,7 @@ export async function membersOf(
       const find = finderFor(batch[0], field);
       const items = await find(fork, found, field, query.filters as never);
       rows.forEach((row, index) => {
-        const addresses = (items.get(row!) ?? []).map((item) => addressesOf(item, catalog)[0]);
+        const addresses = (items.get(row!) ?? []).map((item) => addressOf(item, catalog));
         members.set(batch[index], isOrdered(field) ? addresses : sorted(addresses));
         addresses.forEach(query.pick);
       });
@@ -94,8 +94,8 @@ const itemsIn: Finder = async (fork, rows, field, filters) => {
 
 const partnersOf: Finder = async (fork, rows, field, filters) => {
   const catalog = Catalog.of(fork.config);
-  const wheres = rows.map((row) => ({ [field.inverse!]: keyIn(addressesOf(row, catalog)[0]) }));
-  const textOf = (entity: Entity): string => addressText(addressesOf(entity, catalog)[0]);
+  const wheres = rows.map((row) => ({ [field.inverse!]: keyIn(addressOf(row, catalog)) }));
+  const textOf = (entity: Entity): string => addressText(addressOf(entity, catalog));
   const filtered = sideForkOf(fork, { listeners: 'none' });
   const visible = new Set(
     (await findRows(filtered, field.targets[0], wheres, { schema: undefined, filters })).map(textOf),
@@ -110,7 +110,7 @@ const partnersOf: Finder = async (fork, rows, field, filters) => {
 /** For holders with a date in their keys. The ORM's own query for these finds nothing if the date has microseconds. */
 const childrenOf: Finder = async (fork, rows, { inverse, targets, prop }, filters) => {
   const catalog = Catalog.of(fork.config);
-  const holders = rows.map((row) => addressesOf(row, catalog)[0]);
+  const holders = rows.map((row) => addressOf(row, catalog));
   const $or = holders.map((holder) => ({ [inverse!]: keyIn(holder) }));
   const options = { filters, orderBy: prop.orderBy ?? {}, cache: false, disableIdentityMap: false };
   const byHolder = new Map<string | undefined, Entity[]>();
@@ -137,7 +137,7 @@ export async function pivotRowsOf(
     const fork = sideForkOf(em, { listeners: 'none' });
     for (const row of await findRows(fork, pivot.meta, wheres, { schema: group[0].schema, filters: false }, true)) {
       const ends = [pivot.toHolder, pivot.toItem].map(({ fieldNames }) => endOf(row, fieldNames, catalog));
-      addTo(byLink, ends.join('\0'), addressesOf(row, catalog)[0]);
+      addTo(byLink, ends.join('\0'), addressOf(row, catalog));
     }
   }
   return holders.map((holder, index) =>

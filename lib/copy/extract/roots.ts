@@ -11,11 +11,10 @@ import { findKeys } from '../orm/key-query';
 import { type Entity, isNew, stateOf } from '../../core/orm/entity/state';
 import { type Host, loaderOf } from '../../core/orm/manager/context';
 import { explicitSchema } from '../../core/orm/manager/identity-map';
-import type { Field } from '../../core/orm/metadata/fields';
 import { guardStack } from '../../core/values/budget';
 import { isDate } from '../../core/values/built-ins';
 import { Encoder, type Trail } from '../../core/values/encoder';
-import { type Address, addressesOf, withDates } from '../addresses';
+import { type Address, addressesOf, keyPartsOf, withDates } from '../addresses';
 import type { ExtractJob, JobRoot } from '../call-options';
 import type { Picked, PickedRows } from './picked';
 import type { ExtractReader } from './extract-reader';
@@ -100,7 +99,7 @@ async function rowsChosenBy(root: JobRoot, plan: Plan, { em, rows }: ExtractRead
     return findKeys(em, plan.meta, { where, orderBy, filters, limit: Number.isFinite(limit) ? limit : undefined });
   };
   const schema = explicitSchema(em.getDriver().getSchemaName(plan.meta, { schema: em.schema }), em.config);
-  const types = keyFieldsOf(plan).map(({ type }) => type);
+  const types = keyPartsOf(plan).map(({ field }) => field.type);
   const addressOf = (key: unknown[]): Address => {
     const parts = withDates(key, plan).map((part, at) =>
       isDate(part) && types[at].kind === 'date' ? part : types[at].fromSaved(part, undefined),
@@ -108,11 +107,4 @@ async function rowsChosenBy(root: JobRoot, plan: Plan, { em, rows }: ExtractRead
     return { plan, schema, by: undefined, parts };
   };
   return (await onFound(find())).map((key) => rows.at(addressOf(key), plan.name));
-}
-
-/** The column behind each part of a flat primary key. */
-function keyFieldsOf(plan: Plan): Field[] {
-  return plan.primary.flatMap((field) =>
-    field.prop.targetMeta ? keyFieldsOf(plan.planOf(field.prop.targetMeta)) : field,
-  );
 }

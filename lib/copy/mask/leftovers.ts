@@ -1,15 +1,11 @@
 import { invalidOptions } from '../../core/errors';
 import type { Plan } from '../../core/model/plan';
-import { initField, readField } from '../../core/orm/entity/properties';
+import { initField } from '../../core/orm/entity/properties';
 import { stateOf } from '../../core/orm/entity/state';
-import { portableOf } from '../../core/orm/hooks/copies';
 import type { Picked } from '../extract/picked';
-import { relationIn } from '../foreign-keys';
 import type { EntityTables } from '../orm/entity-tables';
 import { cellsOf, columnsOf } from './columns';
 import type { RuleBook } from './rules';
-
-const UUID = /^[\da-f]{8}(-?[\da-f]{4}){3}-?[\da-f]{12}$/i;
 
 /** The rows of one class under a mask. `changed` has the paths of the columns in which it has changed a value. */
 export interface MaskedClass {
@@ -67,21 +63,4 @@ export function checkSearchVectors(masked: MaskedClass, dropped: readonly string
     warnings.push(`The mask has left ${plan.name}.${path} as it is, and that ${problem}.`);
   }
   return warnings;
-}
-
-/** A warning for each key that is real text, such as an e-mail address, and that the mask has passed over. */
-export function textKeyWarningsOf({ plan, rows, changed, rules }: MaskedClass): string[] {
-  const telling = plan.primary.filter((field) => {
-    if (relationIn(plan, field) || field.type.kind === 'objectid') return false;
-    if (changed.has(field.name) || rules?.hasOwnRule(plan, field.name)) return false;
-    return rows.some(({ entity }) => {
-      const value = portableOf(field, readField(entity!, field));
-      const isNumber = /int|serial|numeric|decimal/.test(field.prop.columnTypes?.[0] ?? '');
-      return typeof value === 'string' && !isNumber && !UUID.test(value);
-    });
-  });
-  return telling.map(
-    ({ name }) =>
-      `The key ${plan.name}.${name} is text, and is copied as it is. Give it a mask rule of its own, which may be 'keep'.`,
-  );
 }

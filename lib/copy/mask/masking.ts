@@ -2,7 +2,7 @@ import type { GraphSettings } from '../../core/dump/to-graph';
 import { invalidOptions } from '../../core/errors';
 import { groupsOf } from '../../core/model/groups';
 import type { Entity } from '../../core/orm/entity/state';
-import { type Address, addressesOf, addressText, targetAddressOf } from '../addresses';
+import { type Address, addressesOf, addressOf, addressText, targetAddressOf } from '../addresses';
 import type { Mask, MaskRules } from '../call-options';
 import { captureEntities } from '../extract/capture-rows';
 import type { ExtractReader } from '../extract/extract-reader';
@@ -14,11 +14,12 @@ import { setField } from '../orm/set-field';
 import { cellsOf, columnsOf, saveCell, type SavedCell } from './columns';
 import { checkUnique } from './fitness';
 import { runFunctionMask } from './function-mask';
-import { checkSearchVectors, dropGeneratedColumns, textKeyWarningsOf } from './leftovers';
+import { checkSearchVectors, dropGeneratedColumns } from './leftovers';
 import { MaskedKeys } from './masked-keys';
 import { withoutJsonKeys } from './private-errors';
 import { review } from './review';
 import { type Replacement, RuleBook } from './rules';
+import { textKeyWarningsOf } from './text-keys';
 
 type CellsByRow = ReadonlyMap<Picked, readonly SavedCell[]>;
 
@@ -65,12 +66,13 @@ export class Masking {
     keys?.apply(newKeys, catalog);
     this.#check(rows, before, reader);
     keys?.checkDistinct();
+    for (const warning of textKeyWarningsOf(reached, this.#rules)) this.warnings.add(warning);
     before.clear();
     for (const { entity, plan } of rows) settleBypassed(entity!, plan);
 
     const byEntity = new Map(rows.map((row) => [row.entity!, row]));
     const rowOf = (related: Entity): Picked =>
-      byEntity.get(related) ?? rowAt(addressesOf(related, catalog)[0], true, related.constructor.name);
+      byEntity.get(related) ?? rowAt(addressOf(related, catalog), true, related.constructor.name);
     try {
       captureEntities(rows, [...byEntity.keys()], rowOf, reader);
     } catch (error) {
@@ -136,9 +138,7 @@ export class Masking {
     checkUnique(classes.flatMap(({ reviewed }) => reviewed));
     for (const masked of classes) {
       const { plan, changed, dropped } = masked;
-      for (const warning of [...checkSearchVectors(masked, dropped), ...textKeyWarningsOf(masked)]) {
-        this.warnings.add(warning);
-      }
+      for (const warning of checkSearchVectors(masked, dropped)) this.warnings.add(warning);
       const listed = columnsOf(plan).filter(
         ({ path, needsRule }) => changed.has(path) || (needsRule && !dropped.includes(path)),
       );

@@ -5,7 +5,8 @@ import { findEach, findSpelled, isAnyKey, isKey, type Key } from './key-lookup';
 import type { Field } from '../../core/orm/metadata/fields';
 import { type Cell, type Payload, Payloads } from './payloads';
 import { writesAs } from './same-value';
-import type { RawRow, Sql } from './sql';
+import type { RawRow } from '../../database/orm/client';
+import type { Sql } from './sql';
 import { type Stored, storedIn, storedSql } from './stored-values';
 import { levelsOf, type DescribedTable, type DescribedTables } from './described-tables';
 

@@ -4,7 +4,7 @@ import { entityNameOf } from '../../core/orm/metadata/classes';
 import type { EntityTables } from './entity-tables';
 import { isIdentity } from './key-sources';
 import type { Payload } from './payloads';
-import type { RawRow } from './sql';
+import type { RawRow } from '../../database/orm/client';
 
 interface Inserter {
   nativeInsertMany(

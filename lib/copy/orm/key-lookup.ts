@@ -2,7 +2,8 @@ import { queryChunksOf } from '../../core/chunks';
 import { addTo } from '../../core/model/groups';
 import { statementChunksOf } from '../statement-chunks';
 import type { Cell } from './payloads';
-import type { RawRow, Sql } from './sql';
+import type { RawRow } from '../../database/orm/client';
+import type { Sql } from './sql';
 
 export type Key = readonly Cell[];
 

@@ -37,6 +37,11 @@ export async function withMicroseconds<T>(platform: Platform, work: () => Promis
   }
 }
 
+/** Whether a date has microseconds that no statement carries, because the ORM writes it as milliseconds since 1970. */
+export function losesMicroseconds(value: unknown, platform: Platform): boolean {
+  return microsecondsOf(value) !== undefined && typeof platform.processDateProperty(value) === 'number';
+}
+
 /** A date's text for SQL with six decimals. `undefined` if it has no microseconds, or is stored as a number. */
 export function fineTextOf(value: unknown, platform: Platform): string | undefined {
   const micros = microsecondsOf(value);

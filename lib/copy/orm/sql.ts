@@ -2,12 +2,11 @@ import { type EntityManager, type EntityMetadata, type EntityProperty, Isolation
 import { invalidOptions } from '../../core/errors';
 import type { Spelling } from '../../database/catalog/description';
 import type { TableName } from '../../database/catalog/table-name';
-import type { Ask } from '../../database/orm/client';
+import type { Ask, RawRow } from '../../database/orm/client';
 import { type Dialect, dialectOf } from '../../database/dialect';
 import { IS_VERSION_6 } from '../../core/orm/entity/state';
 import { runningContextOf, sideForkOf } from '../../core/orm/manager/side-fork';
-
-export type RawRow = Record<string, unknown>;
+import { transactionBehind } from '../../core/orm/transactions/contexts';
 
 /** Version 7.2 and later. */
 type SessionHolder = Partial<Pick<EntityManager, 'getTransactionSessionContext'>>;
@@ -55,7 +54,12 @@ export class Sql {
       sessionContext: (em as SessionHolder).getTransactionSessionContext?.(),
       ...(hasModes && { isolationLevel: IsolationLevel.REPEATABLE_READ, readOnly }),
     };
-    const inFork = (transaction: object): Promise<T> => work(sideForkOf(em, { transaction }));
+    const inFork = (transaction: object): Promise<T> => {
+      // One whose statements nobody watches is taken to have written, and each row that it reads would be marked.
+      const known = transactionBehind(transaction);
+      if (!known.seesStatements) known.hasWritten = false;
+      return work(sideForkOf(em, { transaction }));
+    };
     return em.getConnection('write').transactional(inFork, options);
   }
 

@@ -85,9 +85,11 @@ export function numbersIn(json: string): string[] {
   );
 }
 
+const DECIMAL = /^(?:(-)|\+)?(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i;
+
 /** One spelling for each decimal number: `15e-1` for `1.50`. Other text stays as it is. */
 export function decimalOf(text: string): string {
-  const [, sign, whole, part = '', power = '0'] = /^(-?)(\d+)(?:\.(\d*))?(?:e([+-]?\d+))?$/i.exec(text) ?? [];
+  const [, sign = '', whole, part = '', power = '0'] = DECIMAL.exec(text) ?? [];
   if (whole === undefined) return text;
   const all = (whole + part).replace(/^0+/, '');
   let end = all.length;

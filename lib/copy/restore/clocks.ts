@@ -1,5 +1,4 @@
 import { chunksOf } from '../../core/chunks';
-import type { DateNote } from '../dates';
 import { microsecondsOf } from '../orm/microseconds';
 import type { Sql } from '../orm/sql';
 import { isInstant, isMySqlTimestamp } from '../orm/stored-values';
@@ -8,9 +7,9 @@ import { PER_STATEMENT } from '../statement-chunks';
 import type { RestoreRows } from './restore-rows';
 
 /** Makes each date come out with the digits that the source had, in whatever time zone this process runs. */
-export function keepWallClocks(rows: RestoreRows, dates: readonly DateNote[]): void {
+export function keepWallClocks(rows: RestoreRows): void {
   const { dialect, em } = rows.sql;
-  for (const { node, name, date, offset } of dates) {
+  for (const { node, name, date, offset } of rows.dates) {
     const row = rows.of(node);
     if (offset === undefined || !isZoneless(row.tables.columnOf(name), dialect)) continue;
     const wallClock = date.getTime() + Math.round(offset * 1000);

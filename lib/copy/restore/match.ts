@@ -2,7 +2,7 @@ import { optionsOf } from '../../../decorators/metadata';
 import { DumpError } from '../../core/errors';
 import { addTo, groupsOf } from '../../core/model/groups';
 import type { KeyRules } from '../../core/model/keys';
-import type { RawRow } from '../orm/sql';
+import type { RawRow } from '../../database/orm/client';
 import { readField } from '../../core/orm/entity/properties';
 import { setField } from '../orm/set-field';
 import type { Field } from '../../core/orm/metadata/fields';

@@ -6,6 +6,7 @@ import { groupsOf } from '../../core/model/groups';
 import { Paths } from '../../core/model/paths';
 import type { Plan } from '../../core/model/plan';
 import type { Exclusions } from '../class-names';
+import type { DateNote } from '../dates';
 import type { EntityTables } from '../orm/entity-tables';
 import { TablesByClass } from '../orm/tables-by-class';
 import { markAsReference } from '../orm/payloads';
@@ -13,7 +14,7 @@ import type { Sql } from '../orm/sql';
 import { type DescribedTable, tablesOfClass } from '../orm/described-tables';
 import { stateOf } from '../../core/orm/entity/state';
 import { setSchema } from '../../core/orm/manager/identity-map';
-import { type Address, addressesOf, addressText, targetAddressOf } from '../addresses';
+import { type Address, addressesOf, addressOf, addressText, targetAddressOf } from '../addresses';
 import { type HeldKey, foreignKeysOf } from '../foreign-keys';
 import { respell } from '../row-notes';
 import { pivotTablesOf } from './collections';
@@ -25,6 +26,7 @@ import { RestoreRow } from './restore-row';
 export class RestoreRows {
   readonly all: RestoreRow[] = [];
   readonly graph: CheckedGraph;
+  readonly dates: readonly DateNote[];
   readonly exclusions: Exclusions;
   readonly #catalog: Catalog;
   readonly #builder: Builder;
@@ -33,10 +35,11 @@ export class RestoreRows {
   #byAddress: Map<string, RestoreRow> | undefined;
 
   constructor(
-    { graph, exact, notes, exclusions }: RestoreInput,
+    { graph, exact, notes, dates, exclusions }: RestoreInput,
     readonly sql: Sql,
   ) {
     this.graph = graph;
+    this.dates = dates;
     this.exclusions = exclusions;
     this.#catalog = Catalog.of(sql.em.config);
     this.tables = new TablesByClass(sql);
@@ -82,7 +85,7 @@ export class RestoreRows {
   }
 
   addressOf({ entity }: RestoreRow): Address {
-    return addressesOf(entity, this.#catalog)[0];
+    return addressOf(entity, this.#catalog);
   }
 
   /** Adds a row that has only a primary key. `next` is called for each part of that key, in order. */

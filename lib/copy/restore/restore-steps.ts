@@ -1,7 +1,6 @@
 import type { KeyRules } from '../../core/model/keys';
 import { sideForkOf } from '../../core/orm/manager/side-fork';
 import type { RestoreOptions, Verdict } from '../call-options';
-import type { DateNote } from '../dates';
 import { suspendTriggers } from '../orm/triggers';
 import { verify } from '../verify/verify';
 import { keepWallClocks, placeInstants, withDistinctHours } from './clocks';
@@ -35,13 +34,13 @@ export class RestoreSteps {
   }
 
   /** Decides what becomes of each row, and writes nothing. */
-  async prepare(dates: readonly DateNote[]): Promise<void> {
+  async prepare(): Promise<void> {
     const { rows, options } = this;
     const { em, context } = rows.sql;
     const matcher = new Matcher(rows, this.rules, options);
     await rows.describe();
     await rows.sql.learnPacketSize();
-    keepWallClocks(rows, dates);
+    keepWallClocks(rows);
     await placeInstants(rows);
     addPlainLinks(rows.all.filter(({ isWritten }) => isWritten));
     dropUnneeded(rows);

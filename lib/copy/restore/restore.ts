@@ -52,7 +52,7 @@ export async function restore(
     // The deferred constraints of a running transaction are its owner's to settle.
     const checkCommit = runningContextOf(em) ? undefined : await prepareCommitCheck(sql);
     const verdict = await withStandardOutput(sql, async () => {
-      await steps.prepare(dump.dates);
+      await steps.prepare();
       const unsafe = describeFixedTable(rows);
       if (unsafe && isDry) throw new DumpError('UNSUPPORTED_VALUE', `${unsafe}, so a dry run can't write to it.`);
       fixedTable = unsafe;

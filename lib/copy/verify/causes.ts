@@ -2,6 +2,7 @@ import type { CatalogColumn } from '../../database/catalog/description';
 import type { Dialect } from '../../database/dialect';
 import { misfitOf } from '../misfit';
 import { decimalOf, isInstant, type Stored } from '../orm/stored-values';
+import { counted } from '../wording';
 import { FLOAT, momentIn, NUMERIC } from './compare';
 
 /** Why the column or the connection can't hold what was written. `undefined` if nothing speaks against that value. */
@@ -33,7 +34,7 @@ function limitOfText(written: string, stored: Stored, type: string): string | un
   if (NUMERIC.test(type) && /^0\d/.test(written)) return `${type} keeps no leading zeros`;
   if (/^(numeric|decimal|float|double)/.test(type) && size) {
     const scale = Number(size[2] ?? 0);
-    if (mostDecimalsIn(written) > scale) return `${type} keeps ${scale} decimal places`;
+    if (mostDecimalsIn(written) > scale) return `${type} keeps ${counted(scale, 'decimal place')}`;
   }
   if (FLOAT.test(type) && Math.fround(Number(written)) === Math.fround(Number(stored))) {
     return `${type} keeps about 7 digits`;
@@ -71,6 +72,6 @@ function limitOfTime(written: string, stored: Stored, type: string, size: string
 
 /** Of a number, or of the numbers in an array's text. */
 function mostDecimalsIn(text: string): number {
-  const numbers = text.match(/\d+(\.\d+)?(e[+-]?\d+)?/gi) ?? [];
+  const numbers = text.match(/\d*\.?\d+(e[+-]?\d+)?/gi) ?? [];
   return numbers.reduce((most, digits) => Math.max(most, -Number(decimalOf(digits).split('e')[1] ?? 0)), 0);
 }

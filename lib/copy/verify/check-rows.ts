@@ -95,13 +95,12 @@ function isAsComputed({ value }: Cell, stored: Stored): boolean {
 
 /** Whether the driver or the database has only given the same value another form. */
 function isRespelt({ column, value }: Cell, written: string, stored: string, tables: EntityTables): boolean {
-  if (typeof value === 'number') return Number(stored) === value && /char|text|clob/.test(tables.column(column)!.type);
+  const type = tables.column(column)?.type ?? '';
+  if (typeof value === 'number') return Number(stored) === value && /char|text|clob/.test(type);
   if (typeof value === 'boolean') return stored === String(value);
   if (tables.jsonColumns.has(column)) return isSameJson(written, stored);
   // A driver may read a day as its midnight in UTC, and write that in the local zone.
-  return (
-    tables.column(column)?.type === 'date' && Number(isDate(value) ? value : new Date(written)) === Date.parse(stored)
-  );
+  return type === 'date' && Number(isDate(value) ? value : new Date(written)) === Date.parse(stored);
 }
 
 function note({ row, cell, stored }: Pair, differences: Differences): void {

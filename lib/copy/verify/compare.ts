@@ -8,7 +8,7 @@ export type Likeness = 'same' | 'different' | 'unknown';
 
 export const NUMERIC = /^((tiny|small|medium|big)?int(eger)?\b|numeric|decimal|year)(?!.*\]$)/;
 export const FLOAT = /^(real|float)(?!.*\]$)/;
-const TEXT = /^((var)?char|(tiny|medium|long)?text|citext)(?!.*\]$)/;
+const TEXT = /^((var)?char|(tiny|medium|long)?text|citext|name$|"char")(?!.*\]$)/;
 const MOMENT = /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d:\d\d)(?:\.(\d+))?(Z|[+-]\d\d(?::\d\d)?)?)?$/;
 
 function likeness(isSame: boolean): Likeness {
@@ -40,10 +40,16 @@ export function compare(
   // A column of a fixed length pads its text with spaces, or drops them.
   if (/^char(acter)?\(\d+\)$/.test(type)) return likeness(written.trimEnd() === stored.trimEnd());
   if (TEXT.test(type)) return 'different';
+  // The database would round the text that it is asked to compare, just as it rounded the one that was written.
+  if (type === 'money' && digitsOf(written) !== digitsOf(stored)) return 'different';
   if (type.startsWith('set(')) {
     return likeness(isDeepStrictEqual(new Set(written.split(',')), new Set(stored.split(','))));
   }
   return /^(date|timestamp)/.test(type) ? compareMoments(written, stored) : 'unknown';
+}
+
+function digitsOf(amount: string): string {
+  return amount.replace(/\D/g, '').replace(/^0+|0+$/g, '');
 }
 
 /** A text such as a postcode is not the same without its leading zero. */

@@ -1,6 +1,7 @@
 import { DumpError } from '../../core/errors';
 import { addressText } from '../addresses';
 import type { RestoreOptions, Verdict } from '../call-options';
+import { losesMicroseconds } from '../orm/microseconds';
 import type { WrittenLinks } from '../restore/many-to-many';
 import type { RestoreRows } from '../restore/restore-rows';
 import { counted } from '../wording';
@@ -20,6 +21,7 @@ export async function verify(
   const differences = new Differences(options.triggers === false ? [] : rows.writtenTables());
   const written = rows.all.filter(({ isWritten }) => isWritten);
   await checkRows(written, differences);
+  checkMicroseconds(rows, differences);
   let verified = written.length;
   for (const { table, described, holders } of links) {
     for (const link of await table.lacking([...holders.keys()])) {
@@ -33,6 +35,18 @@ export async function verify(
   const refused = differences.all.filter((difference) => !isAccepted(difference));
   if (refused.length > 0) throw mismatchOf(refused, rows);
   return { verified, warnings: differences.all.map((difference) => warningOf(difference, rows)) };
+}
+
+/** Where the ORM writes a date as a number, as in SQLite, the statement itself lacks the dump's microseconds. */
+function checkMicroseconds(rows: RestoreRows, differences: Differences): void {
+  const platform = rows.sql.em.getPlatform();
+  for (const { node, name, date } of rows.dates) {
+    const row = rows.of(node);
+    if (!row.isWritten || row.exact?.has(name) || !losesMicroseconds(date, platform)) continue;
+    const column = row.tables.columnOf(name);
+    if (!column || column.isGenerated) continue;
+    differences.addValue(row, column.spelling, 'a date that is stored as a number keeps no microseconds', 'was cut');
+  }
 }
 
 function describe({ cause, first }: Difference, rows: RestoreRows): string {
