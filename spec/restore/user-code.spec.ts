@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { refusal } from '../support/failure';
 import { onEachDatabase } from '../support/orm';
 import { embeddable, embedded, entity, text } from '../support/schemas';
 import { useTables } from './tables';
@@ -58,6 +59,14 @@ onEachDatabase('A copy of classes with code of their own', (database) => {
       expect(await copy([db.Account, db.Page, db.Label], { mask })).to.eql(before);
     });
   }
+
+  it('gives a clone what the getters of its original show, or refuses', async () => {
+    const [account] = await db.all(db.Account);
+    const copy = await db.dumps.clone(account);
+    expect([copy.password, copy.place.city]).to.eql([account.password, account.place.city]);
+    account.password = 'edited';
+    await refusal('UNSUPPORTED_VALUE', () => db.dumps.clone(account), /^Account\.password: .*backing field/);
+  });
 
   it("writes a rule's value as it is", async () => {
     const { account } = await copy([db.Account], { mask: { Account: { password: () => 'none', '*': 'keep' } } });

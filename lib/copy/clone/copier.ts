@@ -12,6 +12,7 @@ import { addressesOf, addressText, targetAddressOf } from '../addresses';
 import { foreignKeysOf, relationIn } from '../foreign-keys';
 import { followKey } from './key-columns';
 import type { Originals } from './originals';
+import { setterInputFor } from './setter-input';
 
 /** Makes the copies and fills their columns. It bypasses the ORM's setters, so no shared entity is changed. */
 export class Copier {
@@ -29,7 +30,7 @@ export class Copier {
       setSchema(stateOf(copy), schemaOf(stateOf(original), catalog.config));
       this.copies.set(original, copy);
     }
-    for (const [original, copy] of this.copies) this.#fill(originals.shapeOf(original), original, copy);
+    for (const [original, copy] of this.copies) this.#fill(originals.shapeOf(original), original, copy, original);
     for (const [original, parts] of keys) {
       for (const [field, value] of parts) setField(this.copies.get(original)!, field, value);
     }
@@ -52,15 +53,16 @@ export class Copier {
     }
   }
 
-  #fill(shape: Shape, original: object, copy: Entity): void {
+  /** `holder` is the original `entity`, or one of its embeddables. */
+  #fill(shape: Shape, holder: object, copy: Entity, entity: Entity): void {
     for (const field of shape.fields) {
       if (field.role === 'many') continue;
-      const value = this.#valueFor(shape, field, readField(original, field));
-      if (value !== undefined) setField(copy, field, value);
+      const value = this.#valueFor(shape, field, readField(holder, field), entity);
+      if (value !== undefined) setField(copy, field, setterInputFor({ entity, holder, shape, field }, value));
     }
   }
 
-  #valueFor(shape: Shape, field: Field, value: unknown): unknown {
+  #valueFor(shape: Shape, field: Field, value: unknown, entity: Entity): unknown {
     const { prop, role } = field;
     if (field.primary && !relationIn(shape, field)) {
       if (!this.#sources.has(field)) this.#sources.set(field, keySourceOf(shape.meta, field));
@@ -79,7 +81,7 @@ export class Copier {
       if (!item) return null;
       const variant = variantOf(field, item)!;
       const copy = this.#blank(variant, item);
-      this.#fill(variant, item, copy);
+      this.#fill(variant, item, copy, entity);
       return copy;
     };
     return field.array ? (value as (object | null)[]).map(embed) : embed(value);
