@@ -1,18 +1,10 @@
 import { wrap } from '@mikro-orm/core';
 import { expect } from 'chai';
 import { DumpService } from '../../lib';
-import { CLASSES } from '../mappings/classes';
-import { CUSTOM_TYPES } from '../mappings/custom-types';
-import { EMBEDDABLES } from '../mappings/embeddables';
 import { isPossible } from '../mappings/harness';
-import { KEYS } from '../mappings/keys';
-import { RELATIONS } from '../mappings/relations';
-import { STATE } from '../mappings/state';
-import { VALUES } from '../mappings/values';
-import { IS_LOWEST, onEachDatabase } from '../support/orm';
+import { MAPPINGS } from '../mappings/table';
+import { onEachDatabase } from '../support/orm';
 import { useTemporaryOrms } from '../support/temporary';
-
-const MAPPINGS = [...VALUES, ...CUSTOM_TYPES, ...EMBEDDABLES, ...KEYS, ...RELATIONS, ...CLASSES, ...STATE];
 
 /** What a flush would write of an entity, but for what starts afresh in a copy or can't be shared. */
 function rowOf(entity, em) {
@@ -26,20 +18,14 @@ function rowOf(entity, em) {
 onEachDatabase('A clone', (database) => {
   const open = useTemporaryOrms();
   for (const mapping of MAPPINGS.filter((row) => !row.virtual && isPossible(row, database))) {
-    it(`keeps ${mapping.name}`, async function () {
+    it(`keeps ${mapping.name}`, async () => {
       const schemas = mapping.define(database);
-      let db, em, originals;
-      try {
-        db = await open(schemas, mapping.config, database);
-        em = db.fork();
-        await mapping.seed(em, ...schemas);
-        await em.flush();
-        em = db.fork();
-        originals = await em.find(schemas[0], {});
-      } catch (error) {
-        if (IS_LOWEST) this.skip();
-        throw error;
-      }
+      const db = await open(schemas, mapping.config, database);
+      const seeding = db.fork();
+      await mapping.seed(seeding, ...schemas);
+      await seeding.flush();
+      const em = db.fork();
+      const originals = await em.find(schemas[0], {});
       const dumps = new DumpService(db.orm);
       for (const original of originals) {
         const copy = await dumps.clone(original);

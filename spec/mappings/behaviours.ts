@@ -102,6 +102,7 @@ const shop: Mapping = {
 
 const cents: Mapping = {
   name: 'a setter that takes cents and a getter that shows euros',
+  ormMisflushes: true,
   define() {
     class Subject {
       get price() {

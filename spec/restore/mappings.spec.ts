@@ -1,24 +1,14 @@
 import { Collection, wrap } from '@mikro-orm/core';
 import { expect } from 'chai';
 import { DumpService } from '../../lib';
-import { CLASSES } from '../mappings/classes';
-import { CUSTOM_TYPES } from '../mappings/custom-types';
-import { EMBEDDABLES } from '../mappings/embeddables';
 import { isPossible } from '../mappings/harness';
-import { KEYS } from '../mappings/keys';
-import { RELATIONS } from '../mappings/relations';
-import { STATE } from '../mappings/state';
-import { VALUES } from '../mappings/values';
+import { MAPPINGS } from '../mappings/table';
 import { refusal } from '../support/failure';
 import { IS_LOWEST, IS_V6, metadataOf, onAllDatabases } from '../support/orm';
 import { portrait } from '../support/portrait';
 import { needsPostgres } from '../support/postgres';
 import { useTemporaryOrms } from '../support/temporary';
 import { contentsOf } from './contents';
-
-const MAPPINGS = [...VALUES, ...CUSTOM_TYPES, ...EMBEDDABLES, ...KEYS, ...RELATIONS, ...CLASSES, ...STATE].filter(
-  ({ virtual }) => !virtual,
-);
 
 const metaOf = ({ orm }, { meta }) => metadataOf(orm).find(({ className }) => className === meta.className);
 
@@ -47,9 +37,9 @@ function isComparable({ name }, from, to) {
 function describeCopies(from, to) {
   const open = useTemporaryOrms();
   for (const mapping of MAPPINGS.filter(
-    (row) => isPossible(row, from) && isPossible(row, to) && isComparable(row, from, to),
+    (row) => !row.virtual && isPossible(row, from) && isPossible(row, to) && isComparable(row, from, to),
   )) {
-    it(`keeps ${mapping.name}`, async function () {
+    it(`keeps ${mapping.name}`, async () => {
       const schemas = mapping.define(from);
       const twins = mapping.define(to);
       const found = async (db, [Subject]) => {
@@ -60,18 +50,11 @@ function describeCopies(from, to) {
         const { value, entities } = portrait(roots, em);
         return { value, entities: entities.map((entity) => ({ ...entity, schema: undefined })) };
       };
-      let source, expected;
-      try {
-        source = await open(schemas, mapping.config, from);
-        const em = source.fork();
-        await mapping.seed(em, ...schemas);
-        await em.flush();
-        expected = await found(source, schemas);
-      } catch (error) {
-        // Only the ORM has run so far, and its lowest versions can't write or read every mapping.
-        if (IS_LOWEST) this.skip();
-        throw error;
-      }
+      const source = await open(schemas, mapping.config, from);
+      const seeding = source.fork();
+      await mapping.seed(seeding, ...schemas);
+      await seeding.flush();
+      const expected = await found(source, schemas);
       const target = await open(twins, { ...mapping.config, second: true }, to);
 
       const roots = new Set<object>();
