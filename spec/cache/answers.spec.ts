@@ -6,7 +6,7 @@ import { refusal } from '../support/failure';
 import { IS_V6, onAllDatabases } from '../support/orm';
 import { jsonOf } from '../support/portrait';
 import { needsPostgres } from '../support/postgres';
-import { entity, manyToOne, oneToMany } from '../support/schemas';
+import { entity, manyToMany, manyToOne, oneToMany } from '../support/schemas';
 import { useTemporaryOrms } from '../support/temporary';
 import { onBothTiers, usesGraph } from './tiers';
 import { useFolder, withCache } from './watcher/pair';
@@ -208,9 +208,9 @@ onBothTiers('A cached answer', () => {
 
 describe('A graph', () => {
   const open = useTemporaryOrms();
-  async function start(properties = {}, options = {}) {
+  async function start(propertiesOf = () => ({}), options = {}) {
     const Owner = entity('Owner', { things: oneToMany(() => Thing, { mappedBy: 'owner', ...byId() }) });
-    const Thing = entity('Thing', { owner: manyToOne(() => Owner), ...properties }, options);
+    const Thing = entity('Thing', { owner: manyToOne(() => Owner), ...propertiesOf(Owner) }, options);
     const db = withCache(await open([Owner, Thing]), new MemoryStore(), { automatic: true });
     await db.fork().insert(Owner, { id: 1 });
     await db.fork().insertMany(Thing, [
@@ -242,6 +242,16 @@ describe('A graph', () => {
     });
   }
 
+  it('fills a many-to-many without an inverse side in a row that the fork holds', async () => {
+    const db = await start((Owner) => ({ fans: manyToMany(() => Owner, { owner: true }) }));
+    await db.execute('insert into thing_fans (thing_id, owner_id) values (1, 1)');
+    const withFans = (em) => em.find('Thing', {}, { populate: ['fans'], ...byId() });
+    await withFans(db.fork());
+    const em = db.fork();
+    const held = await em.findOne('Thing', 1);
+    expect([await usesGraph(db, () => withFans(em)), held.fans.getIdentifiers()]).to.eql([true, [1]]);
+  });
+
   it('is not made of a result that another call has added to', async () => {
     const db = await start();
     const em = db.fork();
@@ -259,7 +269,7 @@ describe('A graph', () => {
   });
 
   it('is kept for each tenant of a filter', async () => {
-    const db = await start({}, { filters: { own: { name: 'own', default: true, cond: ({ id }) => ({ id }) } } });
+    const db = await start(undefined, { filters: { own: { name: 'own', default: true, cond: ({ id }) => ({ id }) } } });
     const read = (id) => {
       const em = db.fork();
       em.setFilterParams('own', { id });
@@ -274,7 +284,7 @@ describe('A graph', () => {
   });
 
   it('is not made of a large JSON column, whose rows are quicker', async () => {
-    const db = await start({ extra: { type: 'json', nullable: true } });
+    const db = await start(() => ({ extra: { type: 'json', nullable: true } }));
     await db.fork().nativeUpdate('Thing', {}, { extra: { list: Array.from({ length: 1000 }, (_, n) => ({ n })) } });
     await things(db.fork());
     expect(await db.watch(() => usesGraph(db, () => things(db.fork())))).to.eql({ result: false, queries: [] });

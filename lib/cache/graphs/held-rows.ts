@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Fork } from '../../core/load/fork';
-import type { CheckedGraph, CheckedNode, Node } from '../../core/model/graph';
+import type { CheckedGraph, CheckedNode, Members, Node } from '../../core/model/graph';
 import type { Plan } from '../../core/model/plan';
 import { isStrings } from '../../core/options';
 import { isCollection, isEdited, isLoaded } from '../../core/orm/entity/collections';
@@ -49,7 +49,8 @@ function isSimple({ meta, oneToOnes, primary, targetKeys }: Plan): boolean {
 function isUntouched(held: Entity, node: CheckedNode, field: Field, nodes: readonly CheckedNode[]): boolean {
   const collection = held[field.name];
   // The members of a many-to-many note their owners in the order of the query, which a load doesn't keep for a held one.
-  if (field.relation === 'm:n' && field.inverse && node.values[field.index] !== undefined) return false;
+  const members = field.relation === 'm:n' ? (node.values[field.index] as Members | undefined) : undefined;
+  if (members?.items.some(({ plan }) => plan.inverseOf(field))) return false;
   if (!isCollection(collection)) return true;
   if (isEdited(collection)) return false;
   if (!isLoaded(collection)) return true;
