@@ -148,6 +148,17 @@ describe('A call that equals one whose connection is stuck', () => {
     await end();
   });
 
+  it('is not held up for good by a first question about the database that gets no answer', async () => {
+    const db = withCache(await open([defineJob()], {}, 'PostgreSQL'), new MemoryStore());
+    const connection = db.orm.em.getConnection('write');
+    connection.ensureConnection = () => {
+      delete connection.ensureConnection;
+      return new Promise(() => {});
+    };
+    expect([await db.outcomeOf(job), await db.outcomeOf(job)]).to.eql(['unwatched', 'miss']);
+  }).timeout(60_000);
+
+  // Earlier versions take no signal.
   if (!isAtLeast('7.2')) return;
   it('ends when its signal is aborted', async () => {
     const { db, end } = await startStuck();
@@ -160,6 +171,7 @@ describe('A call that equals one whose connection is stuck', () => {
 });
 
 describe("The query cache's memory", () => {
+  // What an entry takes doesn't depend on the ORM's version.
   if (!IS_HIGHEST) return;
   takesLong();
   const open = useTemporaryOrms();

@@ -79,7 +79,8 @@ export class Gate {
     const isOutdated =
       (this.#wasAskedInTransaction && !this.client.lastSession?.isLeftOpen) || this.#pragmas !== this.client.pragmas;
     if (isSame && isSettled && !isOutdated && !this.#asking) return undefined;
-    this.#asking ??= this.#ask().finally(() => {
+    // A question on a stuck connection is given up, and the next call asks on another.
+    this.#asking ??= within(this.#ask(), PATIENCE).finally(() => {
       this.#asking = undefined;
     });
     return this.#asking;
