@@ -12,7 +12,7 @@ import { read, run } from './shop-reads';
 import { ignoreRefusal, step, WRITES } from './shop-writes';
 import { withoutGraphs } from './tiers';
 
-/** `DROP_FACTS=' d$'` keeps writers from breaking the tags that match, to see that this spec then fails. */
+/** `DROP_TAGS=' d$'` keeps writers from invalidating the tags that match, to see that this spec then fails. */
 function storeThatDrops(pattern) {
   const store = new MemoryStore();
   if (!pattern) return store;
@@ -51,7 +51,7 @@ onAllDatabases('An automatic cache under generated reads and random writes', (da
     const reads = fc.array(read, { minLength: 16, maxLength: 16 });
     const property = fc.asyncProperty(reads, fc.array(step, { minLength: 8, maxLength: 8 }), async (reads, steps) => {
       await cached.reset();
-      const store = storeThatDrops(process.env.DROP_FACTS);
+      const store = storeThatDrops(process.env.DROP_TAGS);
       const dumps = new DumpService(cached.orm, { cache: { automatic: true }, store });
       try {
         for (const [name, a, b] of [[], ...steps]) {

@@ -90,24 +90,20 @@ export function fold({ equality, length = LONGEST_TEXT, isSecret }: CatalogColum
   return createHash('sha1').update(folded).digest('base64url').slice(0, 12);
 }
 
-/** The folded texts of these values, or `undefined` if one has none or there are more than `most`. A null equals nothing. */
-export function foldAll(column: CatalogColumn, values: readonly unknown[], most: number): string[] | undefined {
-  if (column.equality === 'unknown') return undefined;
-  const texts: string[] = [];
-  for (const value of new Set(values)) {
-    if (value === null) continue;
-    const folded = fold(column, value);
-    if (folded === undefined || texts.push(folded) > most) return undefined;
-  }
-  return texts;
-}
-
-/** The tags of these values, within the same limits. */
+/** The tags of these values, or `undefined` if one can't be folded or there are more than `most`. A null equals nothing. */
 export function valueTags(
   table: string,
   column: CatalogColumn,
   values: readonly unknown[],
   most: number,
 ): string[] | undefined {
-  return foldAll(column, values, most)?.map((text) => Tag.value(table, column.name, text));
+  if (column.equality === 'unknown') return undefined;
+  const tags: string[] = [];
+  for (const value of new Set(values)) {
+    if (value === null) continue;
+    const folded = fold(column, value);
+    if (folded === undefined || tags.length === most) return undefined;
+    tags.push(Tag.value(table, column.name, folded));
+  }
+  return tags;
 }

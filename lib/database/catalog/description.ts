@@ -37,8 +37,6 @@ export interface CatalogColumn {
   readonly isSecret?: true;
 }
 
-export type { CatalogColumn as Column };
-
 export interface ForeignKey {
   readonly table: string;
   readonly columns: readonly string[];

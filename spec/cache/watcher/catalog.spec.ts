@@ -5,7 +5,7 @@ import { IS_LOWEST, IS_V6, onAllDatabases } from '../../support/orm';
 import { databaseUrl, needsPostgres, secondDatabaseUrl } from '../../support/postgres';
 import { entity, manyToOne } from '../../support/schemas';
 import { useTemporaryOrms } from '../../support/temporary';
-import { defineJob, useFolder, withCache } from './pair';
+import { defineJob, send, useFolder, withCache } from './pair';
 
 const jobs = (em) => em.find('Job', {}, { orderBy: { id: 'asc' } });
 const job = (em) => em.findOne('Job', 1);
@@ -184,6 +184,17 @@ describe("The query cache and PostgreSQL's catalog", () => {
     expect((await outcomes())[1]).to.equal('miss');
   });
 
+  it('invalidates the keys that release 1.2 goes by, while that has entries in the store', async () => {
+    const store = new MemoryStore();
+    const db = await start([entity('Job', {}, { schema: '*' })], {}, {}, store);
+    await inSchemas(db, ['north']);
+    // That release names no schema in a key, and has one key for all updates of a column. Each of its misses takes the first.
+    const keys = ['#f#schema', '#f#job t', '#f#job =id 1', '#f#job cnote', '#f#job =id 2'];
+    store.claimFacts(keys, 'old', 60_000);
+    await db.fork({ schema: 'north' }).nativeUpdate('Job', 1, { note: 'filled' });
+    expect(store.readCache(keys)).to.eql(['old', undefined, undefined, undefined, 'old']);
+  });
+
   it('sees a write that names the schema of a table that the query has found by its search_path', async () => {
     const db = await start([defineJob()], ONE_CONNECTION, { scope: () => 'north' });
     await inSchemas(db, ['north']);
@@ -195,16 +206,15 @@ describe("The query cache and PostgreSQL's catalog", () => {
 
   it('follows the triggers and foreign keys of a partition', async () => {
     const db = await start([defineJob(), entity('Part', { ownerId: { type: 'integer' } }), entity('Owner')]);
-    await db
-      .execute(
-        `drop table part; create table part (id integer primary key, note text, owner_id integer) partition by range (id);
+    await send(
+      db,
+      `drop table part; create table part (id integer primary key, note text, owner_id integer) partition by range (id);
       create table part_low partition of part for values from (0) to (10);
       alter table part_low add foreign key (owner_id) references owner on delete cascade;
       create function log() returns trigger language plpgsql as $$ begin insert into job (id) values (new.id); return new; end $$;
       create trigger log after insert on part_low for each row execute function log();
       insert into owner (id) values (1)`,
-      )
-      .catch(() => undefined);
+    );
     const parts = (em) => em.find('Part', {});
     await db.fill(jobs);
     await db.fork().insert('Part', { id: 1, ownerId: 1 });
@@ -236,6 +246,7 @@ describe("The query cache and PostgreSQL's catalog", () => {
 });
 
 describe("The query cache and MariaDB's catalog", () => {
+  // The lowest versions are installed without a driver for it.
   if (IS_LOWEST) return;
   needsMariaDb();
   const open = useTemporaryOrms();
