@@ -84,7 +84,8 @@ export default defineConfig(
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       curly: ['error', 'multi-line'],
-      'local/no-circles': 'warn',
+      'local/no-circles': 'error',
+      'no-restricted-syntax': ['error', ...SQUEEZED],
       'import-x/no-restricted-paths': ['error', { zones: DIRECTIONS }],
     },
   },
@@ -103,11 +104,10 @@ export default defineConfig(
       ],
     },
   },
-  { rules: { 'no-restricted-syntax': ['warn', ...SQUEEZED] } },
   {
     files: ['lib/**', 'decorators/**'],
     ignores: ['lib/**/orm/**'],
-    rules: { 'no-restricted-syntax': ['warn', ...SQUEEZED, ORM_INTERNALS] },
+    rules: { 'no-restricted-syntax': ['error', ...SQUEEZED, ORM_INTERNALS] },
   },
   // Chai's assertions can end in a property.
   { files: ['spec/**'], rules: { '@typescript-eslint/no-unused-expressions': 'off' } },

@@ -1,5 +1,8 @@
 // Mocha's settings for every MikroORM but the checkout's own. They leave out the specs whose subject is the same on each.
-const settings = require('../../.mocharc');
+const { readFileSync } = require('node:fs');
+const { load } = require('js-yaml');
+
+const settings = load(readFileSync(require.resolve('../../.mocharc.yml'), 'utf8'));
 
 module.exports = {
   ...settings,

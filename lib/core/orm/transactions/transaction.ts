@@ -22,8 +22,9 @@ export class Subtransaction {
   /** Whether it was rolled back, alone or with more. */
   get isLost(): boolean {
     if (this.transaction.outcome === 'rolled back' || this.undone) return true;
-    for (let subtransaction = this.parent; subtransaction; subtransaction = subtransaction.parent)
+    for (let subtransaction = this.parent; subtransaction; subtransaction = subtransaction.parent) {
       if (subtransaction.undone) return true;
+    }
     return false;
   }
 
@@ -98,8 +99,9 @@ export class Transaction {
     // The database refuses a name that it doesn't know either, and keeps its savepoints.
     const kept: string[] = [];
     let subtransaction = known ?? this.subtransaction;
-    for (; !known && subtransaction.parent; subtransaction = subtransaction.parent)
+    for (; !known && subtransaction.parent; subtransaction = subtransaction.parent) {
       kept.push(subtransaction.savepoint!);
+    }
     subtransaction.undone = true;
     this.subtransaction = new Subtransaction(this, subtransaction.parent, subtransaction.savepoint);
     for (const savepoint of kept.reverse()) this.savepoint(savepoint);
