@@ -39,10 +39,12 @@ onAllDatabases('A mask, past the columns that it names', (database) => {
       Line,
       Letter,
       Page,
+      Badge: entity('Badge', { person: manyToOne(() => Person), label: { ...text } }),
       Token: entity('Token', { id: { type: 'string', primary: true } }),
     };
   }, [
     `create table person (email varchar(30) primary key, note text, ${toPerson('boss_email')})`,
+    'create table badge (id serial, note text, person_email varchar(30), label text generated always as (upper(person_email)) stored)',
     'create table token (id varchar(36) primary key, note text)',
     'create table friend (a varchar(30), b varchar(30))',
     `create table purchase (number int, note text, ${toPerson('person_email')}, primary key (person_email, number))`,
@@ -158,6 +160,18 @@ onAllDatabases('A mask, past the columns that it names', (database) => {
     await db.empty();
     await db.restore(dumps[0]);
     expect((await db.contents()).page.map(({ shout }) => shout)).to.eql(['FAKE', 'FAKE']);
+  });
+
+  it('leaves out a generated column that is made from a reference to a masked key', async () => {
+    await db.insert(`badge (id, person_email) values (1, 'ada@secret')`);
+    const dump = await extract(
+      [db.Badge],
+      emails((email) => `${email[0]}@fake`),
+    );
+    expect(JSON.stringify(dump)).not.to.match(/secret/i);
+    await db.empty();
+    await db.restore(dump);
+    expect((await db.contents()).badge).to.eql([{ id: 1, note: null, person_email: 'a@fake', label: 'A@FAKE' }]);
   });
 
   if (isPostgres) {

@@ -2,7 +2,7 @@ import { invalidOptions } from '../../core/errors';
 import type { Plan } from '../../core/model/plan';
 import { initField } from '../../core/orm/entity/properties';
 import { stateOf } from '../../core/orm/entity/state';
-import type { Picked } from '../extract/picked';
+import type { Picked, PickedLink } from '../extract/picked';
 import type { EntityTables } from '../orm/entity-tables';
 import { cellsOf, columnsOf } from './columns';
 import type { RuleBook } from './rules';
@@ -17,8 +17,16 @@ export interface MaskedClass {
   readonly rules: RuleBook | undefined;
 }
 
-function hasMaskedColumn({ plan, changed, rules }: MaskedClass): boolean {
-  return changed.size > 0 || columnsOf(plan).some(({ path }) => rules?.replaces(plan, path));
+function hasMaskedColumn({ plan, rows, changed, rules }: MaskedClass): boolean {
+  if (changed.size > 0 || columnsOf(plan).some(({ path }) => rules?.replaces(plan, path))) return true;
+  return rows.some(({ links }) => links.some((link) => mayFollowMask(link, rules)));
+}
+
+/** A relation holds the same entity as before, but its column changes with the key of that entity. */
+function mayFollowMask({ relation: { targetKey }, target }: PickedLink, rules: RuleBook | undefined): boolean {
+  // A function may change any target key, and no primary key.
+  if (!rules) return targetKey !== undefined;
+  return targetKey ? rules.replaces(target.real.plan, targetKey) : rules.masksKeyOf(target.real.plan);
 }
 
 /** Leaves out the columns that the database computes, perhaps from a masked one. Returns their paths. */
