@@ -1,4 +1,4 @@
-import type { EntityMetadata } from '@mikro-orm/core';
+import { type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
 import { groupsOf } from '../../core/model/groups';
 import { metadataOf } from '../../core/orm/metadata/classes';
 import { CATALOG_READERS } from '../../database/catalog/readers';
@@ -7,6 +7,8 @@ import { type MappedTable, tablesOfClass } from '../orm/described-tables';
 import { pivotMetaOf } from '../orm/pivots';
 import type { Sql } from '../orm/sql';
 import type { ExtractReader } from './extract-reader';
+
+const VALUE_KINDS = [ReferenceKind.SCALAR, ReferenceKind.EMBEDDED];
 
 /** The columns and foreign keys of the copied tables that the mapping lacks, and with `isWhole` the tables too. */
 export async function leftBehindBy({ rows, tables }: ExtractReader, isWhole: boolean): Promise<LeftBehind> {
@@ -30,12 +32,9 @@ export async function leftBehindBy({ rows, tables }: ExtractReader, isWhole: boo
     const table = catalog.get(mapped);
     if (!table) continue;
     const props = metas.filter(({ tableName }) => tableName === mapped.meta.tableName).flatMap(({ props }) => props);
-    const known = new Set(
-      props.flatMap(({ fieldNames = [], formula, targetMeta, owner }) =>
-        formula || (targetMeta && !targetMeta.embeddable && !owner) ? [] : fieldNames.map(lowerCased),
-      ),
-    );
-    const relations = props.filter(({ targetMeta, fieldNames, owner }) => targetMeta && fieldNames && owner);
+    const relations = props.filter(isForeignKey);
+    const values = props.filter(({ kind, formula }) => !formula && VALUE_KINDS.includes(kind));
+    const known = new Set([...relations, ...values].flatMap(({ fieldNames = [] }) => fieldNames.map(lowerCased)));
     const followed = new Set(relations.map(({ fieldNames }) => sorted(fieldNames)));
     if (mapped.meta.tptParent) {
       followed.add(sorted(mapped.meta.getPrimaryProps().flatMap(({ fieldNames }) => fieldNames)));
@@ -69,6 +68,12 @@ async function unmappedTablesOf(sql: Sql, metas: readonly EntityMetadata[]): Pro
     }
   }
   return unmapped.sort();
+}
+
+/** In version 6.4, a pivot table's many-to-one may not be marked as an owner. */
+function isForeignKey({ kind, owner, fieldNames, formula }: EntityProperty): boolean {
+  const isOwningSide = kind === ReferenceKind.MANY_TO_ONE || (kind === ReferenceKind.ONE_TO_ONE && owner);
+  return isOwningSide && !formula && fieldNames !== undefined;
 }
 
 function lowerCased(name: string): string {

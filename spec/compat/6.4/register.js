@@ -24,6 +24,8 @@ globalThis.ormDifferences = [
   /with forceEntityConstructor (JSON scalars|(a|an encrypting) type that writes)/,
   /with forceEntityConstructor (an enum|a string|a number) array/,
   /with forceEntityConstructor (JSON (objects|that)|a model in a JSON column|a (list|map) of models|an encrypting type)/,
+  // It has no `accessor`, and puts a plain property in the place of a class's getter and setter.
+  /^A copy of classes with code of their own .*(gives a clone what the getters|runs a setter once)/,
   // It can't read such a key.
   /^(The mapping|A clone|A copy) .*relations as a key, two levels deep/,
   // It compares JSON with an integer in the query for such a relation.
