@@ -95,6 +95,19 @@ onDatabases(['MariaDB'], 'A copy between sessions with another time_zone', (data
     const again = await db.queriesOf(() => db.restore(dump, { existing: 'update' }));
     expect(again.filter((sql) => sql.startsWith('update'))).to.eql([]);
   });
+
+  // These are 02:30 twice in Berlin, and 01:30 twice in New York. They are ambiguous only on a server in such a zone.
+  it("keeps both instants of an hour that the server's own zone repeats, and leaves the session its zone", async () => {
+    const epochs = [1729989000, 1729992600, 1730611800, 1730615400];
+    await db.execute(`set time_zone = '+00:00'`);
+    await db.insert(...epochs.map((epoch) => `thing (at) values (from_unixtime(${epoch}))`));
+    await db.execute(`set time_zone = 'SYSTEM'`);
+    const dump = await db.dumps.extract(await db.all(db.Thing));
+    await db.empty();
+    await db.restore(dump, { verify: 'strict' });
+    const rows = await db.execute('select unix_timestamp(at) as epoch, @@time_zone as zone from thing order by id');
+    expect(rows.map(({ epoch, zone }) => [Number(epoch), zone])).to.eql(epochs.map((epoch) => [epoch, 'SYSTEM']));
+  });
 });
 
 onDatabases(['MariaDB'], 'A value near the size of a packet', (database) => {
