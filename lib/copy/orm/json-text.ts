@@ -57,7 +57,7 @@ export async function jsonTextsIn(
   return texts;
 }
 
-export function mayGiveJsonText({ em, isPostgres }: Sql): boolean {
+function mayGiveJsonText({ em, isPostgres }: Sql): boolean {
   return em.getPlatform().usesPivotTable() && em.getPlatform().convertsJsonAutomatically() && !isPostgres;
 }
 

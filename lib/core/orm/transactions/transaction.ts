@@ -50,10 +50,6 @@ export class Transaction {
     this.hasWritten = !seesStatements;
   }
 
-  get stretch(): Subtransaction {
-    return this.subtransaction;
-  }
-
   mayHaveWritten(table: string): boolean {
     if (!this.seesStatements) return true;
     return this.#tables.has(undefined) || this.#tables.has(table.toLowerCase());
