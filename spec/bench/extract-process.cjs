@@ -24,7 +24,8 @@ async function main() {
   const orm = await MikroORM.init(module.exports);
   const start = performance.now();
   const rows = await orm.em.fork().find(Reading, {});
-  const [found, afterFind] = [performance.now(), peak()];
+  const found = performance.now();
+  const afterFind = peak();
   const { length } = (await getDumpService(orm).extract(rows)).__val;
   const extract = { ms: performance.now() - found, peak: peak(), length };
   console.log(JSON.stringify({ find: { ms: found - start, peak: afterFind }, extract }));

@@ -1,5 +1,6 @@
 import { cpus } from 'node:os';
 import { Utils } from '@mikro-orm/core';
+import { benchCommands } from './commands';
 import { benchCopy } from './copy';
 import { benchLargeExtract } from './extract';
 import { benchOverhead } from './overhead';
@@ -15,6 +16,7 @@ const PARTS = {
   scale: benchScale,
   copy: benchCopy,
   extract: benchLargeExtract,
+  commands: benchCommands,
   overhead: benchOverhead,
 };
 
