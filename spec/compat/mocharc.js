@@ -12,7 +12,7 @@ module.exports = {
     'spec/docs/{draft,examples,links,snippets}.spec.ts',
     'spec/cli/docs.spec.ts',
     // These test our reading of SQL, our stores and our limits.
-    'spec/sql/{row-changes,session,statements,template}.spec.ts',
+    'spec/sql/{row-changes,session,statements}.spec.ts',
     'spec/stores/{clients,contract,faults,redis}.spec.ts',
     'spec/load/{huge-work,size}.spec.ts',
   ],
