@@ -11,9 +11,9 @@ globalThis.ormDifferences = [
   /^A copy on .* keeps a relation by targetKey/,
   /^The mapping on PostgreSQL a relation by targetKey/,
   // It inserts into a column that a nested embeddable doesn't have.
-  /^(The mapping|A clone|A copy) .*(a nested embeddable|variants that embed different classes under one name), inline/,
+  /^(The mapping|A clone|A copy|What an application) .*(a nested embeddable|variants that embed different classes under one name), inline/,
   // It writes a polymorphic relation to a column named "undefined".
-  /^(The mapping|A clone|A copy) on PostgreSQL .*a polymorphic relation/,
+  /^(The mapping|A clone|A copy|What an application does after a load) on PostgreSQL .*a polymorphic relation/,
   // After a plain em.find, its own flush writes the discriminator again.
   /^The mapping .*(a polymorphic embeddable|variants that embed different classes under one name).*, (as an object|in an array)/,
   /^The mapping .*single-table inheritance.*, as a (reference typed as the base|populated relation)/,
