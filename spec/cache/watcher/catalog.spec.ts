@@ -257,24 +257,24 @@ describe("The query cache and MariaDB's catalog", () => {
       return [entity('Job', { owner: manyToOne(() => Owner, { deleteRule: 'cascade' }) }), Owner];
     };
     const store = new MemoryStore();
-    const writer = withCache(await open(define(), {}, 'MariaDB'), store);
-    await writer.fork().insert('Owner', { id: 1 });
-    await writer.fork().insert('Job', { id: 1, owner: 1 });
+    // It has no cache, since a grant would have that connection's next writes invalidate everything.
+    const admin = await open(define(), {}, 'MariaDB');
+    const writer = withCache(await open(define(), { keepData: true }, 'MariaDB'), store);
     const username = `dump_reader_${process.pid}`;
-    await writer.execute(`create user ${username} identified by 'reader'`);
+    await admin.execute(`create user ${username} identified by 'reader'`);
     try {
       const clientUrl = Object.assign(new URL(mariaDb.url()), { username, password: 'reader' }).href;
-      for (const table of ['job', 'owner']) {
-        await writer.execute(`grant select on ${table} to ${username}`);
+      for (const [table, outcome] of Object.entries({ job: 'unknown tables', owner: 'miss' })) {
+        await admin.execute(`grant select on ${table} to ${username}`);
         const reader = withCache(await open(define(), { clientUrl, keepData: true }, 'MariaDB'), store);
-        await writer.execute('insert ignore into owner (id) values (1)');
-        await writer.execute('insert ignore into job (id, owner_id) values (1, 1)');
+        await writer.execute('insert into owner (id) values (1)');
+        await writer.execute('insert into job (id, owner_id) values (1, 1)');
         await reader.outcomeOf(jobs);
         await writer.fork().nativeDelete('Owner', 1);
-        expect(await reader.outcomeOf(jobs)).to.be.oneOf(['miss', 'unknown tables']);
+        expect(await reader.outcomeOf(jobs)).to.equal(outcome);
       }
     } finally {
-      await writer.execute(`drop user ${username}`);
+      await admin.execute(`drop user ${username}`);
     }
   });
 
