@@ -92,14 +92,14 @@ export function comparableSql(sql: string, { config }) {
   return config.get('forceEntityConstructor') ? sql.replace(/'(\d+)'/g, '$1') : sql;
 }
 
-/** Under `forceEntityConstructor`, the ORM makes a second instance of a row that a path leads back to. */
+/** Under `forceEntityConstructor`, the ORM makes a second instance of a row that a path or a `:ref` leads back to. */
 export function mayConstructTwice({ config }, meta, { populate = [], fields = [] }) {
   const leadsBack = (path) => {
     if (typeof path !== 'string') return false;
     const met = [meta];
     for (const name of path.replace(':ref', '').split('.')) met.push(met.at(-1)?.properties[name]?.targetMeta);
     const roots = met.flatMap((target) => target?.root ?? []);
-    return path === '*' || new Set(roots).size < roots.length;
+    return path === '*' || path.endsWith(':ref') || new Set(roots).size < roots.length;
   };
   return config.get('forceEntityConstructor') && [...populate, ...fields].some(leadsBack);
 }

@@ -47,7 +47,9 @@ export function describeFutures(mapping: Mapping, database, { ways, count, delet
   it(mapping.name, async function () {
     this.timeout(0);
     const schemas = mapping.define(database);
-    const db = await openOrm(database, { entities: schemas, ...config, ...mapping.config });
+    // The ORM reads the targets of a polymorphic relation all at once, and its result depends on which answers first.
+    const inTurn = mapping.name.includes('a polymorphic relation') && { pool: { min: 1, max: 1 } };
+    const db = await openOrm(database, { entities: schemas, ...inTurn, ...config, ...mapping.config });
     try {
       const world = await seededWorld(db, database, mapping, schemas);
       const contenders = ways(db);
@@ -105,6 +107,8 @@ async function compare(world, ways: Record<string, Way>, run) {
   fc.pre(isUsable && !withoutPhantoms[0].result.error);
   // The flush of the deletion would write such values too, or has left an edit behind.
   fc.pre(!run.deletesFirst || !(hadPhantoms || (await hasPhantoms(world, run, query))));
+  // Under this setting, a dump can't tell an edit of a null from one of a column that was not read.
+  fc.pre(!(hadPhantoms && query.options.fields && world.db.orm.config.get('forceUndefined')));
   const expected = hadPhantoms ? await future(world, run, ({ em }) => runQuery(em, query)) : withoutPhantoms;
 
   for (const [name, way] of Object.entries(ways)) {

@@ -4,7 +4,7 @@ import { DumpService } from '../../lib';
 import { BEHAVIOURS } from '../mappings/behaviours';
 import { refusal } from '../support/failure';
 import { inEachForm } from '../support/forms';
-import { Author, Publisher, useLibrary } from '../support/library';
+import { Author, Publisher, Tag, useLibrary } from '../support/library';
 import { IS_V6 } from '../support/orm';
 import { jsonOf } from '../support/portrait';
 import { embeddable, embedded, entity, manyToOne, oneToMany, text } from '../support/schemas';
@@ -170,6 +170,16 @@ describe('The fork of a load', () => {
     for (const row of await lib.dumps.load(await write(lib.dumps, found), { em })) row.name = 'edited';
     await em.flush();
     expect(originals).to.deep.include({ version: 1, born: new Date(1500) });
+  });
+
+  inEachForm('reads a row again whose only unread column has an edit, as the sender would', async (write) => {
+    const sender = lib.fork({ flushMode: 'commit' });
+    const found = Object.assign(await sender.findOne(Tag, 1, { fields: ['id'] }), { name: 'draft' });
+    const em = lib.fork({ flushMode: 'commit' });
+    const tag = await lib.dumps.load(await write(lib.dumps, found), { em });
+    const expected = await lib.queriesOf(() => sender.findOne(Tag, 1));
+    expect(expected).to.have.length(1);
+    expect([await lib.queriesOf(() => em.findOne(Tag, 1)), tag.name]).to.eql([expected, 'draft']);
   });
 
   inEachForm("doesn't flush a draft's edit at its next query", async (write) => {

@@ -111,8 +111,15 @@ export class Snapshots {
     if (!state.__initialized && this.meta.root.discriminatorColumn) delete snapshot[this.meta.root.discriminatorColumn];
     state.__originalEntityData = was ? Object.assign(snapshot, was) : snapshot;
     if (IS_VERSION_6) state.__touched = was !== undefined;
-    // A query has read each saved value, also where an edit has unset the property since.
-    for (const key in was) if (was[key] !== undefined) state.__loadedProperties.add(key);
+    if (was) this.#noteWhatWasRead(state, was);
+  }
+
+  /** An edit can unset a property that a query has read, or set one that none has. Its saved value tells which. */
+  #noteWhatWasRead({ __loadedProperties: read }: EntityState, was: Snapshot): void {
+    for (const [key, saved] of Object.entries(was)) {
+      if (saved !== undefined) read.add(key);
+      else if (!this.config.get('forceUndefined')) read.delete(key);
+    }
   }
 
   /** The same for some keys only. */
