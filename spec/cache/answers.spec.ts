@@ -3,7 +3,7 @@ import { raw, Type } from '@mikro-orm/core';
 import { expect } from 'chai';
 import { DumpService, MemoryStore } from '../../lib';
 import { refusal } from '../support/failure';
-import { IS_V6, onAllDatabases } from '../support/orm';
+import { IS_V6, isAtLeast, onAllDatabases } from '../support/orm';
 import { jsonOf } from '../support/portrait';
 import { needsPostgres } from '../support/postgres';
 import { entity, manyToMany, manyToOne, oneToMany } from '../support/schemas';
@@ -30,8 +30,8 @@ onBothTiers('A cached answer', () => {
     );
     const after = await db.fork().findOne('Thing', 1);
     const page = async (em) => {
-      // Version 6 takes no entity there.
-      const options = { first: 1, after: IS_V6 ? { note: after.note } : after, orderBy: { note: 'asc' } };
+      // Earlier versions take no entity there.
+      const options = { first: 1, after: isAtLeast('7.2') ? after : { note: after.note }, orderBy: { note: 'asc' } };
       return (await (IS_V6 ? em.findByCursor('Thing', {}, options) : em.findByCursor('Thing', options))).items;
     };
     await db.fill(page);

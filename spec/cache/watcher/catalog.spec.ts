@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import { expect } from 'chai';
 import { MemoryStore } from '../../../lib';
 import { mariaDb, needsMariaDb } from '../../support/mariadb';
@@ -12,9 +13,8 @@ const job = (em) => em.findOne('Job', 1);
 const ONE_CONNECTION = { pool: { min: 1, max: 1 } };
 
 /** The texts that PostgreSQL's driver sends during the work, each with whether its connection was in a transaction. */
-async function sentDuring(db, work) {
-  const connection = db.orm.em.getConnection('write');
-  const pg = IS_V6 ? connection.getKnex().client.driver : module.require('pg');
+async function sentDuring(work) {
+  const pg = createRequire(require.resolve('@mikro-orm/postgresql'))('pg');
   const { query } = pg.Client.prototype;
   const inTransaction = new Set();
   const sent = [];
@@ -125,7 +125,7 @@ describe("The query cache and PostgreSQL's catalog", () => {
       const db = await start([defineJob()], options);
       await db.execute('create table unmapped (id integer)');
       await db.fill(jobs);
-      const sent = await sentDuring(db, () =>
+      const sent = await sentDuring(() =>
         db.fork().transactional(async (em) => {
           await em.insert('Job', { id: 1 });
           await em.execute('insert into unmapped values (1)');
@@ -159,9 +159,9 @@ describe("The query cache and PostgreSQL's catalog", () => {
     const store = new MemoryStore();
     const db = await start([defineJob()], {}, {}, store);
     const read = (id) => db.dumps.cached(db.fork()).findOne('Job', id);
-    expect(await sentDuring(db, () => Promise.all([1, 2, 3, 4].map(read)))).to.have.length(1);
+    expect(await sentDuring(() => Promise.all([1, 2, 3, 4].map(read)))).to.have.length(1);
     store.claimFacts = () => Promise.reject(new Error('OOM'));
-    const again = await sentDuring(db, async () => {
+    const again = await sentDuring(async () => {
       for (const id of [5, 6, 7]) await Promise.all([read(id), db.fork().insert('Job', { id })]);
     });
     expect(again).to.eql([]);
