@@ -268,6 +268,40 @@ describe('A graph', () => {
     expect([(await found)[0].id, (await db.fork().find('Thing', { id: 1 }))[0].id]).to.eql([1, 1]);
   });
 
+  it('is not made if a formula refuses to be asked outside a query', async () => {
+    const formula = (alias) => `(${alias.toString() === 'table' ? alias.missing() : 1})`;
+    const db = await start(() => ({ one: { type: 'integer', formula } }));
+    for (let round = 0; round < 2; round++) expect((await things(db.fork()))[0].one).to.equal(1);
+    expect(db.dumps.cacheStats()).to.include({ hits: 1, misses: 1 });
+  });
+
+  /** Runs the change when the next query has got its rows. */
+  function afterNextQuery({ orm }, change) {
+    const driver = orm.em.getDriver();
+    const { find } = driver;
+    driver.find = (...args) => {
+      driver.find = find;
+      return find.apply(driver, args).finally(change);
+    };
+  }
+
+  it('is not kept under what a formula gives only after the query', async () => {
+    let minute = 1;
+    const db = await start(() => ({ minute: { type: 'integer', formula: () => `(${minute})` } }));
+    afterNextQuery(db, () => minute++);
+    expect([(await things(db.fork()))[0].minute, (await things(db.fork()))[0].minute]).to.eql([1, 2]);
+  });
+
+  it("is not kept if the ORM's settings have changed during the call", async () => {
+    const db = await start();
+    const { config } = db.orm;
+    const usual = config.get('loadStrategy');
+    afterNextQuery(db, () => config.set('loadStrategy', 'select-in'));
+    await things(db.fork());
+    config.set('loadStrategy', usual);
+    expect(await usesGraph(db, () => things(db.fork()))).to.equal(false);
+  });
+
   it('is kept for each tenant of a filter', async () => {
     const db = await start(undefined, { filters: { own: { name: 'own', default: true, cond: ({ id }) => ({ id }) } } });
     const read = (id) => {

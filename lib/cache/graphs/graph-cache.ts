@@ -16,7 +16,7 @@ import type { Read } from '../orm/read';
 import type { RowsHost } from '../rows/miss';
 import { GraphCopier } from './graph-copier';
 import { type GraphEntry, graphEntryOf } from './graph-entry';
-import { argumentsKeyOf, SHAPING, valuesOf } from './graph-key';
+import { argumentsKeyOf, settingsKeyOf, SHAPING, valuesOf } from './graph-key';
 import { fitsHeldRows } from './held-rows';
 import { Recording } from './recording';
 
@@ -47,7 +47,8 @@ export class GraphCache {
       return run(where, options);
     }
 
-    const key = admitted.asker + argumentsKey;
+    const settings = settingsKeyOf(em);
+    const key = admitted.asker + settings + argumentsKey;
     const entry = await this.#find(key, read, call);
     const graph = entry && this.#graphFor(entry, read);
     if (graph) {
@@ -57,12 +58,12 @@ export class GraphCache {
     }
     if (entry || call.refusal || !call.pattern.triesGraph()) return run(where, options);
 
-    const recording = new Recording(call);
+    const recording = new Recording(call, this.host.mapped().formulas);
     const result = await watchFork(recording, () => run(where, options));
     const recorded = recording.finish(() =>
       this.engine.dumps.graphOf(result, { maxDepth: Infinity, includeHidden: true }),
     );
-    if (recorded && this.host.gate.askerOf(em) === admitted.asker) {
+    if (recorded && this.host.gate.askerOf(em) === admitted.asker && settingsKeyOf(em) === settings) {
       const kept = graphEntryOf(recording, recorded, this.host.mapped()).then((made) => made && this.#keep(key, made));
       if (call.pattern.isNew) await kept;
     }

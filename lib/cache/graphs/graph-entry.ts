@@ -4,7 +4,7 @@ import type { Stamp } from '../calls/entries';
 import { hasLoadListeners, isPlainClass } from '../orm/fork-state';
 import type { MappedTables } from '../tags/mapped-tables';
 import { tagsOfResult } from '../tags/read-tags';
-import { formulaTextsOf, type Inputs, valuesText } from './graph-key';
+import { formulaTextOf, type Inputs, valuesText } from './graph-key';
 import type { Recorded, Recording } from './recording';
 
 /** A finder's result, under the tags of the rows that it was made from. */
@@ -40,10 +40,12 @@ export async function graphEntryOf(
   const classes = [...new Set([...recorded.classes, ...mapped.classesOn(tables)])];
   if (!classes.every((meta) => isPlainClass(meta) && !hasLoadListeners(call.em, meta))) return undefined;
   const formulas = classes.flatMap(({ props }) => props.filter(({ formula }) => formula));
+  const texts = formulas.map(formulaTextOf);
+  if (formulas.some((prop, index) => texts[index] !== recording.formulas.get(prop))) return undefined;
   const filters = [...recording.filters.values()];
   const values = valuesText(
     filters.map(({ text }) => text),
-    formulaTextsOf(formulas),
+    texts,
   );
   if (values === undefined) return undefined;
 

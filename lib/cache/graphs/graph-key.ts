@@ -1,4 +1,4 @@
-import type { EntityProperty } from '@mikro-orm/core';
+import type { EntityManager, EntityProperty } from '@mikro-orm/core';
 import { classIdOf, keyTextOf } from '../calls/key-writer';
 import { formulaOf } from '../orm/fork-state';
 import { conditionsOf, type FilterUse } from '../orm/fork-watch';
@@ -20,21 +20,18 @@ const SETTINGS = [
   ),
 ];
 
-/** A call's arguments and the ORM's settings, or `undefined` if one of them is not fully understood. */
-export function argumentsKeyOf({ em, method, meta, where, options }: Read): string | undefined {
+/** A call's arguments, or `undefined` if one of them is not fully understood. */
+export function argumentsKeyOf({ method, meta, where, options }: Read): string | undefined {
   const names = Object.keys(options).filter((name) => options[name] !== undefined && !INCIDENTAL.has(name));
   // An entity as a cursor counts by its values.
   const hasCursorObject = [options.before, options.after].some((cursor) => typeof cursor === 'object');
   if (hasCursorObject || !names.every((name) => SHAPING.has(name))) return undefined;
-  const settings = SETTINGS.map((name) => Reflect.get(em.config.getAll(), name) as unknown);
-  return keyTextOf([
-    method,
-    classIdOf(meta),
-    where,
-    names.sort().map((name) => [name, options[name]]),
-    em.schema,
-    settings,
-  ]);
+  return keyTextOf([method, classIdOf(meta), where, names.sort().map((name) => [name, options[name]])]);
+}
+
+export function settingsKeyOf(em: EntityManager): string {
+  const all = em.config.getAll();
+  return JSON.stringify([em.schema, ...SETTINGS.map((name) => Reflect.get(all, name) as unknown)]);
 }
 
 /** The application's functions that have gone into a call's SQL. They may give something else for the next call. */
@@ -50,14 +47,19 @@ export async function valuesOf({ filters, formulas }: Inputs, { em, options }: R
   try {
     const conditions: (string | undefined)[] = [];
     for (const use of filters) conditions.push(keyTextOf(await conditionsOf(em, use, options)));
-    return valuesText(conditions, formulaTextsOf(formulas));
+    return valuesText(conditions, formulas.map(formulaTextOf));
   } catch {
     return undefined;
   }
 }
 
-export function formulaTextsOf(formulas: readonly EntityProperty[]): (string | undefined)[] {
-  return formulas.map((prop) => keyTextOf(formulaOf(prop)));
+/** `undefined` if the formula throws, as one may that expects to be asked by the ORM. */
+export function formulaTextOf(prop: EntityProperty): string | undefined {
+  try {
+    return keyTextOf(formulaOf(prop));
+  } catch {
+    return undefined;
+  }
 }
 
 export function valuesText(

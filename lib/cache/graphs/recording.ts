@@ -1,4 +1,4 @@
-import type { EntityMetadata } from '@mikro-orm/core';
+import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
 import { DumpError } from '../../core/errors';
 import { writePacked } from '../../core/formats/packed-writer';
 import type { DataGraph } from '../../core/model/graph';
@@ -9,6 +9,7 @@ import type { Call } from '../calls/call';
 import { copied, classIdOf, keyTextOf } from '../calls/key-writer';
 import { looksEdited } from '../orm/fork-state';
 import type { FilterUse, ForkWatcher } from '../orm/fork-watch';
+import { formulaTextOf } from './graph-key';
 
 /** A fork that holds more is not worth going through. */
 const MOST_HELD = 500;
@@ -26,10 +27,16 @@ export interface Recorded {
 export class Recording implements ForkWatcher {
   /** By their names, the filters that the call has used, with the text of what they gave. */
   readonly filters = new Map<string, { readonly use: FilterUse; readonly text: string }>();
+  /** What each formula of the mapping gave before the call, which can't tell yet which of them it will use. */
+  readonly formulas: ReadonlyMap<EntityProperty, string | undefined>;
   readonly #held = new Set<Entity>();
   #isDisturbed = false;
 
-  constructor(readonly call: Call) {
+  constructor(
+    readonly call: Call,
+    formulas: readonly EntityProperty[],
+  ) {
+    this.formulas = new Map(formulas.map((prop) => [prop, formulaTextOf(prop)]));
     for (const entity of heldBy(call.em)) {
       this.#isDisturbed = this.#held.add(entity).size > MOST_HELD;
       if (this.#isDisturbed) break;

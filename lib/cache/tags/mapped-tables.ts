@@ -1,4 +1,4 @@
-import { type Configuration, type EntityMetadata, ReferenceKind } from '@mikro-orm/core';
+import { type Configuration, type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
 import { invalidOptions, quote } from '../../core/errors';
 import { classOf } from '../../core/model/keys';
 import { countClasses, metadataOf } from '../../core/orm/metadata/classes';
@@ -12,6 +12,7 @@ const nameOf = (meta: EntityMetadata): string => meta.tableName.toLowerCase();
 /** The tables that an ORM maps, and those of them that the cache is for. Names are in lower case. */
 export class MappedTables {
   readonly cached: ReadonlySet<string>;
+  readonly formulas: readonly EntityProperty[];
   readonly #metas: readonly EntityMetadata[];
   readonly #names: ReadonlySet<string>;
   readonly #excluded = new Map<string, string[]>();
@@ -28,6 +29,7 @@ export class MappedTables {
   ) {
     this.#classCount = countClasses(config);
     this.#metas = metadataOf(config).filter((meta) => !meta.embeddable && !meta.virtual && meta.tableName);
+    this.formulas = this.#metas.flatMap(({ props }) => props.filter(({ formula }) => formula));
     this.#names = new Set(this.#metas.map(nameOf));
     for (const meta of this.#metas) {
       const columns = excludedColumnsOf(meta);
