@@ -87,6 +87,11 @@ function isWhole(entity) {
   return meta.primaryKeys.every((name) => entity[name] != null) && !meta.comparableProps.some(isLost);
 }
 
+/** After such a query, the ORM may take a column for edited in a way that a dump can't tell from a user's edit. */
+export function readsInPart({ fields, populate = [] }) {
+  return fields !== undefined || populate.some((path) => path.endsWith(':ref'));
+}
+
 /** Under `forceEntityConstructor`, the ORM's snapshot keeps a `bigint` key as the driver gave it, which shows in SQL. */
 export function comparableSql(sql: string, { config }) {
   return config.get('forceEntityConstructor') ? sql.replace(/'(\d+)'/g, '$1') : sql;

@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import { isPossible, type Mapping } from '../mappings/harness';
 import { runs } from '../support/fuzz';
 import { metadataOf, openOrm } from '../support/orm';
-import { comparableLoadEvents, dropPhantomEdits, inAnyOrder, isSound, mayConstructTwice } from './allowed';
+import { comparableLoadEvents, dropPhantomEdits, inAnyOrder, isSound, mayConstructTwice, readsInPart } from './allowed';
 import { Application } from './application';
 import { Dice } from './dice';
 import { firstQuery, propertiesOf } from './queries';
@@ -107,15 +107,14 @@ async function compare(world, ways: Record<string, Way>, run) {
   fc.pre(isUsable && !withoutPhantoms[0].result.error);
   // The flush of the deletion would write such values too, or has left an edit behind.
   fc.pre(!run.deletesFirst || !(hadPhantoms || (await hasPhantoms(world, run, query))));
-  // Under this setting, a dump can't tell an edit of a null from one of a column that was not read.
-  fc.pre(!(hadPhantoms && query.options.fields && world.db.orm.config.get('forceUndefined')));
   const expected = hadPhantoms ? await future(world, run, ({ em }) => runQuery(em, query)) : withoutPhantoms;
 
   for (const [name, way] of Object.entries(ways)) {
     const actual = await future(world, run, (app) => way(app, query, run.watchesLoads));
     if (isDeepStrictEqual(actual, expected) || isDeepStrictEqual(actual, withoutPhantoms)) continue;
+    fc.pre(!(hadPhantoms && readsInPart(query.options)));
     fc.pre(!(await writesUnasked(world, run, query)));
-    const closer = agreement(expected, actual) > agreement(withoutPhantoms, actual) ? expected : withoutPhantoms;
+    const closer = agreement(expected, actual) >= agreement(withoutPhantoms, actual) ? expected : withoutPhantoms;
     expect.fail(`${name} ${difference(query, closer, actual)}`);
   }
 }

@@ -13,6 +13,8 @@ export class RowForm {
   readonly #dates: string[];
   /** What a row has and no flush compares, such as the version, formulas and the inverse sides of one-to-ones. */
   readonly #uncompared: EntityProperty[];
+  /** Under `forceUndefined`, the columns whose null a taken snapshot leaves out, and a row has as `undefined`. */
+  readonly #nullable: string[];
 
   constructor(
     meta: EntityMetadata,
@@ -25,6 +27,8 @@ export class RowForm {
       .filter((prop) => prop.runtimeType === 'Date' && !prop.customType && comparesAlike(prop.name))
       .map(({ name }) => name);
     this.#uncompared = meta.props.filter((prop) => isRead(prop) && !meta.comparableProps.includes(prop));
+    const mayBeUnset = platform.getConfig().get('forceUndefined') ? meta.comparableProps : [];
+    this.#nullable = mayBeUnset.filter((prop) => prop.nullable && isRead(prop)).map(({ name }) => name);
   }
 
   /** `unread` names the relations that have a value which no query has read. */
@@ -36,6 +40,9 @@ export class RowForm {
       const { name } = prop;
       if (!state.__loadedProperties.has(name) || unread?.includes(name) || name in snapshot) continue;
       snapshot[name] = this.#cellOf(prop, entity[name]);
+    }
+    for (const name of this.#nullable) {
+      if (state.__loadedProperties.has(name) && !(name in snapshot)) snapshot[name] = undefined;
     }
     return snapshot;
   }
