@@ -35,7 +35,11 @@ describe('The core entry', () => {
       () => core.DumpExtension.configure({ invalidateOnFlush: true }),
       /"invalidateOnFlush"/,
     );
-    await refusal('INVALID_OPTIONS', () => dumps.pack(book, { byReference: true }), /"byReference"/);
+    await refusal(
+      'INVALID_OPTIONS',
+      () => dumps.pack(book, { byReference: true }),
+      /"byReference".* import from "mikro-orm-dump"/,
+    );
     await refusal('INVALID_OPTIONS', () => dumps.load(dumps.pack(book), { em, latest: true }), /"latest"/);
     await refusal(
       'INVALID_OPTIONS',

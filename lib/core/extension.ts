@@ -1,5 +1,5 @@
 import { invalidOptions } from './errors';
-import { checkOptions, CORE_RULES } from './options';
+import { checkCoreOptions, CORE_RULES } from './options';
 import { hostOf } from './orm/manager/context';
 import { CoreService } from './service';
 import type { CoreOptions, OrmOrEm } from './types';
@@ -22,7 +22,7 @@ export class CoreExtension {
 
   /** The extension with options for its service. */
   static configure(options: CoreOptions): Extension {
-    checkOptions('DumpExtension.configure()', options, CORE_RULES);
+    checkCoreOptions('DumpExtension.configure()', options, CORE_RULES);
     return extensionThat((orm) => registerService(orm, options));
   }
 }

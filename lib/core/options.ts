@@ -113,16 +113,22 @@ export const DESERIALIZER_RULES: Rules = {
 export const ASYNC_DESERIALIZER_RULES: Rules = { ...DESERIALIZER_RULES, ...resolve };
 
 /** Refuses unknown and ill-typed options. An option set to `undefined` counts as left out. */
-export function checkOptions<T extends object>(owner: string, options: T, rules: Rules): T {
+export function checkOptions<T extends object>(owner: string, options: T, rules: Rules, advice = ''): T {
   if (!isObject(options)) throw invalidOptions(`The options of ${owner} must be an object.`);
   if (passes(em, options)) throw invalidOptions(`${owner} takes options: pass { em }, not em.`);
   for (const name of Object.keys(options)) {
     if (!Object.hasOwn(rules, name)) {
-      throw invalidOptions(`${owner} has no option ${quote(name)}. Its options are ${Object.keys(rules).join(', ')}.`);
+      const known = Object.keys(rules).join(', ');
+      throw invalidOptions(`${owner} has no option ${quote(name)}. Its options are ${known}.${advice}`);
     }
     if (options[name] !== undefined) checkArgument(`The option "${name}" of ${owner}`, options[name], rules[name]);
   }
   return options;
+}
+
+/** The same for a call of the core entry, where the root entry's call takes more. */
+export function checkCoreOptions<T extends object>(owner: string, options: T, rules: Rules): T {
+  return checkOptions(owner, options, rules, ' For more, import from "mikro-orm-dump" and not "mikro-orm-dump/core".');
 }
 
 export function checkArgument(subject: string, value: unknown, { test, expected }: Rule): void {

@@ -5,6 +5,7 @@ import { load } from './load/pipeline';
 import type { AsExpected, Expectation, Populated, Restored } from './loaded-types';
 import {
   checkArgument,
+  checkCoreOptions,
   checkOptions,
   CORE_RULES,
   DUMP_RULES,
@@ -61,7 +62,7 @@ export class CoreService {
   ): Promise<Dump<Populated<T, Hint>>>;
   dump<T, Hint extends string = never>(value: T, options?: DumpOptions<T, Hint>): Promise<Dump<Restored<T>>>;
   async dump(value: unknown, options: object = {}): Promise<Dump> {
-    const call = checkOptions('dump()', options, DUMP_RULES) as DumpCall;
+    const call = checkCoreOptions('dump()', options, DUMP_RULES) as DumpCall;
     return runAsync(this.#engine.dumps.dump(value, call, true));
   }
 
@@ -72,7 +73,7 @@ export class CoreService {
   ): Dump<Populated<T, Hint>>;
   dumpSync<T, Hint extends string = never>(value: T, options?: DumpOptions<T, Hint>): Dump<Restored<T>>;
   dumpSync(value: unknown, options: object = {}): Dump {
-    const call = checkOptions('dumpSync()', options, DUMP_RULES) as DumpCall;
+    const call = checkCoreOptions('dumpSync()', options, DUMP_RULES) as DumpCall;
     return runSync(this.#engine.dumps.dump(value, call, false));
   }
 
@@ -83,7 +84,7 @@ export class CoreService {
   ): Packed<Populated<T, Hint>>;
   pack<T, Hint extends string = never>(value: T, options?: PackOptions<T, Hint>): Packed<Restored<T>>;
   pack(value: unknown, options: object = {}): Packed {
-    return this.#engine.dumps.pack(value, checkOptions('pack()', options, PACK_RULES));
+    return this.#engine.dumps.pack(value, checkCoreOptions('pack()', options, PACK_RULES));
   }
 
   /** Loads a dump, its JSON text, a packed string, or either as bytes. If it fails, none of it is left in the fork. */
@@ -93,7 +94,7 @@ export class CoreService {
   ): Promise<AsExpected<T, Shape>>;
   load<T = unknown>(input: DumpInput<T>, options?: LoadOptions): Promise<T>;
   async load(input: unknown, options: LoadOptions = {}): Promise<unknown> {
-    const settings = this.#engine.loads.for(checkOptions('load()', options, LOAD_RULES), false);
+    const settings = this.#engine.loads.for(checkCoreOptions('load()', options, LOAD_RULES), false);
     return runAsync(load(input, settings));
   }
 

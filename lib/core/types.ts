@@ -130,7 +130,7 @@ export interface CoreOptions extends WalkOptions, KeyOptions, ResolveOptions {
   selfRef?: boolean;
   /** The default for {@link DumpOptions.storeRoot}. */
   storeRoot?: boolean;
-  /** Where references live. Default: a new `MemoryStore`. */
+  /** Holds records, kept dumps and the query cache. Default: a new `MemoryStore`. */
   store?: Store;
   codecs?: readonly Codec[];
   limits?: Partial<Limits>;

@@ -1,4 +1,4 @@
-/** Where references live. Each method may be synchronous or async. */
+/** Holds records, kept dumps and the query cache. Each method may be synchronous or async. */
 export interface Store extends Partial<CacheMethods> {
   /** Answers in the order asked, with `null` or `undefined` for a key that it lacks. */
   getMany(keys: readonly string[]): StoreReply | PromiseLike<StoreReply>;
@@ -9,7 +9,10 @@ export interface Store extends Partial<CacheMethods> {
   deleteMany(keys: readonly string[], options?: { holdFor?: number }): unknown;
 }
 
-/** What the query cache needs of a store. A tag is a key that holds a version, or is held by writers, or is missing. */
+/**
+ * What the query cache needs of a store. A tag is a key that holds a version, or is held by writers, or is missing.
+ * The methods' names call a tag a fact.
+ */
 export interface CacheMethods {
   /** As `getMany`, for entries and tags. A tag that is held may give anything but a version. */
   readCache(keys: readonly string[]): StoreReply | PromiseLike<StoreReply>;
