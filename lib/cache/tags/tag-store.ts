@@ -1,6 +1,5 @@
 import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Release } from '../../core/orm/transactions/transaction';
 import { type GuardedStore, storeFailure } from '../../core/stores/guarded-store';
 import { RetryQueue } from '../../core/stores/retry-queue';
 import type { CacheMethods, StoreReply } from '../../core/stores/store';
@@ -19,6 +18,9 @@ const BEHIND = 'The query cache has not been told of a write, and is bypassed un
 
 export const storeKeyOf = (tag: string): string => `#f#${tag}`;
 export const PROBE_KEY = '#p#';
+
+/** Ends a hold, or invalidates other tags in the name of the same writer, so that one delivery does for both. */
+export type Invalidate = (others?: readonly string[]) => Promise<void>;
 
 /** The query cache's way to the store. A failure there is a warning and `undefined`, never an error. */
 export class TagStore {
@@ -80,10 +82,10 @@ export class TagStore {
   }
 
   /** Holds tags from just before a commit, so that a writer that dies in it leaves only misses. */
-  async hold(tags: readonly string[]): Promise<Release> {
+  async hold(tags: readonly string[]): Promise<Invalidate> {
     const keys = tags.map(storeKeyOf);
     // One timeout is enough for an outage, so later writes only add to the debt.
-    if (this.#isFailing) return () => this.#release(keys, NOBODY);
+    if (this.#isFailing) return (others = tags) => this.#release(others.map(storeKeyOf), NOBODY);
     const writer = this.#newId();
     this.ownInvalidations.note(tags);
     if (await this.#try('write to', () => this.store.holdFacts(keys, writer, HOLD), BEHIND)) {
@@ -92,7 +94,7 @@ export class TagStore {
     } else {
       this.#isFailing = true;
     }
-    return () => this.#release(keys, writer);
+    return (others = tags) => this.#release(others.map(storeKeyOf), writer);
   }
 
   /** For writes that have committed. It never fails, and delivers later if it has to. */

@@ -1,7 +1,7 @@
 import type { Participant, Release } from '../../core/orm/transactions/transaction';
 import type { TableFinder } from '../tags/table-finder';
 import { SCHEMA_CHANGE_TAGS, Tag, tableTagOf, unknownRowsTags } from '../tags/tag-names';
-import type { TagStore } from '../tags/tag-store';
+import type { Invalidate, TagStore } from '../tags/tag-store';
 
 /** Past this many, one transaction's tags of values in a table give way to those for unknown rows. */
 const MOST_TAGS = 2000;
@@ -58,7 +58,7 @@ export class InvalidatedTags implements Participant {
     if (this.hasEverything) return this.store.hold(SCHEMA_CHANGE_TAGS.filter((tag) => all.has(tag)));
     const release = all.size > 0 ? await this.store.hold([...all]) : undefined;
     return async () => {
-      await Promise.all([release?.(), this.#catchUp()]);
+      await Promise.all([release?.(), this.#catchUp(release)]);
     };
   }
 
@@ -73,13 +73,13 @@ export class InvalidatedTags implements Participant {
   }
 
   /** Invalidates more if another process has changed the schema, or is of an older release. */
-  async #catchUp(): Promise<void> {
+  async #catchUp(invalidate: Invalidate | undefined): Promise<void> {
     const versions = await this.store.versionsOf([Tag.catalog, Tag.olderCatalog]);
     if (versions && [...this.#catalogVersions].some((version) => version !== (versions[0] ?? undefined))) {
       this.tables.forget();
       await this.store.invalidate([Tag.everything]);
     } else if (this.#olderTags.all.size > 0 && (!versions || versions[1])) {
-      await this.store.invalidate([...this.#olderTags.all]);
+      await invalidate?.([...this.#olderTags.all]);
     }
   }
 }
