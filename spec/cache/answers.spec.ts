@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { raw, Type } from '@mikro-orm/core';
+import { ArrayType, raw, Type } from '@mikro-orm/core';
 import { expect } from 'chai';
 import { DumpService, MemoryStore } from '../../lib';
 import { refusal } from '../support/failure';
@@ -112,6 +112,76 @@ onBothTiers('A cached answer', () => {
     expect([await db.outcomeOf(things), await db.outcomeOf(other)]).to.eql(['miss', 'hit']);
   });
 
+  function defineFamily() {
+    const Child = entity('Child', { parent: manyToOne(() => Parent, { nullable: true, deleteRule: 'cascade' }) });
+    const Parent = entity('Parent', { children: oneToMany(() => Child, { mappedBy: 'parent', ...byId() }) });
+    return [Parent, Child];
+  }
+  async function startFamily(cache = {}) {
+    const db = await start(defineFamily(), { cache });
+    await db.execute("insert into parent (id, note) values (1, 'b'), (2, 'a')");
+    await db.execute('insert into child (id, parent_id) values (1, 1), (2, 1), (3, 2)');
+    return db;
+  }
+
+  it("owes nothing to another fork's unsaved move of a child", async () => {
+    const db = await startFamily();
+    const read = (em) => em.find('Parent', { id: 1 }, { populate: ['children'], strategy: 'select-in' });
+    const em = db.fork({ flushMode: 'commit' });
+    (await em.findOne('Child', 1, { fields: ['note'] })).parent = em.getReference('Parent', 2);
+    await read(db.dumps.cached(em));
+    expect((await read(db.dumps.cached(db.fork())))[0].children.getIdentifiers()).to.eql([1, 2]);
+  });
+
+  it('follows a cascade between two statements of a call, though the parent is back', async () => {
+    const db = await startFamily();
+    const read = (em) => em.find('Child', { parent: 1 }, { populate: ['parent'], strategy: 'select-in' });
+    const driver = db.orm.em.getDriver();
+    const { find } = driver;
+    driver.find = async (...args) => {
+      driver.find = find;
+      const rows = await find.apply(driver, args);
+      await db.execute('delete from parent where id = 1');
+      await db.execute('insert into parent (id) values (1)');
+      return rows;
+    };
+    await read(db.dumps.cached(db.fork()));
+    expect(await read(db.dumps.cached(db.fork()))).to.eql([]);
+  });
+
+  it('follows the order of a query builder that takes one row without a limit', async () => {
+    const db = await startFamily({ automatic: true });
+    const first = async () => {
+      const builder = db.fork().qb('Child', 'c').select('c.id').leftJoinAndSelect('c.parent', 'p');
+      builder.orderBy({ 'p.note': 'desc', 'c.id': 'asc' }).getQuery();
+      return (await builder.execute('get', false)).id;
+    };
+    expect(await first()).to.equal(1);
+    await db.fork().nativeUpdate('Parent', 2, { note: 'c' });
+    expect(await first()).to.equal(3);
+  });
+
+  it("follows a filter that reads the fork's logger context from its options", async () => {
+    const cond = (_args, _type, _em, options) => ({ note: options?.loggerContext?.who ?? 'a' });
+    const db = await start([
+      entity('Thing', {}, { filters: { own: { name: 'own', default: true, args: false, cond } } }),
+    ]);
+    await db.execute("insert into thing (id, note) values (1, 'a'), (2, 'b')");
+    for (const who of ['a', 'b']) {
+      const fork = () => db.fork({ loggerContext: { who } });
+      expect(jsonOf(await things(db.dumps.cached(fork())))).to.eql(jsonOf(await things(fork())));
+    }
+  });
+
+  it('runs the functions of an ArrayType on each hit', async () => {
+    let language = 'en';
+    const db = await start([entity('Thing', { words: { type: new ArrayType((word) => language + word) } })]);
+    await db.execute("insert into thing (id, words) values (1, '1')");
+    await db.fill(things);
+    language = 'de';
+    expect((await things(db.dumps.cached(db.fork())))[0].words).to.eql(['de1']);
+  });
+
   it("has no value in common with another fork's", async () => {
     const more = { extra: { type: 'json' }, at: { type: 'Date' }, bytes: { type: 'blob' } };
     const db = await start([entity('Thing', more)]);
@@ -175,6 +245,21 @@ onBothTiers('A cached answer', () => {
         db.orm.config.set('schema', schema);
         await db.fill(things);
         expect((await things(db.dumps.cached(db.fork())))[0].note).to.equal(schema);
+      }
+    });
+
+    it('is for the schema that its fork had when the call began', async () => {
+      const db = await start([entity('Thing', {}, { schema: '*' })], { cache: { automatic: true } }, 'PostgreSQL');
+      const schemas = ['north', 'south'];
+      for (const schema of schemas) {
+        await db.execute(`drop schema if exists ${schema} cascade; create schema ${schema}`);
+        await db.execute(`create table ${schema}.thing as select 1 as id, '${schema}'::text as note`);
+      }
+      for (let round = 0; round < 2; round++) {
+        const em = db.fork();
+        const found = await Promise.all(schemas.map((schema) => things(Object.assign(em, { schema }))));
+        expect(found.map(([{ note }]) => note)).to.eql(schemas);
+        expect((await things(db.fork({ schema: 'north' })))[0].note).to.equal('north');
       }
     });
 

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { expect } from 'chai';
 import { Dumpable, DumpService, MemoryStore } from '../../lib';
-import { embeddable, embedded, entity, manyToOne, oneToMany, text } from '../support/schemas';
+import { embeddable, embedded, entity, manyToMany, manyToOne, oneToMany, text } from '../support/schemas';
 import { useTemporaryOrms } from '../support/temporary';
 
 const SECRET = 'opensesame';
@@ -64,4 +64,20 @@ describe('The value of an excluded property', () => {
       for (const trace of [SECRET, digest, String(PIN)]) expect(heard.join()).not.to.include(trace);
     });
   }
+
+  it('stays in the process if it is a many-to-many, which a statement of its own reads', async () => {
+    const Role = entity('Role');
+    const User = Dumpable({ exclude: ['roles'] })(entity('User', { roles: manyToMany(() => Role, { owner: true }) }));
+    const db = await open([Role, User]);
+    const store = new MemoryStore();
+    const written = [];
+    store.writeCache = (_key, text) => written.push(text);
+    const dumps = new DumpService(db.orm, { cache: { automatic: true }, store });
+    const em = db.fork();
+    em.create(User, { roles: [{ note: SECRET }] });
+    await em.flush();
+    await db.fork().find(User, {}, { populate: ['roles'], strategy: 'select-in' });
+    await dumps.close();
+    expect([dumps.cacheStats().misses, written.join().includes(SECRET)]).to.eql([1, false]);
+  });
 });

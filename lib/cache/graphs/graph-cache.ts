@@ -9,7 +9,7 @@ import type { CheckedGraph } from '../../core/model/graph';
 import { runSync } from '../../core/steps';
 import type { Call } from '../calls/call';
 import { copied } from '../calls/key-writer';
-import { flushBefore, hasLoadListeners, isPlainCall } from '../orm/fork-state';
+import { beginInSchema, flushBefore, hasLoadListeners, isPlainCall } from '../orm/fork-state';
 import { watchFork, wouldFlush } from '../orm/fork-watch';
 import { signalOf } from '../orm/handlers';
 import type { Read } from '../orm/read';
@@ -39,24 +39,27 @@ export class GraphCache {
 
     const read = detached(call.read);
     const { em, where } = read;
-    await flushBefore(read);
+    const { schema } = em;
+    const settings = settingsKeyOf(em);
     const options = { ...read.options, flushMode: FlushMode.COMMIT };
+    const useRows = (): Promise<unknown> => beginInSchema(em, schema, () => run(where, options));
+    await flushBefore(read);
     const admitted = await this.host.gate.admit(em, signalOf(em, options));
     if (typeof admitted === 'string') {
       call.bypass(admitted);
-      return run(where, options);
+      return useRows();
     }
 
-    const settings = settingsKeyOf(em);
     const key = admitted.asker + settings + argumentsKey;
     const entry = await this.#find(key, read, call);
+    if (settingsKeyOf(em) !== settings) return useRows();
     const graph = entry && this.#graphFor(entry, read);
     if (graph) {
       call.graphHits = entry.statements;
       call.pattern.noteGraphHit();
       return runSync(load(graph, this.#settingsFor(read)));
     }
-    if (entry || call.refusal || !call.pattern.triesGraph()) return run(where, options);
+    if (entry || call.refusal || !call.pattern.triesGraph()) return useRows();
 
     const recording = new Recording(call, this.host.mapped().formulas);
     const result = await watchFork(recording, () => run(where, options));
@@ -64,7 +67,7 @@ export class GraphCache {
       this.engine.dumps.graphOf(result, { maxDepth: Infinity, includeHidden: true }),
     );
     if (recorded && this.host.gate.askerOf(em) === admitted.asker && settingsKeyOf(em) === settings) {
-      const kept = graphEntryOf(recording, recorded, this.host.mapped()).then((made) => made && this.#keep(key, made));
+      const kept = graphEntryOf(recording, recorded, this.host).then((made) => made && this.#keep(key, made));
       if (call.pattern.isNew) await kept;
     }
     return result;

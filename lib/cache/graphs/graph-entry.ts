@@ -2,7 +2,7 @@ import type { EntityMetadata } from '@mikro-orm/core';
 import type { CheckedGraph } from '../../core/model/graph';
 import type { Stamp } from '../calls/entries';
 import { hasLoadListeners, isPlainClass } from '../orm/fork-state';
-import type { MappedTables } from '../tags/mapped-tables';
+import type { RowsHost } from '../rows/miss';
 import { tagsOfResult } from '../tags/read-tags';
 import { formulaTextOf, type Inputs, valuesText } from './graph-key';
 import type { Recorded, Recording } from './recording';
@@ -23,7 +23,7 @@ export interface GraphEntry extends Stamp {
 export async function graphEntryOf(
   recording: Recording,
   recorded: Recorded,
-  mapped: MappedTables,
+  { mapped, store }: RowsHost,
 ): Promise<GraphEntry | undefined> {
   const { call } = recording;
   const rows = (await Promise.all(call.entries)).filter((entry) => entry !== undefined);
@@ -37,7 +37,7 @@ export async function graphEntryOf(
   }
 
   const tables = [...new Set(rows.flatMap((entry) => entry.tables))];
-  const classes = [...new Set([...recorded.classes, ...mapped.classesOn(tables)])];
+  const classes = [...new Set([...recorded.classes, ...mapped().classesOn(tables)])];
   if (!classes.every((meta) => isPlainClass(meta) && !hasLoadListeners(call.em, meta))) return undefined;
   const formulas = classes.flatMap(({ props }) => props.filter(({ formula }) => formula));
   const texts = formulas.map(formulaTextOf);
@@ -50,6 +50,11 @@ export async function graphEntryOf(
   if (values === undefined) return undefined;
 
   const tags = tagsOfResult(rows.map(({ basis }) => basis));
+  // One statement's parent rows stand in for another's cascade only from now on, so none may have happened in between.
+  const kept = new Set(tags);
+  const dropped = [...versions.keys()].filter((tag) => !kept.has(tag));
+  const now = dropped.length > 0 ? await store.versionsOf(dropped) : [];
+  if (!now?.every((version, index) => version === versions.get(dropped[index]))) return undefined;
   return {
     tags,
     versions: tags.map((tag) => versions.get(tag)!),

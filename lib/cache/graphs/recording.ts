@@ -47,6 +47,11 @@ export class Recording implements ForkWatcher {
     this.#isDisturbed = true;
   }
 
+  /** A held entity can shape the result without being in it, as a child does that the fork has moved to another parent. */
+  met(entity: Entity): void {
+    if (this.#held.has(entity)) this.disturbed();
+  }
+
   filtered({ meta, filters }: FilterUse, conditions: unknown[]): void {
     const name = keyTextOf([classIdOf(meta), filters]);
     const text = keyTextOf(conditions);

@@ -11,12 +11,25 @@ import { entityNameOf } from '../../core/orm/metadata/classes';
 import { excludedColumnsOf } from '../tags/excluded-columns';
 import type { Read } from './read';
 
-const BUILT_IN_TYPES = new Set<unknown>(Object.values(types));
+/** An `ArrayType` may have been given functions of the application. */
+const BUILT_IN_TYPES = new Set<unknown>(Object.values(types).filter((type) => type !== types.array));
 const OVERRIDABLE = ['find', 'findOne', 'count', 'flush', 'applyFilters'];
 
 /** Does the automatic flush that a read starts with. */
 export function flushBefore({ em, meta, options }: Read): Promise<void> {
   return em.tryFlush(entityNameOf(meta), options);
+}
+
+/** The ORM reads a fork's schema as a call begins, and the caller may have set another since. */
+export function beginInSchema<T>(em: EntityManager, schema: string | undefined, begin: () => T): T {
+  const now = em.schema;
+  if (now === schema) return begin();
+  em.schema = schema;
+  try {
+    return begin();
+  } finally {
+    em.schema = now;
+  }
 }
 
 /** Whether the ORM would do a finder's work with its own code alone, and from the database. */

@@ -1,5 +1,6 @@
-import { EntityManager, type EntityMetadata } from '@mikro-orm/core';
+import { EntityFactory, EntityManager, type EntityMetadata } from '@mikro-orm/core';
 import { isObject } from '../../core/options';
+import { type Entity, managerOf, stateOf } from '../../core/orm/entity/state';
 import { entityNameOf } from '../../core/orm/metadata/classes';
 import { wrapMethod } from '../../core/orm/wrap-method';
 import { processWide } from '../../core/process-wide';
@@ -18,6 +19,8 @@ export interface ForkWatcher {
   readonly call: CachedCall;
   /** The fork has been flushed, or been used by other code than the call's. */
   disturbed(): void;
+  /** The ORM has taken a row for this entity, which it may have held before. */
+  met(entity: Entity): void;
   filtered(use: FilterUse, conditions: unknown[]): void;
 }
 
@@ -55,8 +58,11 @@ export async function conditionsOf(
   options: ReadOptions,
 ): Promise<unknown[]> {
   const where = {};
-  const { applyFilters } = em as unknown as { applyFilters: Method };
-  return addedTo(where, await applyFilters.call(em, entityNameOf(meta), where, filters, 'read', options));
+  const { applyFilters, prepareOptions } = em as unknown as Record<string, Method>;
+  // A filter sees the options with the fork's schema and logger context. Version 6 adds those in place.
+  const own = { ...options };
+  const prepared: unknown = prepareOptions.call(em, own) ?? own;
+  return addedTo(where, await applyFilters.call(em, entityNameOf(meta), where, filters, 'read', prepared));
 }
 
 export function wrapForks(): void {
@@ -75,6 +81,14 @@ export function wrapForks(): void {
       },
     );
   }
+  wrapMethod<(...args: unknown[]) => Entity>(EntityFactory.prototype, 'create', 'cache', (original) => {
+    return function (this: EntityFactory, ...args) {
+      const entity = original.apply(this, args);
+      const em = state.watchers.size > 0 && stateOf(entity) ? managerOf(stateOf(entity)) : undefined;
+      if (em) state.watchers.get(em)?.met(entity);
+      return entity;
+    };
+  });
   wrapMethod<Method>(EntityManager.prototype, 'flush', 'cache', (original) => {
     return function (...args) {
       if (state.dryRun) {

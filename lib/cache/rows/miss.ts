@@ -149,6 +149,7 @@ export class Miss {
       mapped: mapped(),
       find: (name) => tables.forRead(name, this.statement.signal),
       distrustsFunctions: this.call.read.method === 'queryBuilder',
+      takesOne: this.statement.takesOne,
     });
     if (typeof reads !== 'string') return reads;
     this.call.bypass(reads);

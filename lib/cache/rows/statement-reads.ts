@@ -32,6 +32,8 @@ export interface ReadsSettings {
   readonly find: (name: TableName) => Promise<Table>;
   /** For SQL that the application has written, where a function of its own is more likely to read a table. */
   readonly distrustsFunctions: boolean;
+  /** Only its first row is taken, whatever its SQL says. */
+  readonly takesOne: boolean;
 }
 
 /** Reads a statement's SQL, and asks the catalog about its tables. */
@@ -43,6 +45,7 @@ export async function readsOf(sql: string, settings: ReadsSettings): Promise<Sta
   if (isVolatile(tokens, dialect)) return 'volatile';
   if (selects.some(({ clauses }) => clauses.has('for')) || /\block in share mode$/i.test(sql)) return 'lock';
   if (settings.distrustsFunctions && callsUnknownFunction(tokens)) return 'unknown tables';
+  if (settings.takesOne) selects[0].clauses.add('limit');
 
   const bySource = new Map<Source, Table>();
   const cascades = new Map<Table, readonly Cascade[]>();

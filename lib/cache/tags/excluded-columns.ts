@@ -16,6 +16,17 @@ export function excludedColumnsOf(meta: EntityMetadata): string[] {
     .flatMap((prop) => (prop.fieldNames ?? [prop.name]).map((name) => name.toLowerCase()));
 }
 
+/** The pivot tables of a class's excluded many-to-many relations, each with the columns that name the members. */
+export function excludedPivotsOf(meta: EntityMetadata): { table: string; columns: string[] }[] {
+  const { exclude = [] } = optionsOf(meta);
+  return meta.relations
+    .filter(({ name, pivotTable }) => pivotTable && exclude.includes(name))
+    .map(({ pivotTable, inverseJoinColumns }) => ({
+      table: pivotTable.split('.').at(-1)!.toLowerCase(),
+      columns: inverseJoinColumns.map((name) => name.toLowerCase()),
+    }));
+}
+
 function embedsExcluded({ targetMeta }: EntityProperty): boolean {
   if (!targetMeta?.embeddable) return false;
   return [targetMeta, ...(targetMeta.polymorphs ?? [])].some(

@@ -5,7 +5,7 @@ import { countClasses, metadataOf } from '../../core/orm/metadata/classes';
 import type { Table } from '../../database/catalog/table';
 import type { TableName } from '../../database/catalog/table-name';
 import { type CacheOptions, DEFAULT_TTL } from '../options';
-import { excludedColumnsOf } from './excluded-columns';
+import { excludedColumnsOf, excludedPivotsOf } from './excluded-columns';
 
 const nameOf = (meta: EntityMetadata): string => meta.tableName.toLowerCase();
 
@@ -35,8 +35,9 @@ export class MappedTables {
       const columns = excludedColumnsOf(meta);
       // A subclass may exclude a column that lies in the table of its base.
       for (const name of new Set([nameOf(meta), ...basesOf(meta).map(nameOf)])) {
-        if (columns.length > 0) this.#excluded.set(name, [...(this.#excluded.get(name) ?? []), ...columns]);
+        this.#exclude(name, columns);
       }
+      for (const pivot of excludedPivotsOf(meta)) this.#exclude(pivot.table, pivot.columns);
     }
     const { default: usual = DEFAULT_TTL, ...byClass } = typeof ttl === 'object' ? ttl : { default: ttl };
     this.#usualTtl = usual;
@@ -119,6 +120,10 @@ export class MappedTables {
       for (const meta of this.#metas) if (parentsOf(meta).includes(name)) reached.add(nameOf(meta));
     }
     return reached;
+  }
+
+  #exclude(table: string, columns: readonly string[]): void {
+    if (columns.length > 0) this.#excluded.set(table, [...(this.#excluded.get(table) ?? []), ...columns]);
   }
 
   /** The classes that share an inheritance tree with a class or a schema. */
