@@ -30,14 +30,10 @@ export function watchKnex(knex: KnexClient, instances: WeakMap<object, Instance>
         if (!owner || Object.getPrototypeOf(this) !== prototype || ownQueries.has(compiled)) return send();
         const session = sessions.get(connection) ?? watchKnexConnection(this, connection, owner);
         const query = { sql: compiled.sql, params: compiled.bindings ?? [], runsFirstOnly: owner.dialect === 'sqlite' };
-        const result = session.runObserved(query, send);
-        if (!this.transacting) {
-          return result.finally(() => {
-            session.isLeftOpen = session.isOpen;
-          });
-        }
-        if (session.transaction) knexTransactions.set(this, session.transaction);
-        return result;
+        return session.runObserved(query, send).finally(() => {
+          if (!this.transacting) session.isLeftOpen = session.isOpen;
+          else if (session.transaction) knexTransactions.set(this, session.transaction);
+        });
       };
     });
   }
