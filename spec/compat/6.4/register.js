@@ -26,6 +26,7 @@ globalThis.ormDifferences = [
   /with forceEntityConstructor (JSON (objects|that)|a model in a JSON column|a (list|map) of models|an encrypting type)/,
   // It has no `accessor`, and puts a plain property in the place of a class's getter and setter.
   /^A copy of classes with code of their own .*(gives a clone what the getters|runs a setter once)/,
+  /^The next call on a loaded entity with a setter that takes cents/,
   // It keeps a null in its snapshot where it leaves the property unset, and sets an entity's key after its columns.
   // The model test sees both, in a hook's `originalEntity` and in the text of the ORM's errors.
   /^What an application does after a (load|hit) on/,
