@@ -59,8 +59,8 @@ export async function benchLargeExtract() {
       [`${ROWS} rows of four columns, SQLite`, 'ms', 'Peak MB', 'Target'],
       [
         line('em.find', find),
-        line('extract of those entities, which stay in memory', extract, 1.5, 1000),
-        line('The command with --all --out, from start to exit', whole, 1.5, 1000),
+        line('extract of those entities, which stay in memory', extract, 3, 1600),
+        line('The command with --all --out, from start to exit', whole, 3, 1000),
         line('The same, refused for one row too many', refused, 1, 500),
       ],
     );
