@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { wrap } from '@mikro-orm/core';
 import { expect } from 'chai';
 import { DumpService } from '../../lib';
@@ -12,6 +13,8 @@ const DATABASES = IS_HIGHEST ? ['SQLite', 'PostgreSQL'] : ['SQLite'];
 
 onDatabases(IS_LOWEST ? [] : DATABASES, 'The current rows of a mapping', (database) => {
   const open = useTemporaryOrms();
+  // Without `orderBy`, PostgreSQL may join in another order once the query has keys in its condition.
+  const comparable = (json) => (database === 'PostgreSQL' ? withSortedLists(json) : json);
 
   for (const mapping of BASIC_MAPPINGS.filter((mapping) => isPossible(mapping, database))) {
     it(`are what em.find gives, and take a draft's edit: ${mapping.name}`, async () => {
@@ -41,7 +44,7 @@ onDatabases(IS_LOWEST ? [] : DATABASES, 'The current rows of a mapping', (databa
       const text = dumps.pack(found, { byReference: true });
       const em = db.fork();
       for (const round of ['into an empty fork', 'again']) {
-        expect(jsonOf(await dumps.load(text, { em })), round).to.eql(jsonOf(found));
+        expect(comparable(jsonOf(await dumps.load(text, { em }))), round).to.eql(comparable(jsonOf(found)));
       }
       if (!mapping.ormMisflushes) expect(await db.queriesOf(() => em.flush()), 'flush').to.eql([]);
 
@@ -56,6 +59,13 @@ onDatabases(IS_LOWEST ? [] : DATABASES, 'The current rows of a mapping', (databa
     });
   }
 });
+
+function withSortedLists(json) {
+  const text = (item) => inspect(item, { depth: null });
+  if (Array.isArray(json)) return json.map(withSortedLists).sort((a, b) => text(a).localeCompare(text(b)));
+  if (json?.constructor !== Object) return json;
+  return Object.fromEntries(Object.entries(json).map(([name, item]) => [name, withSortedLists(item)]));
+}
 
 async function writesOf(db, em) {
   await em.begin();

@@ -8,9 +8,9 @@ import { isToMany } from './queries';
 const isOwnCell = (prop) =>
   prop && !isToMany(prop) && !prop.inherited && prop.userDefined !== false && !/~|^__tpt/.test(prop.name);
 
-function isGonePartner(entity, name) {
+function isGonePartner(entity, name, afterDeletion) {
   const { __meta: meta, __data: data } = wrap(entity, true);
-  return meta.properties[name].kind === '1:1' && !meta.properties[name].owner && !(name in data);
+  return meta.properties[name].kind === '1:1' && !meta.properties[name].owner && (afterDeletion || !(name in data));
 }
 
 function withoutDriverForm({ customType, runtimeType }, cell) {
@@ -20,10 +20,10 @@ function withoutDriverForm({ customType, runtimeType }, cell) {
 }
 
 /** A change set's `originalEntity` without what a join, another class or a deleted partner has left in it. */
-export function comparableOriginal(original, entity) {
+export function comparableOriginal(original, entity, afterDeletion) {
   const { properties } = wrap(entity, true).__meta;
   const cells = Object.entries(original).filter(
-    ([name]) => isOwnCell(properties[name]) && !isGonePartner(entity, name),
+    ([name]) => isOwnCell(properties[name]) && !isGonePartner(entity, name, afterDeletion),
   );
   return Object.fromEntries(cells.map(([name, cell]) => [name, withoutDriverForm(properties[name], cell)]));
 }

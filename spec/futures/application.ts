@@ -10,6 +10,7 @@ export class Application {
   /** The fork that calls go to, which is another one inside `transactional`. */
   current;
   roots: object[] = [];
+  beginsWithDeletion = false;
   readonly #numbers = new Map<object, number>();
   /** Those since the last step. */
   events: object[] = [];
@@ -74,7 +75,7 @@ export class Application {
       return;
     }
     const { type, payload, originalEntity } = changeSet;
-    const original = originalEntity && comparableOriginal(originalEntity, entity);
+    const original = originalEntity && comparableOriginal(originalEntity, entity, this.beginsWithDeletion);
     this.events.push({ event, entity, type, payload: this.describe(payload), original: this.describe(original) });
   }
 }

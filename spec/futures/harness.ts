@@ -156,6 +156,7 @@ function difference(query, expected, actual) {
 /** Gets the first result, takes the run's steps, flushes, and returns all that was seen on the way. */
 async function future({ db, tables, samples }, run, getResult) {
   const app = new Application(db, run.watchesLoads);
+  app.beginsWithDeletion = run.deletesFirst;
   const start = await app.observe(async () => {
     app.roots = await getResult(app);
     app.events = comparableLoadEvents(app);

@@ -54,8 +54,9 @@ function refuseWithoutRow({ plan, was }: CheckedNode): void {
 /** An orphan that is gone is where the dump wanted it. */
 function refuseLostEdits(graph: CheckedGraph, node: CheckedNode, rows: CurrentRows): void {
   if (node.orphan) return;
-  if (rows.isGone(node) && hasOwnEdits(node))
+  if (rows.isGone(node) && hasOwnEdits(node)) {
     throw missingRow(graph, node, "The dump's edits to it can't be applied. Pass filters if it is only hidden.");
+  }
   const target = requiredTargetsOf(node).find((target) => rows.isGone(target));
   if (target) throw missingRow(graph, target, "The dump's edits make a relation point at it, and so can't be applied.");
 }
