@@ -1,11 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import {
-  type Collection,
-  type EntityManager,
-  type EntityMetadata,
-  type FindOptions,
-  FlushMode,
-} from '@mikro-orm/core';
+import { type Collection, type EntityManager, type EntityMetadata, type FindOptions, FlushMode } from '@mikro-orm/core';
 import { queryChunksOf } from '../../chunks';
 import { isCollection, isEdited } from '../entity/collections';
 import { type Entity, stateOf } from '../entity/state';
