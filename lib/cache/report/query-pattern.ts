@@ -1,10 +1,13 @@
 import type { CacheReportRow } from '../types';
 
-/** The time that one statement saves, rounded from the benchmark, where the ORM takes about 32 for it. */
-const SAVED = { byGraph: 24, byRows: 8, byMiss: -8 };
-/** A pattern may lose this much, which is 250 misses in a row, before the cache steps aside. */
-const MOST_CREDIT = 2000;
-const CREDIT_TO_RETURN = 100;
+/**
+ * What a call saves for each of its statements, in percent of the time that it takes without the cache, rounded from the
+ * benchmark. A miss is the ORM's whole call and more, so it loses even on those statements whose rows were there.
+ */
+const SAVED = { byGraph: 75, byRows: 25, byMiss: -50 };
+/** A pattern may lose this much, which is 250 missed statements in a row, before the cache steps aside. */
+const MOST_CREDIT = 12_500;
+const CREDIT_TO_RETURN = 300;
 /** Of the calls for which the cache has stepped aside, one in this many still makes an entry. */
 const PROBE_INTERVAL = 16;
 /** After this many graphs that no call has used, a pattern's calls stop making them, but for the same share. */
@@ -53,12 +56,17 @@ export class QueryPattern {
     this.#unusedGraphs = 0;
   }
 
-  count({ refusal, graphHits, hits, misses, invalidatedBy }: Tally): void {
+  count(tally: Tally): void {
+    const { refusal, misses, invalidatedBy } = tally;
     if (refusal) this.#counts.bypasses++;
     else this.#counts[misses > 0 ? 'misses' : 'hits']++;
     if (invalidatedBy) this.#invalidations.set(invalidatedBy, (this.#invalidations.get(invalidatedBy) ?? 0) + 1);
-    const saved = graphHits * SAVED.byGraph + hits * SAVED.byRows + misses * SAVED.byMiss;
-    this.#credit = Math.max(0, Math.min(MOST_CREDIT, this.#credit + saved));
+    this.#credit = Math.max(0, Math.min(MOST_CREDIT, this.#credit + savedBy(tally)));
     this.#isAside = this.#credit < (this.#isAside ? CREDIT_TO_RETURN : 1);
   }
+}
+
+function savedBy({ refusal, graphHits, hits, misses }: Tally): number {
+  if (misses > 0) return (hits + misses) * SAVED.byMiss;
+  return refusal ? 0 : graphHits * SAVED.byGraph + hits * SAVED.byRows;
 }

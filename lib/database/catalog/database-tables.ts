@@ -69,6 +69,7 @@ export class DatabaseTables {
   }
 }
 
+/** No database allows a zero byte in a name. */
 function keyOf({ name, schema }: TableName, path: string): string {
-  return JSON.stringify([name, schema, schema === undefined && path]);
+  return schema === undefined ? `${name}\0path ${path}` : `${name}\0schema ${schema}`;
 }
