@@ -49,6 +49,28 @@ describe('The next call on a loaded entity', () => {
     if (!IS_V6) expect(jsonOf(loaded).membership).to.eql({ club: 7, player: 3 });
   });
 
+  inEachForm('flushes its rows in the order in which its fork has got them', async (write) => {
+    const updated = [];
+    const Clerk = entity('Clerk', {}, { hooks: { beforeUpdate: [({ entity }) => updated.push(entity.id)] } });
+    const db = await open([Clerk]);
+    await db.execute("insert into clerk (id, note) values (1, 'a'), (2, 'c'), (3, 'b')");
+    const sender = db.fork();
+    const clerks = await sender.find(Clerk, {}, { orderBy: { note: 'asc' } });
+    const dumps = new DumpService(db.orm);
+    const dump = await write(
+      dumps,
+      clerks.sort((a, b) => a.id - b.id),
+    );
+    const orderOfUpdates = async (em, rows, note) => {
+      for (const clerk of rows) clerk.note = note;
+      await em.flush();
+      return updated.splice(0);
+    };
+    const em = db.fork();
+    expect(await orderOfUpdates(em, await dumps.load(dump, { em }), 'loaded')).to.eql([1, 3, 2]);
+    expect(await orderOfUpdates(sender, clerks, 'found')).to.eql([1, 3, 2]);
+  });
+
   describe('with hooks', () => {
     async function team() {
       const total = ({ entity }) => {
