@@ -1,5 +1,5 @@
 import type { EntityManager } from '@mikro-orm/core';
-import type { CachedCall, OrmStatement, Read } from '../orm/read';
+import type { CachedCall, CallWatcher, OrmStatement, Read } from '../orm/read';
 import type { QueryPattern } from '../report/query-pattern';
 import type { RowEntry } from './entries';
 import type { BypassReason, CacheOutcome } from '../types';
@@ -7,6 +7,7 @@ import type { BypassReason, CacheOutcome } from '../types';
 /** One read on its way through the cache, and how its statements have fared. */
 export class Call implements CachedCall {
   readonly em: EntityManager;
+  watcher: CallWatcher | undefined;
   /** Once it has one, its further statements go to the database. */
   refusal: BypassReason | undefined;
   /** The table of the first write that is found to have invalidated something of its own. */

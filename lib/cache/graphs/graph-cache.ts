@@ -9,8 +9,8 @@ import type { CheckedGraph } from '../../core/model/graph';
 import { runSync } from '../../core/steps';
 import type { Call } from '../calls/call';
 import { copied } from '../calls/key-writer';
-import { beginInSchema, flushBefore, hasLoadListeners, isPlainCall } from '../orm/fork-state';
-import { watchFork, wouldFlush } from '../orm/fork-watch';
+import { announceLoaded, beginInSchema, flushBefore, hasLoadListeners, isPlainCall } from '../orm/fork-state';
+import { watchCall, wouldFlush } from '../orm/fork-watch';
 import { signalOf } from '../orm/handlers';
 import type { Read } from '../orm/read';
 import type { RowsHost } from '../rows/miss';
@@ -57,12 +57,14 @@ export class GraphCache {
     if (graph) {
       call.graphHits = entry.statements;
       call.pattern.noteGraphHit();
-      return runSync(load(graph, this.#settingsFor(read)));
+      const loaded = runSync(load(graph, this.#settingsFor(read)));
+      if (graph.roots.length > 0) await announceLoaded(em);
+      return loaded;
     }
     if (entry || call.refusal || !call.pattern.triesGraph()) return useRows();
 
     const recording = new Recording(call, this.host.mapped().formulas);
-    const result = await watchFork(recording, () => run(where, options));
+    const result = await watchCall(call, recording, () => run(where, options));
     const recorded = recording.finish(() =>
       this.engine.dumps.graphOf(result, { maxDepth: Infinity, includeHidden: true }),
     );

@@ -1,9 +1,9 @@
 import type { EntityManager, EntityProperty } from '@mikro-orm/core';
 import { classIdOf, keyTextOf } from '../calls/key-writer';
 import { formulaOf } from '../orm/fork-state';
-import { conditionsOf, type FilterUse } from '../orm/fork-watch';
+import { conditionsOf } from '../orm/fork-watch';
 import { setOf } from '../../database/sql/words';
-import type { Read } from '../orm/read';
+import type { FilterUse, Read } from '../orm/read';
 
 /** The options whose whole effect on a result follows from their text. A call with any other uses the rows. */
 export const SHAPING = setOf(
@@ -21,12 +21,18 @@ const SETTINGS = [
 ];
 
 /** A call's arguments, or `undefined` if one of them is not fully understood. */
-export function argumentsKeyOf({ method, meta, where, options }: Read): string | undefined {
+export function argumentsKeyOf({ method, meta, via, where, options }: Read): string | undefined {
   const names = Object.keys(options).filter((name) => options[name] !== undefined && !INCIDENTAL.has(name));
   // An entity as a cursor counts by its values.
   const hasCursorObject = [options.before, options.after].some((cursor) => typeof cursor === 'object');
   if (hasCursorObject || !names.every((name) => SHAPING.has(name))) return undefined;
-  return keyTextOf([method, classIdOf(meta), where, names.sort().map((name) => [name, options[name]])]);
+  return keyTextOf([
+    method,
+    classIdOf(meta),
+    via !== undefined,
+    where,
+    names.sort().map((name) => [name, options[name]]),
+  ]);
 }
 
 export function settingsKeyOf(em: EntityManager): string {
@@ -43,10 +49,10 @@ export interface Inputs {
 }
 
 /** What those functions give now. `undefined` if one throws, which the ORM's own call will report. */
-export async function valuesOf({ filters, formulas }: Inputs, { em, options }: Read): Promise<string | undefined> {
+export async function valuesOf({ filters, formulas }: Inputs, read: Read): Promise<string | undefined> {
   try {
     const conditions: (string | undefined)[] = [];
-    for (const use of filters) conditions.push(keyTextOf(await conditionsOf(em, use, options)));
+    for (const use of filters) conditions.push(keyTextOf(await conditionsOf(read, use)));
     return valuesText(conditions, formulas.map(formulaTextOf));
   } catch {
     return undefined;

@@ -5,7 +5,7 @@ import type { Plan } from '../../core/model/plan';
 import { isStrings } from '../../core/options';
 import { isCollection, isEdited, isLoaded } from '../../core/orm/entity/collections';
 import { readField } from '../../core/orm/entity/properties';
-import { type Entity, isInitialized, stateOf } from '../../core/orm/entity/state';
+import { type Entity, isInitialized, managerOf, stateOf } from '../../core/orm/entity/state';
 import type { Field } from '../../core/orm/metadata/fields';
 import { isRemoved, isWhole, looksEdited } from '../orm/fork-state';
 import type { ReadOptions } from '../orm/read';
@@ -24,6 +24,8 @@ export function fitsHeldRows(fork: Fork, { nodes }: CheckedGraph, options: ReadO
   if (nodes.some(({ state, hint }) => state === 'bare' && hint)) return false;
   return overlap.every((node) => {
     const held = fork.held(node)!;
+    // A fork that was made with `clear: false` holds entities of another.
+    if (managerOf(stateOf(held)) !== fork.em) return false;
     if (!isWhole(held) || isRemoved(fork.em, held) || looksEdited(fork.em, held)) return false;
     return node.plan.fields.every((field) =>
       field.role === 'many' ? isUntouched(held, node, field, nodes) : isEqual(fork, held, node, field),
@@ -41,6 +43,7 @@ function isSimple({ meta, oneToOnes, primary, targetKeys }: Plan): boolean {
     hasPlainKey &&
     oneToOnes.length === 0 &&
     !meta.root.discriminatorColumn &&
+    !meta.root.inheritanceType &&
     !meta.relations.some(({ eager }) => eager)
   );
 }

@@ -8,7 +8,7 @@ import { heldBy } from '../../core/orm/manager/unit-of-work';
 import type { Call } from '../calls/call';
 import { copied, classIdOf, keyTextOf } from '../calls/key-writer';
 import { looksEdited } from '../orm/fork-state';
-import type { FilterUse, ForkWatcher } from '../orm/fork-watch';
+import type { CallWatcher, FilterUse } from '../orm/read';
 import { formulaTextOf } from './graph-key';
 
 /** A fork that holds more is not worth going through. */
@@ -24,7 +24,7 @@ export interface Recorded {
 }
 
 /** Follows a call in the caller's fork, to learn whether its result owes anything to that fork. */
-export class Recording implements ForkWatcher {
+export class Recording implements CallWatcher {
   /** By their names, the filters that the call has used, with the text of what they gave. */
   readonly filters = new Map<string, { readonly use: FilterUse; readonly text: string }>();
   /** What each formula of the mapping gave before the call, which can't tell yet which of them it will use. */
@@ -52,12 +52,12 @@ export class Recording implements ForkWatcher {
     if (this.#held.has(entity)) this.disturbed();
   }
 
-  filtered({ meta, filters }: FilterUse, conditions: unknown[]): void {
-    const name = keyTextOf([classIdOf(meta), filters]);
+  filtered({ meta, filters, isOfFork }: FilterUse, conditions: unknown[]): void {
+    const name = keyTextOf([classIdOf(meta), filters, isOfFork]);
     const text = keyTextOf(conditions);
     if (name === undefined || text === undefined) return this.disturbed();
     const earlier = this.filters.get(name);
-    if (!earlier) this.filters.set(name, { use: { meta, filters: copied(filters) }, text });
+    if (!earlier) this.filters.set(name, { use: { meta, filters: copied(filters), isOfFork }, text });
     else if (earlier.text !== text) this.disturbed();
   }
 

@@ -28,7 +28,8 @@ function wrapFinder(method: Read['method']): void {
       if (!meta || !options || isForked) return original.apply(this, args);
       if (loading.delete(where as object)) return original.apply(this, args);
       const run: Read['run'] = (condition, own) => original.call(this, type, condition, own);
-      return dispatch({ em: this.getContext(false), method, meta, where, options, run }, handler);
+      const em = this.getContext(false);
+      return dispatch({ em, via: this === em ? undefined : this, method, meta, where, options, run }, handler);
     };
   });
 }

@@ -1,5 +1,5 @@
 import {
-  EntityManager,
+  type EntityManager,
   type EntityMetadata,
   type EntityProperty,
   EventType,
@@ -13,11 +13,19 @@ import type { Read } from './read';
 
 /** An `ArrayType` may have been given functions of the application. */
 const BUILT_IN_TYPES = new Set<unknown>(Object.values(types).filter((type) => type !== types.array));
-const OVERRIDABLE = ['find', 'findOne', 'count', 'flush', 'applyFilters'];
+/** The names of the ORM's own drivers. A subclass may add anything to a query, and so may one of the EntityManager. */
+const OWN_DRIVER = /^(PostgreSql|Pglite|MySql|MariaDb|(Better)?Sqlite|LibSql)Driver$/;
+/** The methods that an application is likely to replace on one fork. */
+const REPLACEABLE = ['find', 'findOne', 'count', 'flush', 'applyFilters'];
 
 /** Does the automatic flush that a read starts with. */
 export function flushBefore({ em, meta, options }: Read): Promise<void> {
   return em.tryFlush(entityNameOf(meta), options);
+}
+
+/** A finder that has found something ends with this. It fires the `onLoad` that earlier reads of the fork have left. */
+export function announceLoaded(em: EntityManager): Promise<void> {
+  return em.getUnitOfWork(false).dispatchOnLoadEvent();
 }
 
 /** The ORM reads a fork's schema as a call begins, and the caller may have set another since. */
@@ -34,9 +42,10 @@ export function beginInSchema<T>(em: EntityManager, schema: string | undefined, 
 
 /** Whether the ORM would do a finder's work with its own code alone, and from the database. */
 export function isPlainCall({ em, method, meta, where, options }: Read): boolean {
-  const isOwn = OVERRIDABLE.every((name) => Reflect.get(em, name) === Reflect.get(EntityManager.prototype, name));
-  if (!isOwn || em.config.get('hydrator') !== ObjectHydrator) return false;
-  if (em.global && !em.config.get('allowGlobalContext')) return false;
+  const { config } = em;
+  if (config.get('entityManager') || !OWN_DRIVER.test(config.getDriver().constructor.name)) return false;
+  if (config.get('hydrator') !== ObjectHydrator || REPLACEABLE.some((name) => Object.hasOwn(em, name))) return false;
+  if (em.global && !config.get('allowGlobalContext')) return false;
   if (method !== 'findOne') return true;
   const schema = (options.schema as string | undefined) ?? em.schema;
   return !em.getUnitOfWork(false).tryGetById(entityNameOf(meta), where as never, schema);

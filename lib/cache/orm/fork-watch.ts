@@ -1,43 +1,29 @@
 import { EntityFactory, EntityManager, type EntityMetadata } from '@mikro-orm/core';
 import { isObject } from '../../core/options';
-import { type Entity, managerOf, stateOf } from '../../core/orm/entity/state';
+import type { Entity } from '../../core/orm/entity/state';
 import { entityNameOf } from '../../core/orm/metadata/classes';
 import { wrapMethod } from '../../core/orm/wrap-method';
 import { processWide } from '../../core/process-wide';
-import type { CachedCall, Method, Read, ReadOptions } from './read';
-import { readContextOf } from './read-context';
-
-/** One time that the ORM has asked for the filters of a class. */
-export interface FilterUse {
-  readonly meta: EntityMetadata;
-  /** The `filters` option, as the call and the relation that led there have made it. */
-  readonly filters: unknown;
-}
-
-/** Told what happens in a fork while one call runs in it. */
-export interface ForkWatcher {
-  readonly call: CachedCall;
-  /** The fork has been flushed, or been used by other code than the call's. */
-  disturbed(): void;
-  /** The ORM has taken a row for this entity, which it may have held before. */
-  met(entity: Entity): void;
-  filtered(use: FilterUse, conditions: unknown[]): void;
-}
+import type { CachedCall, CallWatcher, FilterUse, Method, Read } from './read';
+import { currentCall } from './read-context';
 
 const state = processWide('forkWatch', () => ({
-  watchers: new Map<EntityManager, ForkWatcher>(),
+  /** By their forks, the calls that have a watcher. */
+  calls: new Map<EntityManager, CachedCall>(),
   /** While this is set, a flush only notes that it was asked for. */
   dryRun: undefined as { flushes: boolean } | undefined,
 }));
 
-export async function watchFork<T>(watcher: ForkWatcher, work: () => Promise<T>): Promise<T> {
-  const { em } = watcher.call;
-  state.watchers.get(em)?.disturbed();
-  state.watchers.set(em, watcher);
+export async function watchCall<T>(call: CachedCall, watcher: CallWatcher, work: () => Promise<T>): Promise<T> {
+  const { em } = call;
+  state.calls.get(em)?.watcher?.disturbed();
+  state.calls.set(em, call);
+  call.watcher = watcher;
   try {
     return await work();
   } finally {
-    if (state.watchers.get(em) === watcher) state.watchers.delete(em);
+    call.watcher = undefined;
+    if (state.calls.get(em) === call) state.calls.delete(em);
   }
 }
 
@@ -51,18 +37,20 @@ export function wouldFlush({ em, options }: Read, meta: EntityMetadata): boolean
   return dryRun.flushes;
 }
 
-/** The conditions that a fork's filters put on a class now. */
+/** The conditions that the filters would now put on a class in this read. */
 export async function conditionsOf(
-  em: EntityManager,
-  { meta, filters }: FilterUse,
-  options: ReadOptions,
+  { em, via, options }: Read,
+  { meta, filters, isOfFork }: FilterUse,
 ): Promise<unknown[]> {
   const where = {};
   const { applyFilters, prepareOptions } = em as unknown as Record<string, Method>;
   // A filter sees the options with the fork's schema and logger context. Version 6 adds those in place.
   const own = { ...options };
   const prepared: unknown = prepareOptions.call(em, own) ?? own;
-  return addedTo(where, await applyFilters.call(em, entityNameOf(meta), where, filters, 'read', prepared));
+  return addedTo(
+    where,
+    await applyFilters.call(isOfFork ? em : via!, entityNameOf(meta), where, filters, 'read', prepared),
+  );
 }
 
 export function wrapForks(): void {
@@ -74,8 +62,8 @@ export function wrapForks(): void {
       'cache',
       (original) => {
         return function (...args) {
-          const watcher = state.watchers.size > 0 ? state.watchers.get(this) : undefined;
-          if (watcher && readContextOf(this.config)?.call !== watcher.call) watcher.disturbed();
+          const call = state.calls.size > 0 ? state.calls.get(this) : undefined;
+          if (call && call !== currentCall()) call.watcher?.disturbed();
           return original.apply(this, args);
         };
       },
@@ -84,8 +72,7 @@ export function wrapForks(): void {
   wrapMethod<(...args: unknown[]) => Entity>(EntityFactory.prototype, 'create', 'cache', (original) => {
     return function (this: EntityFactory, ...args) {
       const entity = original.apply(this, args);
-      const em = state.watchers.size > 0 && stateOf(entity) ? managerOf(stateOf(entity)) : undefined;
-      if (em) state.watchers.get(em)?.met(entity);
+      if (state.calls.size > 0) currentCall()?.watcher?.met(entity);
       return entity;
     };
   });
@@ -95,18 +82,19 @@ export function wrapForks(): void {
         state.dryRun.flushes = true;
         return Promise.resolve();
       }
-      state.watchers.get(this)?.disturbed();
+      state.calls.get(this)?.watcher?.disturbed();
       return original.apply(this, args);
     };
   });
   wrapMethod<Method>(EntityManager.prototype, 'applyFilters', 'cache', (original) => {
     return function (...args) {
-      const watcher = state.watchers.get(this);
+      const { em, watcher } = currentCall() ?? {};
       const applied = original.apply(this, args);
       if (!watcher) return applied;
       const [type, where, filters] = args;
       return applied.then((result) => {
-        watcher.filtered({ meta: this.getMetadata().get(type as never), filters }, addedTo(where, result));
+        const meta = this.getMetadata().get(type as never);
+        watcher.filtered({ meta, filters, isOfFork: this === em }, addedTo(where, result));
         return result;
       });
     };

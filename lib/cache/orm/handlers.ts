@@ -3,7 +3,7 @@ import { isSideFork } from '../../core/orm/manager/side-fork';
 import { processWide } from '../../core/process-wide';
 import type { BypassReason } from '../types';
 import type { Read, ReadHandler, ReadOptions } from './read';
-import { inReadContext, readContextOf } from './read-context';
+import { currentCall, inReadContext, readContextOf } from './read-context';
 
 /** An ORM is in here while it has an automatic service. The wrappers change nothing for any other. */
 export const automaticHandlers = processWide('automaticHandlers', () => new WeakMap<Configuration, ReadHandler>());
@@ -24,12 +24,13 @@ export function dispatch(read: Read, handler: ReadHandler): Promise<unknown> {
   const { em, where, options } = read;
   const run = (): Promise<unknown> => read.run(where, options);
   // `cache: false` asks the database, and any other `cache` is meant for the ORM's own result cache.
-  if (options.cache !== undefined || em.config.get('resultCache').global || isSideFork(em)) {
-    return uncached(em.config, run);
-  }
-  const isNested = readContextOf(em.config)?.call?.em === em && read.method !== 'queryBuilder';
-  if (!isNested) return handler.answer(read);
-  return reasonToBypass(em, options) ? uncached(em.config, run) : run();
+  const isForOrm = options.cache !== undefined || em.config.get('resultCache').global || isSideFork(em);
+  const outer = currentCall();
+  const isNested = outer?.em === em && read.method !== 'queryBuilder';
+  if (isNested && !isForOrm && !reasonToBypass(em, options)) return run();
+  // The larger call's result may now rest on rows that are not among its own.
+  outer?.watcher?.disturbed();
+  return isNested || isForOrm ? uncached(em.config, run) : handler.answer(read);
 }
 
 /** Why a call can't use the cache, as far as its options and its fork tell. */

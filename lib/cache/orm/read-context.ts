@@ -32,6 +32,16 @@ export async function inReadContext<T>(context: ReadContext, work: () => Promise
 }
 
 export function readContextOf(config: Configuration): ReadContext | undefined {
+  const context = currentContext();
+  return context?.config === config ? context : undefined;
+}
+
+/** The call that the running code is a part of, in whichever ORM. */
+export function currentCall(): CachedCall | undefined {
+  return currentContext()?.call;
+}
+
+function currentContext(): ReadContext | undefined {
   const context = contexts.running > 0 ? contexts.storage.getStore() : undefined;
-  return context?.config === config && !context.hasEnded ? context : undefined;
+  return context?.hasEnded ? undefined : context;
 }
