@@ -22,6 +22,11 @@ export const dumpableUses = processWide('dumpableUses', () => ({ count: 0 }));
 /** The options that a class has only from its bases, and which so change with theirs. */
 const inheritedOptions = processWide('inheritedOptions', () => new WeakSet<DumpableOptions>());
 
+const markedSchemas = processWide(
+  'markedSchemas',
+  () => new Map<string, { meta: EntityMetadata; options: DumpableOptions }>(),
+);
+
 export function recordOnClass(target: object, options: DumpableOptions): void {
   dumpableUses.count++;
   Object.defineProperty(target, OPTIONS, { value: options, configurable: true });
@@ -31,46 +36,34 @@ export function recordOnClass(target: object, options: DumpableOptions): void {
 }
 
 export function recordOnSchema(meta: Marked, options: DumpableOptions): void {
+  dumpableUses.count++;
   meta.dumpable = options;
+  markedSchemas.set(identityOf(meta), { meta, options });
   if (meta.class) recordOnClass(meta.class, options);
 }
 
-/** Merges what each class inherits into `dumpable` on its discovered metadata. */
-export function settleOptions(metas: ReadonlyMap<object, Marked>): void {
-  for (const [entityClass, meta] of metas) {
-    const own = ownOptionsOf(entityClass, meta);
-    let merged = own;
-    for (const base of basesOf(entityClass)) {
-      const options = ownOptionsOf(base, metas.get(base));
-      if (options) merged = inherit(merged ?? {}, options);
-    }
-    if (!merged) continue;
-    if (!own) inheritedOptions.add(merged);
-    meta.dumpable = merged;
-  }
+/** Version 6 discovers a copy of a schema, which has the same id. */
+function identityOf({ className, _id: id }: EntityMetadata): string {
+  return `${className} ${id}`;
 }
 
-function ownOptionsOf(target: object, meta: Marked | undefined): DumpableOptions | undefined {
-  if (Object.hasOwn(target, OPTIONS)) return Reflect.get(target, OPTIONS) as DumpableOptions;
-  return meta?.dumpable && !inheritedOptions.has(meta.dumpable) ? meta.dumpable : undefined;
+/** The schema of this name that `Dumpable` was last given. */
+export function markedSchemaNamed(name: string): EntityMetadata | undefined {
+  return [...markedSchemas.values()].findLast(({ meta }) => meta.className === name)?.meta;
 }
 
-function basesOf(target: object): object[] {
-  const base = Object.getPrototypeOf(target) as object | null;
-  return base ? [base, ...basesOf(base)] : [];
+/** What `Dumpable` has said of this very class or schema. */
+export function ownOptionsOf(target: object | undefined, meta: Marked | undefined): DumpableOptions | undefined {
+  if (target && Object.hasOwn(target, OPTIONS)) return Reflect.get(target, OPTIONS) as DumpableOptions;
+  if (!meta) return undefined;
+  const recorded = meta.dumpable && !inheritedOptions.has(meta.dumpable) ? meta.dumpable : undefined;
+  return markedSchemas.get(identityOf(meta))?.options ?? recorded;
 }
 
-/** Exclusions add up, so that a subclass can't reveal what its base hides. A name belongs to one class. */
-function inherit(own: DumpableOptions, base: DumpableOptions): DumpableOptions {
-  const merged = { ...own };
-  if (base.keyFrom) merged.keyFrom ??= base.keyFrom;
-  if (base.exclude) merged.exclude = [...new Set([...base.exclude, ...(own.exclude ?? [])])];
-  return merged;
-}
-
-/** What `Dumpable` excludes on a class that is no entity, and on its bases. */
-export function exclusionsOn(target: object): string[] {
-  return [target, ...basesOf(target)].flatMap((level) => ownOptionsOf(level, undefined)?.exclude ?? []);
+/** Puts a class's options with those of its bases on its discovered metadata. */
+export function recordSettled(meta: Marked, options: DumpableOptions): void {
+  if (!ownOptionsOf(meta.class, meta)) inheritedOptions.add(options);
+  meta.dumpable = options;
 }
 
 export function optionsOf(meta: Marked): DumpableOptions {

@@ -22,9 +22,28 @@ function listeningStore(heard) {
 const secrets = () => ({ password: { ...text }, pin: { type: 'integer', nullable: true } });
 const excluding = (schema) => Dumpable({ exclude: ['password', 'pin'] })(schema);
 
-/** Each gives the user's own properties, any embeddable, and the place of the secrets in a user. */
+/** Each gives the user's class and own properties, any embeddable, and the place of the secrets in a user. */
 const PLACES = {
   'a column': () => ({ properties: secrets(), wrap: excluding, at: (values) => values }),
+  'a column that a base class excludes': () => {
+    const Account = excluding(class Account {});
+    return { type: class User extends Account {}, properties: secrets(), at: (values) => values };
+  },
+  "a column that a schema's class excludes": () => ({
+    type: excluding(class User {}),
+    properties: secrets(),
+    at: (values) => values,
+  }),
+  'a column that is excluded only after the first cached call': () => ({
+    properties: secrets(),
+    wrapLater: excluding,
+    at: (values) => values,
+  }),
+  'an embeddable whose base class excludes it': () => {
+    const Credentials = excluding(class Credentials {});
+    const Login = embeddable(class Login extends Credentials {}, secrets());
+    return { properties: { login: embedded(() => Login) }, more: [Login], at: (login) => ({ login }) };
+  },
   'an embeddable': () => {
     const Login = excluding(embeddable(class Login {}, secrets()));
     return { properties: { login: embedded(() => Login) }, more: [Login], at: (login) => ({ login }) };
@@ -36,13 +55,15 @@ describe('The value of an excluded property', () => {
 
   for (const [place, define] of Object.entries(PLACES)) {
     it(`is cached in the process, and reaches the store by no read and no write, in ${place}`, async () => {
-      const { properties, wrap = (schema) => schema, more = [], at } = define();
+      const { type = 'User', properties, wrap = (schema) => schema, wrapLater, more = [], at } = define();
       const Team = entity('Team', { users: oneToMany(() => User, { mappedBy: 'team' }) });
-      const User = wrap(entity('User', { ...properties, team: manyToOne(() => Team) }));
+      const User = wrap(entity(type, { ...properties, team: manyToOne(() => Team) }));
       const Post = entity('Post', { user: manyToOne(() => User, { ref: true }) });
       const db = await open([Team, User, Post, ...more]);
       const heard = [];
       const dumps = new DumpService(db.orm, { cache: { automatic: true }, store: listeningStore(heard) });
+      await db.fork().count(Post);
+      wrapLater?.(User);
       const em = db.fork();
       em.create(Post, { user: { team: {}, ...at({ password: SECRET, pin: PIN }) } });
       await em.flush();

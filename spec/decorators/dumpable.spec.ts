@@ -107,6 +107,45 @@ describe('@Dumpable', () => {
     });
   }
 
+  const BASES = {
+    'an abstract schema': { options: { abstract: true }, extend: (schema) => schema },
+    'an abstract schema that is named': { options: { abstract: true }, extend: (schema) => schema.meta.className },
+    'the root of a single table': { options: { discriminatorColumn: 'kind' }, extend: (schema) => schema },
+  };
+  for (const [name, { options, extend }] of Object.entries(BASES)) {
+    for (const time of ['before', 'after']) {
+      it(`excludes in all schemas that extend ${name}, if it is applied ${time} discovery`, async () => {
+        const Account = entity('Account', columns(), options);
+        const Person = entity('Person', {}, { abstract: true, extends: extend(Account) });
+        const Clerk = entity('Clerk', {}, { extends: extend(Person) });
+        const Guest = entity(class Guest {}, {}, { extends: extend(Account) });
+        if (time === 'before') Dumpable({ exclude: ['secret'] })(Account);
+        const db = await open([Account, Person, Clerk, Guest]);
+        if (time === 'after') Dumpable({ exclude: ['secret'] })(Account);
+        const people = [
+          await saved(db, Clerk, { note: 'clerk', secret: 'hush' }),
+          await saved(db, Guest, { note: 'guest', secret: 'hush' }),
+        ];
+        expect(new DumpService(db.orm).pack(people)).to.contain('clerk').and.contain('guest').but.not.contain('hush');
+      });
+    }
+  }
+
+  it('excludes in a schema that extends one which was found in a folder, and so is not listed', async () => {
+    const Card = Dumpable({ exclude: ['secret'] })(entity('Card', columns(), { abstract: true }));
+    const Visa = entity('Visa', {}, { extends: 'Card' });
+    const db = await open([Card, Visa]);
+    db.orm.config.set('entities', ['./entities']);
+    expect(new DumpService(db.orm).pack(await saved(db, Visa, { secret: 'hush' }))).not.to.contain('hush');
+  });
+
+  it('excludes after discovery in a schema that has no class', async () => {
+    const User = entity('User', columns());
+    const db = await open([User]);
+    Dumpable({ exclude: ['secret'] })(User);
+    expect(new DumpService(db.orm).pack(await saved(db, User, { secret: 'hush' }))).not.to.contain('hush');
+  });
+
   describe('applied late', () => {
     const TARGETS = {
       schema: ({ User }) => User,

@@ -1,4 +1,5 @@
 import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
+import { exclusionsOfSchema } from '../../../decorators/inheritance';
 import { optionsOf } from '../../../decorators/metadata';
 
 /**
@@ -30,6 +31,6 @@ export function excludedPivotsOf(meta: EntityMetadata): { table: string; columns
 function embedsExcluded({ targetMeta }: EntityProperty): boolean {
   if (!targetMeta?.embeddable) return false;
   return [targetMeta, ...(targetMeta.polymorphs ?? [])].some(
-    (variant) => Boolean(optionsOf(variant).exclude?.length) || variant.props.some(embedsExcluded),
+    (variant) => exclusionsOfSchema(variant).length > 0 || variant.props.some(embedsExcluded),
   );
 }

@@ -1,4 +1,6 @@
 import { type Configuration, type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
+import { settleOptions } from '../../../decorators/inheritance';
+import { dumpableUses } from '../../../decorators/metadata';
 import { invalidOptions, quote } from '../../core/errors';
 import { classOf } from '../../core/model/keys';
 import { countClasses, metadataOf } from '../../core/orm/metadata/classes';
@@ -21,6 +23,7 @@ export class MappedTables {
   readonly #usualTtl: number;
   readonly #strayTtl: string | undefined;
   readonly #classCount: number;
+  readonly #dumpableUses = dumpableUses.count;
   readonly #listsNoEntity: boolean;
 
   constructor(
@@ -28,6 +31,8 @@ export class MappedTables {
     { entities, ttl }: CacheOptions,
   ) {
     this.#classCount = countClasses(config);
+    // Until then, the metadata lacks what `Dumpable` has said of a base, or of the class behind a schema.
+    settleOptions(config);
     this.#metas = metadataOf(config).filter((meta) => !meta.embeddable && !meta.virtual && meta.tableName);
     this.formulas = this.#metas.flatMap(({ props }) => props.filter(({ formula }) => formula));
     this.#names = new Set(this.#metas.map(nameOf));
@@ -46,17 +51,21 @@ export class MappedTables {
       const own = (byClass as Record<string, number | undefined>)[meta.className];
       if (own) this.#ttls.set(nameOf(meta), Math.min(own, this.#ttls.get(nameOf(meta)) ?? Infinity));
     }
+    // The ORM's own pivot tables can't be named or listed, so each goes by the classes that it links.
+    const pivots = this.#metas.filter(({ pivotTable }) => pivotTable);
+    for (const meta of pivots) {
+      if (!this.#ttls.has(nameOf(meta))) this.#ttls.set(nameOf(meta), this.ttlOf(parentsOf(meta)));
+    }
     const trees = entities?.map((type) => this.#treeOf(type));
     this.#listsNoEntity = trees?.some((tree) => tree.length === 0) ?? false;
-    // The ORM's own pivot tables can't be listed, so each comes with the classes that it links.
     const roots = new Set(trees?.flat().map(({ root }) => nameOf(root)));
-    const pivots = this.#metas.filter((meta) => meta.pivotTable && parentsOf(meta).some((name) => roots.has(name)));
-    this.cached = trees ? new Set([...trees.flat(), ...pivots].map(nameOf)) : this.#names;
+    const linking = pivots.filter((meta) => parentsOf(meta).some((name) => roots.has(name)));
+    this.cached = trees ? new Set([...trees.flat(), ...linking].map(nameOf)) : this.#names;
   }
 
-  /** Classes can be discovered at any time, also after the service is made. */
+  /** Classes can be discovered at any time, also after the service is made, and `Dumpable` can be applied as late. */
   get isOutdated(): boolean {
-    return countClasses(this.config) !== this.#classCount;
+    return countClasses(this.config) !== this.#classCount || dumpableUses.count !== this.#dumpableUses;
   }
 
   /** Why the cache is not for a table, or `undefined` if it is. */

@@ -1,5 +1,6 @@
 import type { Configuration, EntityMetadata } from '@mikro-orm/core';
-import { dumpableUses, optionsOf, settleOptions } from '../../../decorators/metadata';
+import { settleOptions } from '../../../decorators/inheritance';
+import { dumpableUses, optionsOf } from '../../../decorators/metadata';
 import { invalidOptions, quote } from '../errors';
 import { bsonClassesOf } from '../orm/metadata/bson-classes';
 import { metadataOf } from '../orm/metadata/classes';
@@ -103,7 +104,7 @@ export class Catalog {
   }
 
   #readOptions(): void {
-    settleOptions(this.#byClass);
+    settleOptions(this.config);
     this.#byName = new Map();
     for (const meta of this.#byClass.values()) {
       this.#byName.set(nameOf(meta), [...(this.#byName.get(nameOf(meta)) ?? []), meta]);

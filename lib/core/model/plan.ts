@@ -1,5 +1,6 @@
 import type { Configuration, EntityMetadata, EntityProperty } from '@mikro-orm/core';
-import { exclusionsOn, optionsOf } from '../../../decorators/metadata';
+import { exclusionsOfSchema } from '../../../decorators/inheritance';
+import { optionsOf } from '../../../decorators/metadata';
 import { invalidOptions, quote } from '../errors';
 import { type FieldWriter, fieldWriterOf } from '../orm/entity/field-writer';
 import { needsConstructor } from '../orm/entity/instances';
@@ -153,7 +154,7 @@ function checkedExclusions(meta: EntityMetadata): readonly string[] {
 /** `exclude` works on an entity's own properties. On an embeddable it would do nothing, and let a secret out. */
 export function excludedInEmbeddables({ embeddables }: Shape): string | undefined {
   for (const variant of embeddables.flatMap(({ variants }) => variants)) {
-    const name = exclusionsOn(variant.meta.class).find((name) => variant.byName.has(name));
+    const name = exclusionsOfSchema(variant.meta).find((name) => variant.byName.has(name));
     const path = name === undefined ? excludedInEmbeddables(variant) : `${variant.meta.className}.${name}`;
     if (path) return path;
   }
