@@ -77,11 +77,19 @@ export class Miss {
   async #query(expected: StatementReads): Promise<unknown> {
     const { host, call, statement } = this;
     let sent: string | undefined;
-    const result = await statement.sendToPrimary((query, session) => {
-      sent = query.sql;
-      const refusal = host.gate.refusalOn(session, call.em);
-      if (refusal) call.bypass(refusal);
-    });
+    let result: unknown;
+    try {
+      result = await statement.sendToPrimary((query, session) => {
+        sent = query.sql;
+        const refusal = host.gate.refusalOn(session, call.em);
+        if (refusal) call.bypass(refusal);
+      });
+    } catch (error) {
+      if (!statement.isForReplica || statement.signal?.aborted) throw error;
+      // Without the cache, this read would not need the primary.
+      call.bypass('unwatched');
+      return statement.send();
+    }
     call.misses++;
     if (sent === undefined) call.bypass(host.gate.warnUnwatched());
     if (host.gate.askerOf(call.em) !== this.asker) call.bypass('unkeyable');

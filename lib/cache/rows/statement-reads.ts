@@ -44,7 +44,7 @@ export async function readsOf(sql: string, settings: ReadsSettings): Promise<Sta
   if (!tokens || !selects) return 'unknown tables';
   if (isVolatile(tokens, dialect)) return 'volatile';
   if (selects.some(({ clauses }) => clauses.has('for')) || /\block in share mode$/i.test(sql)) return 'lock';
-  if (settings.distrustsFunctions && callsUnknownFunction(tokens)) return 'unknown tables';
+  if (settings.distrustsFunctions && callsUnknownFunction(tokens, dialect)) return 'unknown tables';
   if (settings.takesOne) selects[0].clauses.add('limit');
 
   const bySource = new Map<Source, Table>();
@@ -94,7 +94,7 @@ function expressionsRefusal({ expressions }: Table, dialect: Dialect): BypassRea
         : wordOf(token) === 'from' && tokens.some((other) => wordOf(other) === 'select'),
     );
   for (const sql of expressions) {
-    const tokens = tokensOf({ sql, params: [] }, dialect);
+    const tokens = sql === null ? undefined : tokensOf({ sql, params: [] }, dialect);
     if (!tokens || hasQuery(tokens)) return 'unknown tables';
     if (isVolatile(tokens, dialect)) return 'volatile';
   }

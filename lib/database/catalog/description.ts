@@ -79,8 +79,11 @@ export interface Description {
   readonly engine?: string;
   /** A statement on it may do more than it says, as under a row-level policy or SQLite's `on conflict replace`. */
   readonly isOpaque: boolean;
-  /** The SQL that a query on it runs besides its own: its row-level policies, and its columns that are not stored. */
-  readonly expressions: readonly string[];
+  /**
+   * The SQL that a query on it runs besides its own: its row-level policies, and its columns that are not stored. One that
+   * can't be read without the risk of waiting for a lock is `null`.
+   */
+  readonly expressions: readonly (string | null)[];
   readonly columns: readonly CatalogColumn[];
   readonly uniques: readonly UniqueKey[];
   /** Its own foreign keys, with those of its partitions. */

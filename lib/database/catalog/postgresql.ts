@@ -13,7 +13,15 @@ const relativesBy = (from: string, to: string): string => `(with recursive r as 
   select ${to} as id from pg_catalog.pg_inherits where ${from} = c.oid
   union select ${to} from pg_catalog.pg_inherits join r on ${from} = r.id) select ${tableNamed('r.id')} from r)`;
 
-const WITH_PARTITIONS = `any (c.oid || array(select relid::oid from pg_catalog.pg_partition_tree(c.oid)))`;
+// No part of a description may wait for a table that a migration has locked. `pg_partition_tree` would, and so would
+// `pg_get_expr` if it is given the table. A default needs none, since it names no column.
+const WITH_PARTITIONS = `any (array(with recursive r as (select c.oid as id
+  union select inhrelid from pg_catalog.pg_inherits join r on inhparent = r.id where c.relkind = 'p') select id from r))`;
+const DEFAULT = `case when attgenerated = '' then pg_get_expr(adbin, 0) end`;
+/** It is left out if it reads other tables, which `pg_get_expr` would lock too, or if its own table is locked. */
+const POLICY = `case when polqual::text not like '%:rtable (%' and not exists (
+  select from pg_catalog.pg_locks where relation = c.oid and mode = 'AccessExclusiveLock'
+) then pg_get_expr(polqual, polrelid) end`;
 
 const COLUMNS = `
   select jsonb_strip_nulls(jsonb_build_object(
@@ -27,9 +35,9 @@ const COLUMNS = `
       else 'unknown' end,
     'isNullable', not attnotnull,
     'ignoresCase', typname = 'citext',
-    'defaultSql', pg_get_expr(adbin, adrelid),
+    'defaultSql', ${DEFAULT},
     'isFilled', atthasdef or attidentity <> '',
-    'isCounted', attidentity <> '' or coalesce(pg_get_expr(adbin, adrelid) like 'nextval(%', false),
+    'isCounted', attidentity <> '' or coalesce(${DEFAULT} like 'nextval(%', false),
     'isAlwaysIdentity', attidentity = 'a',
     'isGenerated', attgenerated <> '',
     'changesByItself', attgenerated <> ''))
@@ -72,7 +80,7 @@ const DESCRIBE = `select wanted.place, jsonb_build_object(
   'isPlain', c.relkind in ('r', 'p') and not c.relhasrules,
   'isTransactional', true,
   'isOpaque', c.relrowsecurity,
-  'expressions', array(select pg_get_expr(polqual, polrelid) from pg_catalog.pg_policy
+  'expressions', array(select ${POLICY} from pg_catalog.pg_policy
     where polrelid = c.oid and c.relrowsecurity and polcmd in ('r', '*') and polqual is not null),
   'columns', array(${COLUMNS}),
   'uniques', array(${UNIQUES}),

@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { MemoryStore } from '../../../lib';
 import { mariaDb, needsMariaDb } from '../../support/mariadb';
@@ -135,6 +136,27 @@ describe("The query cache and PostgreSQL's catalog", () => {
     });
   }
 
+  const LOCKED = {
+    'defaults and a generated column':
+      'create table other (id serial, note text generated always as (id::text) stored)',
+    partitions: 'create table other (id integer) partition by list (id); create table part partition of other default',
+    'a policy':
+      'create table other (id integer); alter table other enable row level security; create policy own on other using (id = 1)',
+  };
+  for (const [name, sql] of Object.entries(LOCKED)) {
+    it(`lets a flush pass while a migration has locked another table, which has ${name}`, async () => {
+      const migrator = await open([defineJob()], {}, 'PostgreSQL');
+      await migrator.execute(sql);
+      const db = await start([defineJob(), entity('Other')], { keepData: true });
+      const flush = () => db.fork().transactional((em) => em.insert('Job', { id: 1 }));
+      const first = await migrator.fork().transactional(async (em) => {
+        await em.execute('lock table other');
+        return Promise.race([flush().then(() => 'flushed'), sleep(20_000, 'blocked', { ref: false })]);
+      });
+      expect(first).to.equal('flushed');
+    }).timeout(30_000);
+  }
+
   it('lets a user flush who may not read it', async () => {
     const role = `dump_blind_${process.pid}`;
     const owner = await open([defineJob()], {}, 'PostgreSQL');
@@ -222,6 +244,16 @@ describe("The query cache and PostgreSQL's catalog", () => {
     await db.fill(parts);
     await db.fork().nativeDelete('Owner', 1);
     expect([await db.outcomeOf(parts), await parts(db.fork())]).to.eql(['miss', []]);
+  });
+
+  it('asks the replica while the primary fails', async () => {
+    const replica = await open([defineJob()], { second: true }, 'PostgreSQL');
+    await replica.fork().insert('Job', { id: 1, note: 'replica' });
+    const db = await start([defineJob()], { replicas: [{ clientUrl: await secondDatabaseUrl() }] });
+    await db.dumps.cached(db.fork()).count('Job');
+    // The cache doesn't learn of this, so its statement fails there.
+    await (await open([defineJob()], { keepData: true }, 'PostgreSQL')).execute('drop table job');
+    expect([(await job(db.dumps.cached(db.fork()))).note, db.dumps.cacheStats().bypasses]).to.eql(['replica', 1]);
   });
 
   it('leaves a lazy load of a class that is not listed on the replica', async () => {
