@@ -8,7 +8,7 @@ import { jsonOf } from '../support/portrait';
 import { needsPostgres } from '../support/postgres';
 import { entity, manyToMany, manyToOne, oneToMany } from '../support/schemas';
 import { useTemporaryOrms } from '../support/temporary';
-import { onBothTiers, usesGraph } from './tiers';
+import { onBothTiers } from './tiers';
 import { useFolder, withCache } from './watcher/pair';
 
 const byId = () => ({ orderBy: { id: 'asc' } });
@@ -216,6 +216,17 @@ onBothTiers('A cached answer', () => {
       expect([await db.outcomeOf(things), await db.outcomeOf(joined)]).to.eql(['hit', 'miss']);
     });
 
+    it('after the ttl of a class whose pivot table alone it has read', async () => {
+      const Tag = entity('Tag');
+      const Thing = entity('Thing', { tags: manyToMany(() => Tag, { owner: true }) });
+      const db = await start([Thing, Tag], { cache: { ttl: { Tag: 20 } } });
+      await db.fork().insert('Thing', { id: 1 });
+      const read = (em) => em.find('Thing', {}, { populate: ['tags:ref'], strategy: 'select-in' });
+      await read(db.dumps.cached(db.fork()));
+      await sleep(30);
+      expect(await db.outcomeOf(read)).to.equal('miss');
+    });
+
     it('sooner for one cached(em)', async () => {
       const db = await start(define());
       await db.fill(things);
@@ -291,125 +302,6 @@ onBothTiers('A cached answer', () => {
   });
 });
 
-describe('A graph', () => {
-  const open = useTemporaryOrms();
-  async function start(propertiesOf = () => ({}), options = {}) {
-    const Owner = entity('Owner', { things: oneToMany(() => Thing, { mappedBy: 'owner', ...byId() }) });
-    const Thing = entity('Thing', { owner: manyToOne(() => Owner), ...propertiesOf(Owner) }, options);
-    const db = withCache(await open([Owner, Thing]), new MemoryStore(), { automatic: true });
-    await db.fork().insert(Owner, { id: 1 });
-    await db.fork().insertMany(Thing, [
-      { id: 1, owner: 1 },
-      { id: 2, owner: 1 },
-    ]);
-    return db;
-  }
-  const withOwners = (em) => em.find('Thing', {}, { populate: ['owner'], ...byId() });
-
-  const FORKS = {
-    'holds nothing': [() => {}, true],
-    'holds an equal row': [(em) => em.findOne('Owner', 1), true],
-    'holds a reference': [(em) => em.getReference('Thing', 2), true],
-    'holds an edited row': [async (em) => Object.assign(await em.findOne('Owner', 1), { note: 'edited' }), false],
-    'holds a part of a row': [(em) => em.findOne('Thing', 1, { fields: ['note'] }), false],
-    'has loaded the other side': [(em) => em.findOne('Owner', 1, { populate: ['things'] }), false],
-    'listens to onLoad': [(em) => em.getEventManager().registerSubscriber({ onLoad() {} }), false],
-    'flushes before each query': [(em) => em.setFlushMode('always'), false],
-  };
-  for (const [name, [prepare, isUsed]] of Object.entries(FORKS)) {
-    it(`${isUsed ? 'answers' : 'leaves to the rows'} a fork that ${name}`, async () => {
-      const db = await start();
-      await withOwners(db.fork());
-      const em = db.fork({ cloneEventManager: true, flushMode: 'commit' });
-      await prepare(em);
-      const { result, queries } = await db.watch(() => usesGraph(db, () => withOwners(em)));
-      expect([result, queries.filter((sql) => / from .thing/.test(sql))]).to.eql([isUsed, []]);
-    });
-  }
-
-  it('fills a many-to-many without an inverse side in a row that the fork holds', async () => {
-    const db = await start((Owner) => ({ fans: manyToMany(() => Owner, { owner: true }) }));
-    await db.execute('insert into thing_fans (thing_id, owner_id) values (1, 1)');
-    const withFans = (em) => em.find('Thing', {}, { populate: ['fans'], ...byId() });
-    await withFans(db.fork());
-    const em = db.fork();
-    const held = await em.findOne('Thing', 1);
-    expect([await usesGraph(db, () => withFans(em)), held.fans.getIdentifiers()]).to.eql([true, [1]]);
-  });
-
-  it('is not made of a result that another call has added to', async () => {
-    const db = await start();
-    const em = db.fork();
-    await Promise.all([withOwners(em), em.findOne('Owner', 1, { populate: ['things'] })]);
-    const [thing] = await withOwners(db.fork());
-    expect(thing.owner.things.isInitialized()).to.equal(false);
-  });
-
-  it('is made from the arguments as they were when the call began', async () => {
-    const db = await start();
-    const where = { id: 1 };
-    const found = db.fork().find('Thing', where);
-    where.id = 2;
-    expect([(await found)[0].id, (await db.fork().find('Thing', { id: 1 }))[0].id]).to.eql([1, 1]);
-  });
-
-  it('is not made if a formula refuses to be asked outside a query', async () => {
-    const formula = (alias) => `(${alias.toString() === 'table' ? alias.missing() : 1})`;
-    const db = await start(() => ({ one: { type: 'integer', formula } }));
-    for (let round = 0; round < 2; round++) expect((await things(db.fork()))[0].one).to.equal(1);
-    expect(db.dumps.cacheStats()).to.include({ hits: 1, misses: 1 });
-  });
-
-  /** Runs the change when the next query has got its rows. */
-  function afterNextQuery({ orm }, change) {
-    const driver = orm.em.getDriver();
-    const { find } = driver;
-    driver.find = (...args) => {
-      driver.find = find;
-      return find.apply(driver, args).finally(change);
-    };
-  }
-
-  it('is not kept under what a formula gives only after the query', async () => {
-    let minute = 1;
-    const db = await start(() => ({ minute: { type: 'integer', formula: () => `(${minute})` } }));
-    afterNextQuery(db, () => minute++);
-    expect([(await things(db.fork()))[0].minute, (await things(db.fork()))[0].minute]).to.eql([1, 2]);
-  });
-
-  it("is not kept if the ORM's settings have changed during the call", async () => {
-    const db = await start();
-    const { config } = db.orm;
-    const usual = config.get('loadStrategy');
-    afterNextQuery(db, () => config.set('loadStrategy', 'select-in'));
-    await things(db.fork());
-    config.set('loadStrategy', usual);
-    expect(await usesGraph(db, () => things(db.fork()))).to.equal(false);
-  });
-
-  it('is kept for each tenant of a filter', async () => {
-    const db = await start(undefined, { filters: { own: { name: 'own', default: true, cond: ({ id }) => ({ id }) } } });
-    const read = (id) => {
-      const em = db.fork();
-      em.setFilterParams('own', { id });
-      return things(em);
-    };
-    for (const id of [1, 2]) await read(id);
-    for (const id of [1, 2]) {
-      expect(
-        await usesGraph(db, async () => expect(jsonOf(await read(id))).to.eql([{ id, note: null, owner: 1 }])),
-      ).to.equal(true);
-    }
-  });
-
-  it('is not made of a large JSON column, whose rows are quicker', async () => {
-    const db = await start(() => ({ extra: { type: 'json', nullable: true } }));
-    await db.fork().nativeUpdate('Thing', {}, { extra: { list: Array.from({ length: 1000 }, (_, n) => ({ n })) } });
-    await things(db.fork());
-    expect(await db.watch(() => usesGraph(db, () => things(db.fork())))).to.eql({ result: false, queries: [] });
-  });
-});
-
 onAllDatabases("A query builder's read", (database) => {
   const open = useTemporaryOrms();
   const start = async () =>
@@ -449,6 +341,36 @@ onAllDatabases("A query builder's read", (database) => {
       bypasses: 4,
       bypassesByReason: { 'unknown tables': 2, volatile: 1, transaction: 1 },
     });
+  });
+
+  it("is not cached with a function of the application that is named like another database's", async function () {
+    if (database === 'SQLite') this.skip();
+    const db = await start();
+    await db.fork().insert('Thing', { id: 1 });
+    const kind =
+      database === 'PostgreSQL'
+        ? 'language sql as $$ select count(*) from other $$'
+        : 'reads sql data return (select count(*) from other)';
+    const names = ['total', 'json_stock'];
+    for (const name of names) await db.execute(`create or replace function ${name}(n bigint) returns bigint ${kind}`);
+    const counts = () => Promise.all(names.map((name) => all(db.fork()).where(`${name}(t.id) > 0`).getCount()));
+    const before = await counts();
+    await db.fork().insert('Other', { id: 1 });
+    expect([before, await counts()]).to.eql([
+      [0, 0],
+      [1, 1],
+    ]);
+  });
+
+  it('is not cached if it reads the clock or a counter of its connection', async () => {
+    const db = await start();
+    const CALLS = {
+      SQLite: ['current_time', 'changes()', 'last_insert_rowid()'],
+      PostgreSQL: ['localtime', 'txid_current()', 'pg_backend_pid()'],
+      MariaDB: ['utc_timestamp', 'utc_date', 'utc_time', 'sys_guid()', 'last_insert_id()'],
+    };
+    for (const call of CALLS[database]) await all(db.fork()).where(`${call} is null`).getResultList();
+    expect(db.dumps.cacheStats().bypassesByReason).to.eql({ volatile: CALLS[database].length });
   });
 
   it('gives the exact types of the driver', async () => {

@@ -60,6 +60,19 @@ describe('The query cache, while Redis fails,', () => {
     delete store.releaseFacts;
   });
 
+  it('never again trusts an entry from before an outage, whose writer may have ended meanwhile', async () => {
+    const { reader, writer, store } = await start({ timeout: 100 });
+    const count = (em) => em.count('Job');
+    store.holdFacts = () => Promise.reject(new Error('Redis is away.'));
+    await writer.fork().nativeUpdate('Job', 1, { note: 'new' });
+    await writer.dumps.close();
+    server.signal('SIGSTOP');
+    await reader.outcomeOf(count).finally(() => server.signal('SIGCONT'));
+    await until(async () => (await reader.outcomeOf(count)) === 'hit');
+    await sleep(5500);
+    expect(await noteIn(reader)).to.equal('new');
+  });
+
   it('stops waiting for a Redis that hangs, and comes back by itself', async () => {
     const { reader } = await start({ timeout: 100 });
     const { client } = first;
@@ -206,6 +219,19 @@ describe("The query cache's memory", () => {
     const read = (n) =>
       db.dumps.cached(db.fork()).find('Owner', { id: { $ne: -n } }, { populate: ['notes'], strategy: 'joined' });
     for (let n = 1; n <= 150; n++) await read(n).then(() => read(n));
+    const full = await heapNow();
+    await db.dumps.close();
+    expect(full - (await heapNow())).to.be.within(8, 32);
+  });
+
+  it('stays within 32 MiB under graphs of many empty objects', async () => {
+    const db = await start();
+    await db.fork().insertMany(
+      'Owner',
+      Array.from({ length: 10 }, () => ({ extra: Array.from({ length: 1000 }, () => ({})) })),
+    );
+    const read = (n) => db.dumps.cached(db.fork()).find('Owner', { id: { $ne: -n } });
+    for (let n = 1; n <= 100; n++) await read(n).then(() => read(n));
     const full = await heapNow();
     await db.dumps.close();
     expect(full - (await heapNow())).to.be.within(8, 32);

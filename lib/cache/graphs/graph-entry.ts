@@ -65,7 +65,12 @@ export async function graphEntryOf(
     inputs: { filters: filters.map(({ use }) => use), formulas, name: [...recording.filters.keys(), ...tables].join() },
     values,
     statements: rows.length,
-    // Measured on checked graphs, of which small JSON objects take the most room for their text.
-    bytes: 8 * recorded.packed.length + 24 * recorded.cells + 4 * values.length + 300 * filters.length,
+    bytes: bytesOf(recorded) + 4 * values.length + 300 * filters.length,
   };
+}
+
+/** At least what the graph takes once it is unpacked. An object costs far more there than the two signs of its text. */
+function bytesOf({ packed, cells }: Recorded): number {
+  const objects = packed.match(/[[{]/g)!.length;
+  return 8 * packed.length + 64 * objects + 24 * cells;
 }

@@ -24,7 +24,7 @@ export function wrapQueryBuilders(host: Host): void {
   const driver = host.config.getDriver();
   wrapMethod<(...args: unknown[]) => QueryBuilder>(driver, 'createQueryBuilder', 'cache', (original) => (...args) => {
     const builder = original.apply(driver, args);
-    wrapBuilder(Object.getPrototypeOf(builder) as object);
+    wrapClassOf(builder);
     return builder;
   });
   if (host.em) wrapManager(host.em);
@@ -42,14 +42,17 @@ function wrapManager(em: EntityManager): void {
     return function (...args) {
       const builder = original.apply(this, args);
       if (!handlerOf(this.config)) return builder;
-      wrapBuilder(Object.getPrototypeOf(builder) as object);
+      wrapClassOf(builder);
       owners.set(builder, this.getContext(false));
       return builder;
     };
   });
 }
 
-function wrapBuilder(prototype: object): void {
+/** It wraps the base class, since a clone of MariaDB's builder is of that. */
+function wrapClassOf(builder: QueryBuilder): void {
+  let prototype = Object.getPrototypeOf(builder) as object;
+  while ('execute' in Object.getPrototypeOf(prototype)) prototype = Object.getPrototypeOf(prototype) as object;
   wrapMethod<BuilderMethod<QueryBuilder>>(prototype, 'clone', 'cache', (original) => {
     return function (...args) {
       const clone = original.apply(this, args);

@@ -3,8 +3,8 @@ import { type Token, wordOf } from './tokens';
 
 /** The databases' own functions that give another value each time, or that do something besides. */
 const FUNCTION =
-  /^(now|sysdate|cur(date|time)|utc_\w+|(clock|statement|transaction)_timestamp|timeofday|rand(om\w*)?|(gen_random_)?uuid(_short|_generate_v[14]|v[47])?|(next|curr|last|set)val|(pg_)?sleep|pg_(try_)?advisory_\w+|(get|release)_lock)$/;
-const KEYWORD = /^(current_(timestamp|date|time)|localtime(stamp)?)$/;
+  /^(now|sysdate|cur(date|time)|(clock|statement|transaction)_timestamp|timeofday|rand(om\w*)?|(gen_random_)?uuid(_short|_generate_v[14]|v[47])?|(next|curr|last|set)val|(pg_)?sleep|pg_(try_)?advisory_\w+|(get|release)_lock|sys_guid|last_insert_(row)?id|(total_)?changes|found_rows|row_count|connection_id|pg_backend_pid|txid_current|pg_current_xact_id)$/;
+const KEYWORD = /^((current|utc)_(timestamp|date|time)|localtime(stamp)?)$/;
 /** These read the clock if they have no argument. */
 const TIME_FUNCTION = /^(date|time|datetime|julianday|unixepoch|unix_timestamp)$/;
 /** The texts that a database takes for a time of its clock, as PostgreSQL does `'today 10:00'` and `'[now,)'`. */

@@ -4,8 +4,6 @@ const INTERVAL = 500;
 const LEASE = 3000;
 /** After this many failures, reads don't wait for the store until it has taken a write again. */
 const MOST_FAILURES = 3;
-/** After an outage, other processes may need this long to reconnect and deliver the invalidations that they owe. */
-const GRACE = 5000;
 
 /** Tells whether the store can be trusted, by a small write that it repeats for as long as entries may be alive. */
 export class StoreHealth {
@@ -36,9 +34,9 @@ export class StoreHealth {
     return this.#hasLease && !this.isDown;
   }
 
-  /** Whether an entry of this age may lack an invalidation that an outage has held up. */
+  /** Whether an entry of this age may lack an invalidation that an outage has held up or lost. */
   distrusts(madeAt: number): boolean {
-    return madeAt < this.#recoveredAt && Date.now() < this.#recoveredAt + GRACE;
+    return madeAt < this.#recoveredAt;
   }
 
   noteFailure(cause: unknown): void {
