@@ -49,6 +49,25 @@ describe('The next call on a loaded entity', () => {
     if (!IS_V6) expect(jsonOf(loaded).membership).to.eql({ club: 7, player: 3 });
   });
 
+  inEachForm(
+    'shows the same of a member that ":ref" has left as a reference, once a flush has read it',
+    async (write) => {
+      const { db, dumps, Subject } = await seeded('a shop with every kind');
+      const find = (em) => em.findOne(Subject, 3, { populate: ['lines:ref'] });
+      const shownAfterEdit = async (note, orderIn) => {
+        const em = db.fork();
+        const [line] = (await orderIn(em)).lines;
+        line.note = note;
+        await em.flush();
+        return Object.keys(wrap(line).toObject());
+      };
+      const dump = await write(dumps, await find(db.fork()));
+      expect(await shownAfterEdit('loaded', (em) => dumps.load(dump, { em }))).to.eql(
+        await shownAfterEdit('found', find),
+      );
+    },
+  );
+
   inEachForm('flushes its rows in the order in which its fork has got them', async (write) => {
     const updated = [];
     const Clerk = entity('Clerk', {}, { hooks: { beforeUpdate: [({ entity }) => updated.push(entity.id)] } });

@@ -24,6 +24,5 @@ function hintOfReference({ entity, plan }: DataNode, hints: HintReader): Hint | 
   const state = stateOf(entity!);
   if (isInitialized(state) || !plan.collections.every(({ name }) => isCollection(entity![name]))) return undefined;
   const hint = hints.read(state);
-  if (plan.collections.length > 0) return hint ?? hints.with({}, []);
-  return hint?.populate.length ? hint : undefined;
+  return plan.collections.length > 0 ? (hint ?? hints.with({}, [])) : hint;
 }
