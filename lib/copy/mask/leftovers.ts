@@ -3,8 +3,10 @@ import type { Plan } from '../../core/model/plan';
 import { initField } from '../../core/orm/entity/properties';
 import { stateOf } from '../../core/orm/entity/state';
 import type { Picked, PickedLink } from '../extract/picked';
+import { columnIn } from '../foreign-keys';
 import type { EntityTables } from '../orm/entity-tables';
-import { cellsOf, columnsOf } from './columns';
+import { columnsOf } from './columns';
+import type { MaskedColumns } from './masked-columns';
 import type { RuleBook } from './rules';
 
 /** The rows of one class under a mask. `changed` has the paths of the columns in which it has changed a value. */
@@ -13,44 +15,43 @@ export interface MaskedClass {
   readonly tables: EntityTables;
   readonly rows: readonly Picked[];
   readonly changed: ReadonlySet<string>;
-  /** `undefined` for a mask function. */
+  /** These two are `undefined` for a mask function. */
   readonly rules: RuleBook | undefined;
+  readonly columns: MaskedColumns | undefined;
 }
 
-function hasMaskedColumn({ plan, rows, changed, rules }: MaskedClass): boolean {
+function hasMaskedColumn({ plan, rows, changed, rules, columns }: MaskedClass): boolean {
   if (changed.size > 0 || columnsOf(plan).some(({ path }) => rules?.replaces(plan, path))) return true;
-  return rows.some(({ links }) => links.some((link) => mayFollowMask(link, rules)));
+  return rows.some(({ links }) => links.some((link) => mayFollowMask(link, columns)));
 }
 
 /** A relation holds the same entity as before, but its column changes with the key of that entity. */
-function mayFollowMask({ relation: { targetKey }, target }: PickedLink, rules: RuleBook | undefined): boolean {
+function mayFollowMask(link: PickedLink, columns: MaskedColumns | undefined): boolean {
   // A function may change any target key, and no primary key.
-  if (!rules) return targetKey !== undefined;
-  return targetKey ? rules.replaces(target.real.plan, targetKey) : rules.masksKeyOf(target.real.plan);
+  return columns ? columns.hasTargetOf(link) : link.relation.targetKey !== undefined;
 }
 
 /** Leaves out the columns that the database computes, perhaps from a masked one. Returns their paths. */
 export function dropGeneratedColumns(masked: MaskedClass): string[] {
   const { plan, tables, rows, changed, rules } = masked;
   if (!hasMaskedColumn(masked)) return [];
-  const generated = columnsOf(plan).filter(
-    ({ path, field }) =>
-      field.role === 'value' &&
-      !field.primary &&
-      tables.columnOf(field.loadedKeys[0])?.isGenerated &&
-      !changed.has(path) &&
-      !rules?.hasOwnRule(plan, path),
-  );
-  const paths = generated.map(({ path }) => path);
-  if (paths.length === 0) return paths;
-  for (const row of rows) {
-    for (const { path, holder, field } of cellsOf(plan, row.entity!)) {
-      if (!paths.includes(path)) continue;
-      initField(holder, stateOf(holder), field, undefined);
+  const all = columnsOf(plan);
+  const dropped: string[] = [];
+  for (const { path, field } of all) {
+    const isOwnColumn = field.role === 'value' || (field.role === 'embedded' && !field.inline);
+    const column = isOwnColumn && !field.primary ? tables.columnOf(field.loadedKeys[0]) : undefined;
+    if (!column?.isGenerated) continue;
+    // An embeddable in a JSON column goes with all its properties.
+    const paths = all.map((other) => other.path).filter((other) => other === path || other.startsWith(`${path}.`));
+    if (paths.some((own) => changed.has(own) || rules?.hasOwnRule(plan, own))) continue;
+    dropped.push(...paths);
+    for (const row of rows) {
+      const cell = columnIn(plan, row.entity!, column.name);
+      if (cell) initField(cell.holder, stateOf(cell.holder), cell.field, undefined);
       row.exact?.delete(field.loadedKeys[0]);
     }
   }
-  return paths;
+  return dropped;
 }
 
 /** Refuses a search vector that has no rule of its own. A mask function has no rules, and gets a warning instead. */

@@ -1,16 +1,16 @@
 import { invalidOptions } from '../../core/errors';
 import { addTo, groupsOf } from '../../core/model/groups';
 import type { Catalog } from '../../core/model/catalog';
+import type { Plan } from '../../core/model/plan';
 import type { Field } from '../../core/orm/metadata/fields';
 import { addressesOf, addressText } from '../addresses';
 import type { Picked } from '../extract/picked';
-import { columnIn, keyValueOf, relationIn } from '../foreign-keys';
+import { columnIn, comparableText, keyValueOf, relationIn } from '../foreign-keys';
 import { KeyTargets } from '../key-targets';
-import { isSameTable } from '../orm/described-tables';
 import type { EntityTables } from '../orm/entity-tables';
 import { setField } from '../orm/set-field';
-import type { TablesByClass } from '../orm/tables-by-class';
-import type { Replacement, RuleBook } from './rules';
+import type { MaskedColumns } from './masked-columns';
+import type { Replacement } from './rules';
 
 /** A place that holds the key of another row. `valueOf` gives what it must hold, by that row's key as it is now. */
 interface Reference {
@@ -29,13 +29,12 @@ export class MaskedKeys {
   /** The entities must still have their real keys. */
   constructor(
     private readonly rows: readonly Picked[],
-    private readonly rules: RuleBook,
-    private readonly tables: TablesByClass,
+    private readonly masked: MaskedColumns,
   ) {
     for (const row of rows) {
-      for (const { holder, field, relation, top, target } of row.links) {
+      for (const { holder, field, relation, top, target } of row.links.filter((link) => masked.hasTargetOf(link))) {
         const { real } = target;
-        if (real.state !== 'loaded' && rules.masksKeyOf(real.plan)) {
+        if (real.state !== 'loaded') {
           const message = `This refers to an excluded ${real.plan.name}, whose key has a mask rule. Give it the rule null, or extract that class too.`;
           throw invalidOptions(message, `${row.plan.name}.${top.name}`);
         }
@@ -44,7 +43,7 @@ export class MaskedKeys {
         addTo(this.#references, row, { holder: holder!, field, target: real, valueOf });
       }
       for (const [field] of row.members ?? []) {
-        const item = row.membersIn(field)!.find(({ state, plan }) => state !== 'loaded' && rules.masksKeyOf(plan));
+        const item = row.membersIn(field)!.find(({ state, address }) => state !== 'loaded' && masked.hasKeyOf(address));
         if (!item) continue;
         const message = `This links an excluded ${item.plan.name}, whose key has a mask rule. Extract that class too.`;
         throw invalidOptions(message, `${row.plan.name}.${field.name}`);
@@ -70,6 +69,7 @@ export class MaskedKeys {
 
   /** Refuses two rows with one key. Call it once the keys are known to fit their columns. */
   checkDistinct(): void {
+    if (this.#changed.size === 0) return;
     for (const [row, twin] of groupsOf(this.rows, ({ address }) => addressText(address))) {
       if (!twin) continue;
       const message = 'The mask gave two rows the same key. Make it from the real key, with a counter or a keyed hash.';
@@ -82,10 +82,19 @@ export class MaskedKeys {
     if (this.#settled.has(row)) return;
     this.#settled.add(row);
     for (const reference of this.#references.get(row) ?? []) {
-      if (!reference.field.primary) continue;
+      if (!this.#isKey(row, reference.field)) continue;
       this.#settleKey(reference.target);
       if (this.#follow(reference)) this.#changed.add(row);
     }
+  }
+
+  /** Whether other rows may hold the field's value. */
+  #isKey(row: Picked, { primary, prop }: Field): boolean {
+    if (primary) return true;
+    const referred = this.#tablesOf(row).described.flatMap(({ referrers }) => referrers);
+    return referred.some(({ parentColumns }) =>
+      prop.fieldNames?.some((name) => parentColumns.includes(name.toLowerCase())),
+    );
   }
 
   #follow(reference: Reference): boolean {
@@ -95,35 +104,49 @@ export class MaskedKeys {
   }
 
   #tablesOf({ plan, address }: Picked): EntityTables {
-    return this.tables.of(plan.meta, address.schema);
+    return this.masked.tables.of(plan.meta, address.schema);
   }
 
   /** Adds the foreign keys that only the database knows of, since their columns are mapped as plain values. */
   #addDatabaseKeys(group: readonly Picked[], groups: readonly Picked[][]): void {
-    const [{ address }] = group;
-    for (const key of this.#tablesOf(group[0]).described.flatMap(({ foreignKeys }) => foreignKeys)) {
-      const isParent = ({ described, keyColumns }: EntityTables): boolean =>
-        described.some(({ spelling }) => isSameTable(spelling, key.spelling.parent, this.tables.sql)) &&
-        keyColumns.some((column) => key.parentColumns.includes(column.toLowerCase()));
-      const parent = this.rules.withMaskedKeys.find(({ meta }) => isParent(this.tables.of(meta, address.schema)));
-      if (!parent) continue;
-      const targets = groups.filter(([first]) => isParent(this.#tablesOf(first))).flat();
-      const known = new KeyTargets(key, this.#tablesOf(group[0]), targets);
-      for (const row of group) {
-        const target = known.of(row);
-        if (target === null) continue;
-        for (const [index, column] of key.columns.entries()) {
-          const { shape, holder, field, top } = columnIn(row.plan, row.entity!, column)!;
+    const { masked } = this;
+    const tables = this.#tablesOf(group[0]);
+    for (const key of tables.described.flatMap(({ foreignKeys }) => foreignKeys)) {
+      const parents = masked.parentsOf(key, tables.schema);
+      const isOfParent = ([first]: readonly Picked[]): boolean =>
+        masked.parentsOf(key, first.address.schema).some(({ plan }) => plan === first.plan);
+      for (const [index, parentColumn] of key.parentColumns.entries()) {
+        const parent = parents.find((place) => masked.has(place, parentColumn));
+        if (!parent) continue;
+        const known = new KeyTargets(key, tables, groups.filter(isOfParent).flat());
+        for (const row of group) {
+          const target = known.of(row);
+          if (target === null) continue;
+          const { shape, holder, field, top, value } = columnIn(row.plan, row.entity!, key.columns[index])!;
           if (relationIn(shape, field) || (target === row && field.primary)) continue;
           if (target) {
-            const valueOf = (): unknown => columnIn(target.plan, target.entity!, key.parentColumns[index])!.value;
+            const valueOf = (): unknown => inTypeOf(value, columnIn(target.plan, target.entity!, parentColumn)!.value);
             addTo(this.#references, row, { holder, field, target, valueOf });
-          } else if (!this.rules.replaces(row.plan, top === field ? field.name : `${top.name}.${field.name}`)) {
-            const message = `This holds the key of a ${parent.name} that is not in the extract, and that key has a mask rule. Extract those rows too, or give this a rule.`;
-            throw invalidOptions(message, `${row.plan.name}.${top.name}`);
+          } else if (!masked.rules.replaces(row.plan, top === field ? field.name : `${top.name}.${field.name}`)) {
+            throw invalidOptions(lacksTarget(parent.plan, parentColumn), `${row.plan.name}.${top.name}`);
           }
         }
       }
     }
   }
+}
+
+/** A column that is no primary key has been masked by now, so a reference with its real value finds no row. */
+function lacksTarget({ name, primary }: Plan, column: string): string {
+  const isKey = primary.some(({ prop }) => prop.fieldNames.some((own) => own.toLowerCase() === column));
+  return isKey
+    ? `This holds the key of a ${name} that is not in the extract, and that key has a mask rule. Extract those rows too, or give this a rule.`
+    : `This holds the ${column} of a ${name}, which the mask changes. Mask both alike, or give this the rule null.`;
+}
+
+/** An `integer` column may refer to a `bigint` key, whose property has another type. */
+function inTypeOf(real: unknown, key: unknown): unknown {
+  if (!/^-?\d+$/.test(comparableText(key))) return key;
+  const convert = { number: Number, bigint: BigInt, string: String }[typeof real as string];
+  return convert ? convert(key as never) : key;
 }

@@ -9,12 +9,12 @@ import type { ExtractReader } from '../extract/extract-reader';
 import type { Picked } from '../extract/picked';
 import { foreignKeysOf } from '../foreign-keys';
 import { settleBypassed, withSetters } from '../orm/accessors';
-import { tablesOfClass } from '../orm/described-tables';
 import { setField } from '../orm/set-field';
 import { cellsOf, columnsOf, saveCell, type SavedCell } from './columns';
 import { checkUnique } from './fitness';
 import { runFunctionMask } from './function-mask';
 import { checkSearchVectors, dropGeneratedColumns } from './leftovers';
+import { MaskedColumns } from './masked-columns';
 import { MaskedKeys } from './masked-keys';
 import { withoutJsonKeys } from './private-errors';
 import { review } from './review';
@@ -29,6 +29,8 @@ export class Masking {
   readonly report = new Map<string, Map<string, boolean>>();
   readonly warnings = new Set<string>();
   readonly #rules: RuleBook | undefined;
+  /** A mask function has none. */
+  #masked: MaskedColumns | undefined;
 
   constructor(
     private readonly mask: Mask | MaskRules,
@@ -37,10 +39,12 @@ export class Masking {
     this.#rules = typeof mask === 'function' ? undefined : new RuleBook(mask, settings.naming.catalog);
   }
 
-  /** Asks the database about the tables whose keys change, so that `apply` needs no query and can run after the transaction. */
+  /** Asks the database for its foreign keys, so that `apply` needs no query and can run after the transaction. */
   async prepare({ rows, tables }: ExtractReader): Promise<void> {
+    if (!this.#rules) return;
+    this.#masked = new MaskedColumns(this.#rules, tables, this.settings.naming.catalog);
     for (const schema of new Set([...rows.loaded()].map(({ address }) => address.schema))) {
-      await tables.catalog.load((this.#rules?.withMaskedKeys ?? []).flatMap(({ meta }) => tablesOfClass(meta, schema)));
+      await this.#masked.load(schema);
     }
   }
 
@@ -62,11 +66,11 @@ export class Masking {
       });
     }
     const rows = reached.filter(isLoaded);
-    const keys = this.#rules?.withMaskedKeys.length ? new MaskedKeys(rows, this.#rules, reader.tables) : undefined;
+    const keys = this.#masked && new MaskedKeys(rows, this.#masked);
     keys?.apply(newKeys, catalog);
     this.#check(rows, before, reader);
     keys?.checkDistinct();
-    for (const warning of textKeyWarningsOf(reached, this.#rules)) this.warnings.add(warning);
+    for (const warning of textKeyWarningsOf(reached, this.#masked)) this.warnings.add(warning);
     before.clear();
     for (const { entity, plan } of rows) settleBypassed(entity!, plan);
 
@@ -131,7 +135,8 @@ export class Masking {
         review(row, before.get(row)!, reader.tables.of(plan.meta, row.address.schema), rules),
       );
       const changed = new Set(reviewed.flatMap((row) => [...row.changed, ...row.gone].map(({ path }) => path)));
-      const masked = { plan, tables: reader.tables.of(plan.meta, address.schema), rows: group, changed, rules };
+      const tables = reader.tables.of(plan.meta, address.schema);
+      const masked = { plan, tables, rows: group, changed, rules, columns: this.#masked };
       return { ...masked, reviewed, dropped: dropGeneratedColumns(masked) };
     });
     rules?.checkComplete(classes);

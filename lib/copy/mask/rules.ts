@@ -7,8 +7,6 @@ import type { Entity } from '../../core/orm/entity/state';
 import { metadataOf } from '../../core/orm/metadata/classes';
 import { type Field, type Shape, variantOf } from '../../core/orm/metadata/fields';
 import type { MaskRule, MaskRules } from '../call-options';
-import { storedClassesOf } from '../class-names';
-import { relationIn } from '../foreign-keys';
 import { columnsOf } from './columns';
 import { checkRule, namesOf } from './rule-names';
 import { maskFailure } from './private-errors';
@@ -22,8 +20,6 @@ export interface Replacement {
 
 /** The `mask` option in the form of rules. The constructor refuses what names no class or property. */
 export class RuleBook {
-  /** The classes whose keys change. */
-  readonly withMaskedKeys: readonly Plan[];
   readonly #byPlan = new Map<Plan, Map<string, MaskRule>>();
 
   constructor(
@@ -52,10 +48,6 @@ export class RuleBook {
       if (own === 'keep') continue;
       for (const [path, rule] of Object.entries(own)) checkRule(name, plans, path, rule);
     }
-    const stored = storedClassesOf(catalog.config).filter(({ primaryKeys }) => primaryKeys.length > 0);
-    this.withMaskedKeys = stored
-      .flatMap((meta) => catalog.byClass(meta.class) ?? [])
-      .filter((plan) => this.masksKeyOf(plan));
   }
 
   /** Refuses the classes of an extract if any of their columns has no rule. */
@@ -111,14 +103,6 @@ export class RuleBook {
   /** Whether a rule names this column or an embeddable around it, where `'*'` names none. */
   hasOwnRule(plan: Plan, path: string): boolean {
     return pathsTo(path).some((outer) => this.#rulesOf(plan).has(outer));
-  }
-
-  /** Whether a rule changes the key of this class, or of one that is a part of its key. */
-  masksKeyOf(plan: Plan): boolean {
-    return plan.primary.some((field) => {
-      const target = relationIn(plan, field)?.targetMeta;
-      return target ? this.masksKeyOf(plan.planOf(target)) : this.replaces(plan, field.name);
-    });
   }
 
   #covers(plan: Plan, path: string): boolean {
