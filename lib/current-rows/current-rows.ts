@@ -8,7 +8,7 @@ import { sideForkOf } from '../core/orm/manager/side-fork';
 import { heldBy } from '../core/orm/manager/unit-of-work';
 import { runAsync } from '../core/steps';
 import { checkedGraphOf, withoutLimits } from './entity-graph';
-import { holdsNothing, loadedAmong } from './orm/held';
+import { loadedAmong, readsPlainly } from './orm/held';
 import { groupsOf, HintedPaths, type RowGroup } from './row-groups';
 
 /**
@@ -28,7 +28,7 @@ export class CurrentRows {
   ) {
     const { em } = settings;
     this.fork = new Fork(em);
-    this.#reader = holdsNothing(em) ? this.fork : new Fork(sideForkOf(em, { transaction: 'same', listeners: 'none' }));
+    this.#reader = readsPlainly(em) ? this.fork : new Fork(sideForkOf(em, { transaction: 'same', listeners: 'none' }));
     this.#hinted = new HintedPaths(graph, settings);
     this.fork.checkSchemas(graph);
   }
@@ -42,6 +42,22 @@ export class CurrentRows {
       for (const node of group.nodes) {
         const entity = node.id ? this.#reader.held(node) : [...found][0];
         this.#entities.set(node, entity && found.has(entity) ? entity : undefined);
+      }
+      const missing = group.nodes.filter((node) => this.isGone(node));
+      if (found.size > group.nodes.length - missing.length) await this.#readRespelled({ ...group, nodes: missing });
+    }
+  }
+
+  /** The database may spell a key otherwise than the dump does, as a UUID in lower case. The node then takes that key. */
+  async #readRespelled({ nodes, paths }: RowGroup): Promise<void> {
+    for (const node of nodes) {
+      const [entity] = await this.#find(this.#reader, { nodes: [node], paths });
+      if (!entity) continue;
+      this.#entities.set(node, entity);
+      const [theirs] = checkedGraphOf([entity], 1, this.settings).roots;
+      node.id = theirs.id;
+      for (const { index, name } of node.plan.primary) {
+        node.values[index] = theirs.values[theirs.plan.byName.get(name)!.index];
       }
     }
   }
@@ -76,11 +92,9 @@ export class CurrentRows {
   async bringIn(): Promise<void> {
     if (this.#reader === this.fork) return;
     const read = [...this.#entities].filter(([, entity]) => entity);
-    const graph = checkedGraphOf(
-      read.map(([, entity]) => entity!),
-      Infinity,
-      this.settings,
-    );
+    const roots = read.map(([, entity]) => entity!);
+    let graph = checkedGraphOf(roots, Infinity, this.settings);
+    if (await this.#readHeldLazies(graph)) graph = checkedGraphOf(roots, Infinity, this.settings);
     const withExclusions = graph.nodes.filter(({ state, plan }) => state === 'loaded' && optionsOf(plan.meta).exclude);
     const settings: LoadSettings = {
       ...withoutLimits(this.settings),
@@ -96,6 +110,28 @@ export class CurrentRows {
     const excludedOf = (node: CheckedNode): string[] =>
       loadedAmong(this.#reader.held(node)!, optionsOf(node.plan.meta).exclude!);
     for (const group of groupsOf(withExclusions, excludedOf)) await this.#find(this.fork, group);
+  }
+
+  /** Reads the lazy columns that the fork has loaded of these rows, and says whether there were any. */
+  async #readHeldLazies({ nodes }: CheckedGraph): Promise<boolean> {
+    const laziesOf = (node: CheckedNode): string[] => {
+      const lacking = node.plan.besideKey.filter(
+        ({ lazy, role, index }) => lazy && role === 'value' && node.values[index] === undefined,
+      );
+      const held = node.state === 'loaded' && lacking.length > 0 ? this.fork.held(node) : undefined;
+      return held
+        ? loadedAmong(
+            held,
+            lacking.map(({ name }) => name),
+          )
+        : [];
+    };
+    const groups = groupsOf(
+      nodes.filter((node) => laziesOf(node).length > 0),
+      laziesOf,
+    );
+    for (const group of groups) await this.#find(this.#reader, group);
+    return groups.length > 0;
   }
 
   async #find({ em }: Fork, { nodes, paths }: RowGroup): Promise<Set<Entity>> {

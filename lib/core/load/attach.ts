@@ -48,10 +48,11 @@ export class Attachment {
     );
   }
 
-  /** The nodes whose entities this load makes or initializes. */
+  /** The nodes whose entities this load makes, initializes or reads anew. */
   get arrivals(): CheckedNode[] {
     if (this.#merges.size === 0) return this.#fresh;
-    return this.#fresh.concat([...this.#merges.values()].flatMap((merge) => (merge?.initializes ? merge.node : [])));
+    const merges = [...this.#merges.values()].filter((merge) => merge && (merge.initializes || merge.rereads));
+    return this.#fresh.concat(merges.map((merge) => merge!.node));
   }
 
   /** The instances that this load has made. */

@@ -7,7 +7,7 @@ import { isCounted } from '../orm/entity/marks';
 import { isLoadedNull, lacks, putField, readField } from '../orm/entity/properties';
 import { markEdited, touches } from '../orm/entity/snapshots';
 import { type Entity, isInitialized, isLoadedUnder, type Snapshot, stateOf } from '../orm/entity/state';
-import { editsOf } from '../orm/hooks/load-effects';
+import { editsOf, forgetLoadEffects, pathsOfLoadEffects } from '../orm/hooks/load-effects';
 import { cancelOrphan } from '../orm/manager/orphans';
 import { type Field, variantOf } from '../orm/metadata/fields';
 import { type Builder, collectionStateOf, noteLoaded } from './build';
@@ -19,12 +19,16 @@ import { WorkingCollection, type WorkingCollections } from './working-collection
  */
 export type MergeMode = 'fill' | 'refresh' | 'edit' | 'update';
 
+const NONE: readonly string[] = [];
+
 /** Brings a node's values into the instance that the fork already holds for its row. The fork wins. */
 export class Merge {
   /** The to-one relations that were written, with what they held before. */
   readonly written = new Map<Field, unknown>();
   /** Whether this load turns a reference into a loaded entity. */
   readonly initializes: boolean;
+  /** Whether a loaded entity gets its whole row anew, so that its listeners must run again, as in `em.refresh`. */
+  readonly rereads: boolean;
   /** Whether any of the entity's row is now the dump's. */
   tookColumns = false;
   /** The collections that the dump has filled. */
@@ -34,6 +38,8 @@ export class Merge {
   readonly #entity: Entity;
   readonly #overwrites: boolean;
   readonly #forkEdits: Snapshot | undefined;
+  /** By their names among the loaded properties, the fields that stay as they are besides the edited ones. */
+  readonly #kept: readonly string[];
   /** The snapshot keys to declare saved, once every entity has its values. */
   readonly #settled: string[] = [];
 
@@ -50,6 +56,9 @@ export class Merge {
     this.noted = node.hint?.marks && node.plan.relations.filter((field) => isLoadedUnder(state, field.loadedKeys));
     this.#overwrites = loaded && (refresh || mode === 'update' || this.initializes);
     this.#forkEdits = refresh && loaded ? undefined : editsOf(entity, state, node.plan);
+    const updates = mode === 'update' && loaded && !this.initializes;
+    this.rereads = updates && !this.#forkEdits && replacesLoadEffects(node);
+    this.#kept = updates && !this.rereads ? keptIn(node, this.#forkEdits) : NONE;
   }
 
   /** Whether the fork has given the entity a new owner, which the dump's orphan removal must not undo. */
@@ -71,6 +80,7 @@ export class Merge {
     const { plan, values, state, was } = this.node;
     const entity = this.#entity;
     if (this.initializes) initialize(entity, plan.meta);
+    if (this.rereads) forgetLoadEffects(stateOf(entity));
     for (const field of plan.fields) {
       const value = values[field.index];
       if (field.role === 'many') {
@@ -98,7 +108,7 @@ export class Merge {
       }
       return;
     }
-    if (touches(this.#forkEdits, field)) return;
+    if (touches(this.#forkEdits, field) || this.#kept.includes(field.loadedKeys[0])) return;
     const absent = held === undefined && !isLoadedNull(entity, field);
     const isNewer = this.mode === 'refresh' || this.mode === 'update';
     const takes = this.#overwrites ? field.inRow || absent || isNewer : absent;
@@ -145,4 +155,20 @@ export class Merge {
       }
     }
   }
+}
+
+/** A node lacks a column that `Dumpable` excludes, on which a listener would then do its work twice. */
+function replacesLoadEffects({ entity, plan, values }: CheckedNode): boolean {
+  const isInNode = (name: string): boolean => values[plan.byName.get(name)?.index ?? -1] !== undefined;
+  return pathsOfLoadEffects(entity!).every(([{ inRow, name }]) => !inRow || isInNode(name));
+}
+
+/**
+ * Where listeners can't run again, as over an edit that they would take for the database's value, what they have written
+ * stays. And an edit was made to one version of its row, so that lock stays too.
+ */
+function keptIn({ entity, plan }: CheckedNode, edits: Snapshot | undefined): string[] {
+  const written = pathsOfLoadEffects(entity!).map((path) => path.at(-1)!);
+  const locks = edits ? plan.fields.filter(({ prop }) => prop.version === true || prop.concurrencyCheck === true) : [];
+  return [...written, ...locks].map(({ loadedKeys }) => loadedKeys[0]);
 }

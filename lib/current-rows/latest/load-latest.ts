@@ -10,6 +10,7 @@ import { missingRow, settleGoneRoots } from '../gone';
 import type { LatestOptions } from '../options';
 import { Conflicts } from './conflicts';
 import { hasOwnEdits, requiredTargetsOf } from './edits';
+import { revealForeignKeys } from './hidden-targets';
 import { mergeEdits } from './merge-edits';
 import { readRowsOf } from './wanted-rows';
 
@@ -29,6 +30,7 @@ export async function loadLatest(
   settleGoneRoots(graph, rows, settings);
   await rows.bringIn();
   rows.dropPhantomEdits();
+  await revealForeignKeys(graph, rows, settings);
 
   // Nothing waits from here until the edits are in the fork, so they meet the very values that they were compared with.
   const orphans = mergeEdits(graph, rows, new Conflicts(onConflict), settings);

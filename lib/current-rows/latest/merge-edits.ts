@@ -23,7 +23,7 @@ export function mergeEdits(
   settings: LoadSettings,
 ): Entity[] {
   const values = new NodeValues(graph, rows);
-  const properties = new PropertyMerge(graph, values, conflicts);
+  const properties = new PropertyMerge(graph, values, conflicts, rows.fork.catalog.forceUndefined);
   const collections = new CollectionMerge(rows, values, properties);
   const saved = graph.nodes.filter((node) => values.entityOf(node));
   const pairs = pairsOf(
@@ -109,7 +109,8 @@ function dropLostLinks({ plan, values }: CheckedNode, collections: CollectionMer
 }
 
 /** Makes a node a reference to the fork's entity, with these edits and no saved value. */
-function keepOnly(node: CheckedNode, edits: MergedRow | undefined, entity: Entity, rows: CurrentRows): void {
+function keepOnly(node: CheckedNode, merged: MergedRow | undefined, entity: Entity, rows: CurrentRows): void {
+  const edits = withUnsavedValues(node, merged);
   makeBare(node);
   node.state = 'bare';
   // A load applies the edits of a node only if it finds the entity by itself.
@@ -121,4 +122,16 @@ function keepOnly(node: CheckedNode, edits: MergedRow | undefined, entity: Entit
     }
   }
   if (Object.keys(edits.was).length > 0) node.was = edits.was;
+}
+
+/** Only the dump has the value of a property without a column, such as a password that a hook is to hash. */
+function withUnsavedValues({ plan, values }: CheckedNode, merged: MergedRow | undefined): MergedRow | undefined {
+  const unsaved = plan.besideKey.filter(
+    ({ role, inRow, prop, index }) =>
+      role === 'value' && !inRow && prop.persist === false && values[index] !== undefined,
+  );
+  if (unsaved.length === 0) return merged;
+  const row = merged ?? { values: plan.noValues.slice(), was: {} };
+  for (const { index } of unsaved) row.values[index] ??= values[index];
+  return row;
 }

@@ -38,6 +38,7 @@ export class PropertyMerge {
     graph: CheckedGraph,
     private readonly values: NodeValues,
     private readonly conflicts: Conflicts,
+    private readonly forceUndefined: boolean,
   ) {
     this.#saved = new SavedValues(graph);
   }
@@ -78,12 +79,18 @@ export class PropertyMerge {
 
   #merge(row: RowPair, merged: MergedRow, field: Field, path: string, ours: unknown, theirs: unknown): unknown {
     if (!touches(row.ours.was, field)) return this.#own(field, theirs);
-    if (field.inline) return this.#mergeEmbedded(row, merged, field, path, ours, theirs);
+    if (field.inline && !this.#isTorn(row.ours, field, ours, theirs)) {
+      return this.#mergeEmbedded(row, merged, field, path, ours, theirs);
+    }
 
     const base = this.#baseOf(row.ours, field, ours);
     const isSame = (a: unknown, b: unknown): boolean => this.values.areSame(row.ours.plan, field, a, b);
     const isForkEdit = touches(row.theirs.was, field);
-    if (!isForkEdit && theirs !== undefined && isSame(ours, theirs)) return this.#own(field, theirs);
+    if (!isForkEdit && theirs !== undefined && isSame(ours, theirs)) {
+      // Whoever has made the same change has also decided what becomes of the former target.
+      if (field.prop.orphanRemoval) this.replaced.push({ base, theirs, isApplied: false });
+      return this.#own(field, theirs);
+    }
     if (base !== undefined && isSame(ours, base)) return this.#own(field, theirs);
 
     const sides = { base, ours, theirs };
@@ -100,11 +107,35 @@ export class PropertyMerge {
   }
 
   /** Where the dump doesn't know what its edit started from, nobody can tell, and the edit is applied. */
-  #isChangedByOthers({ plan, was }: CheckedNode, field: Field, { base, theirs }: Sides): boolean {
+  #isChangedByOthers(node: CheckedNode, field: Field, { base, theirs }: Sides): boolean {
+    const { plan, was } = node;
+    if (field.inline) return true;
     const saved = was![field.snapshotKeys[0]];
-    if (saved === undefined || theirs === undefined || field.prop.onUpdate) return false;
+    if (theirs === undefined || field.prop.onUpdate) return false;
+    if (saved === undefined) return theirs !== null && this.#wasReadAsNull(node, field);
     if (base !== undefined && this.values.areSame(plan, field, base, theirs)) return false;
     return !isSavedAs(plan, field, theirs, saved);
+  }
+
+  /** Under `forceUndefined`, the ORM saves nothing for a null, as for a column that it has not read. */
+  #wasReadAsNull({ state, hint }: CheckedNode, { lazy }: Field): boolean {
+    return this.forceUndefined && state !== 'bare' && !lazy && !hint?.fields && !hint?.exclude;
+  }
+
+  /**
+   * Whether both sides have changed an embeddable so that their columns may not make one whole: it is of two classes, or
+   * null on one side though it has a required property. It is then merged as one value.
+   */
+  #isTorn(node: CheckedNode, field: Field, ours: unknown, theirs: unknown): boolean {
+    const shapeOf = (value: unknown): Shape | undefined => (value instanceof Embedded ? value.shape : undefined);
+    if (theirs === undefined || shapeOf(ours) === shapeOf(theirs)) return false;
+    const mayLackAll = field.variants.every(({ meta }) =>
+      Object.values(meta.properties).every(({ nullable }) => nullable),
+    );
+    if (mayLackAll && field.variants.length === 1) return false;
+    const base = this.#baseOf(node, field, ours);
+    const isBlank = base instanceof Embedded && base.values.every((value) => value == null);
+    return base !== undefined && !this.values.areSame(node.plan, field, isBlank ? null : base, theirs);
   }
 
   /** Each column of an embeddable is a property of its own, and a null embeddable is null in all of them. */

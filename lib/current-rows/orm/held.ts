@@ -1,10 +1,12 @@
 import type { EntityManager } from '@mikro-orm/core';
 import { isCollection, isLoaded } from '../../core/orm/entity/collections';
 import { type Entity, isLoadedUnder, stateOf } from '../../core/orm/entity/state';
-import { heldBy } from '../../core/orm/manager/unit-of-work';
+import { heldBy, queuedIn } from '../../core/orm/manager/unit-of-work';
 
-export function holdsNothing(em: EntityManager): boolean {
-  return heldBy(em)[Symbol.iterator]().next().done === true;
+/** Whether a query in this fork would give the current rows and do nothing else, such as flush a new entity. */
+export function readsPlainly(em: EntityManager): boolean {
+  const holdsNothing = heldBy(em)[Symbol.iterator]().next().done === true;
+  return holdsNothing && queuedIn(em).size === 0 && !em.config.get('resultCache').global;
 }
 
 /** Those of an entity's properties that are loaded, and that a query reads only if it populates them. */

@@ -174,6 +174,8 @@ export function withoutLoadEffects(
   const source = standInFor(entity, shape, (_field, value) => value);
   const edits = { ...seen };
   for (const { path, before, after, savedBefore } of effectsOn(entity)) {
+    // The shape lacks a property that `Dumpable` excludes.
+    if (!Object.hasOwn(source, path[0].name)) source[path[0].name] = readField(entity, path[0]);
     const holder = holderIn(source, path);
     const field = path.at(-1)!;
     if (!holder) continue;
@@ -185,6 +187,17 @@ export function withoutLoadEffects(
     }
   }
   return { source, edits: Object.keys(edits).length > 0 ? edits : undefined };
+}
+
+/** The fields that listeners have written, each after the inline embeddables that hold it. */
+export function pathsOfLoadEffects(entity: Entity): (readonly Field[])[] {
+  return effectsOn(entity).map(({ path }) => path);
+}
+
+/** For an entity that gets its row anew, after which its listeners run again. */
+export function forgetLoadEffects(state: Traced): void {
+  state[TRACE] = undefined;
+  state.__onLoadFired = false;
 }
 
 /** An entity's pending edits, of which what its `onLoad` listeners wrote is none. */

@@ -34,6 +34,9 @@ export function sideForkOf(em: EntityManager, options: SideForkOptions = {}): En
   if (context && typeof context !== 'string') fork.setTransactionContext(context);
 
   sideForks.add(fork);
+  // A query's `cache: false` doesn't reach those that populate its relations.
+  const nothing = (): Promise<void> => Promise.resolve();
+  if (em.config.get('resultCache').global) Object.assign(fork, { tryCache: nothing, storeCache: nothing });
 
   if (listeners === 'none') {
     Object.assign(fork.getEventManager(), { hasListeners: () => false, dispatchEvent: () => undefined });
