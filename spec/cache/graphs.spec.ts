@@ -1,4 +1,4 @@
-import { RequestContext } from '@mikro-orm/core';
+import { RequestContext, wrap } from '@mikro-orm/core';
 import { EntityManager, SqliteDriver } from '@mikro-orm/sqlite';
 import { expect } from 'chai';
 import { MemoryStore } from '../../lib';
@@ -154,6 +154,89 @@ describe('A graph', () => {
       const plain = [await read(picks[0]), await read(picks[1])];
       expect(cached).to.eql([...plain, ...plain]);
     });
+  });
+
+  const filteredBy = (cond) => ({ filters: { own: { name: 'own', default: true, cond } } });
+  const asUser = (db, id) => {
+    const em = db.fork();
+    em.setFilterParams('own', { id });
+    return em;
+  };
+
+  it('is not made of what a filter has loaded for one user', async () => {
+    const cond = async ({ id }, _type, em) => {
+      if (id === 1) await em.findOne('Owner', 1, { filters: false });
+      return {};
+    };
+    const db = await start(undefined, filteredBy(cond), { autoJoinRefsForFilters: false });
+    const isOwnerLoaded = async (id) => wrap((await things(asUser(db, id)))[0].owner).isInitialized();
+    expect([await isOwnerLoaded(1), await isOwnerLoaded(2), await isOwnerLoaded(1)]).to.eql([true, false, true]);
+  });
+
+  it('is neither made nor used where a filter goes by the options of the query', async () => {
+    const cond = ({ id }, _type, _em, options) => {
+      if (id === 1) options.limit = 1;
+      return {};
+    };
+    const db = await start(undefined, filteredBy(cond));
+    const seen = [];
+    for (const id of [1, 2, 1]) seen.push(idsOf(await things(asUser(db, id))));
+    expect(seen).to.eql([[1], [1, 2], [1]]);
+  });
+
+  it('is not made while the onLoad of an earlier read may add to the result', async () => {
+    let isFirst = true;
+    const loadOwner = async ({ em }) => {
+      if (!isFirst) return;
+      isFirst = false;
+      await em.findOne('Owner', 1);
+    };
+    const Note = entity('Note', {}, { hooks: { onLoad: [loadOwner] } });
+    const Owner = entity('Owner');
+    const Thing = entity('Thing', { owner: manyToOne(() => Owner) });
+    const db = withCache(await open([Note, Owner, Thing]), new MemoryStore(), { automatic: true });
+    for (const [type, row] of [
+      [Note, {}],
+      [Owner, {}],
+      [Thing, { owner: 1 }],
+    ])
+      await db.fork().insert(type, { id: 1, ...row });
+    const em = db.fork();
+    await em.qb(Note).getResultList();
+    await things(em);
+    expect(wrap((await things(db.fork()))[0].owner).isInitialized()).to.equal(false);
+  });
+
+  it('leaves a findOne to its filters if the row has entered the fork only since the call began', async function () {
+    if (!isAtLeast('6.6')) this.skip();
+    const db = await start(
+      undefined,
+      filteredBy(({ id }) => ({ id })),
+    );
+    const em = asUser(db, 1);
+    const filtered = em.findOne('Thing', 2);
+    em.merge('Thing', { id: 2, note: null, owner: 1 });
+    expect(await filtered).to.equal(null);
+  });
+
+  it('is not kept under a buffer that the caller has changed since', async () => {
+    const db = await start(() => ({ code: { type: 'blob', nullable: true } }));
+    for (const id of [1, 2]) await db.fork().nativeUpdate('Thing', id, { code: Buffer.from([id]) });
+    const code = Buffer.from([1]);
+    const found = db.fork().find('Thing', { code });
+    code[0] = 2;
+    await found;
+    expect(idsOf(await db.fork().find('Thing', { code: Buffer.from([1]) }))).to.eql([1]);
+  });
+
+  it('is not shared by calls with other comments, nor used for options that are no plain object', async () => {
+    const db = await start();
+    const isGraph = (options) => usesGraph(db, () => db.fork().find('Thing', {}, options));
+    const seen = [];
+    for (const options of [{ comments: 'a' }, { comments: 'a' }, { comments: 'b' }, {}, Object.create({ limit: 1 })]) {
+      seen.push(await isGraph(options));
+    }
+    expect(seen).to.eql([false, true, false, false, false]);
   });
 
   const SUBCLASSES = {

@@ -292,6 +292,27 @@ onBothTiers('The query cache', () => {
         }
         expect(db.dumps.cacheStats()).to.include({ hits: 2, misses: 2 });
       });
+
+      it('neither keeps nor takes the rows of a call whose session context changes after the ORM has sent it', async () => {
+        const Thing = entity('Thing', { tenant: { type: 'string', formula: `current_setting('app.tenant')` } });
+        const db = await start([Thing], {}, 'PostgreSQL');
+        await db.fork().insert(Thing, { id: 1 });
+        const contextOf = (name) => ({ variables: { 'app.tenant': name } });
+        const tenantIn = async (em) => (await db.dumps.cached(em).find(Thing, {}))[0].tenant;
+        const connection = db.orm.em.getConnection();
+        const changingToB = () => {
+          const em = db.fork({ session: contextOf('a') });
+          connection.transactional = (...args) => {
+            delete connection.transactional;
+            em.setSessionContext(contextOf('b'));
+            return connection.transactional(...args);
+          };
+          return tenantIn(em);
+        };
+        const ofB = () => tenantIn(db.fork({ session: contextOf('b') }));
+        expect([await changingToB(), await ofB(), await changingToB()]).to.eql(['a', 'b', 'a']);
+        expect(db.dumps.cacheStats().bypassesByReason).to.eql({ unkeyable: 2 });
+      });
     }
 
     it("keeps database users apart, and each sees the other's writes", async () => {

@@ -1,4 +1,5 @@
 import type { EntityManager } from '@mikro-orm/core';
+import { sessionContextOf } from '../orm/connection-setup';
 import type { CachedCall, CallWatcher, OrmStatement, Read } from '../orm/read';
 import type { QueryPattern } from '../report/query-pattern';
 import type { RowEntry } from './entries';
@@ -22,6 +23,7 @@ export class Call implements CachedCall {
   rowLength = 0;
   #pattern: QueryPattern | undefined;
   #sql = '';
+  readonly #sessionContext: unknown;
 
   /** It takes no entry that is older than `ttl`. */
   constructor(
@@ -31,6 +33,7 @@ export class Call implements CachedCall {
     private readonly report: { patternOf(read: Read, sql: string): QueryPattern },
   ) {
     this.em = read.em;
+    this.#sessionContext = sessionContextOf(read.em);
     // Version 6 changes a call's options as it runs. A query builder's pattern has to wait for its SQL.
     if (read.method !== 'queryBuilder') this.#pattern = report.patternOf(read, '');
   }
@@ -50,6 +53,11 @@ export class Call implements CachedCall {
   answer(statement: OrmStatement): Promise<unknown> {
     this.#sql ||= statement.text;
     return this.refusal ? statement.send() : this.rows.answer(statement, this);
+  }
+
+  /** The ORM sends the context before the statement, so one that has changed since the call began may be either. */
+  checkSessionContext(): void {
+    if (sessionContextOf(this.em) !== this.#sessionContext) this.bypass('unkeyable');
   }
 
   bypass(reason: BypassReason): void {

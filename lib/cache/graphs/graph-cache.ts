@@ -9,7 +9,14 @@ import type { CheckedGraph } from '../../core/model/graph';
 import { runSync } from '../../core/steps';
 import type { Call } from '../calls/call';
 import { copied } from '../calls/key-writer';
-import { announceLoaded, beginInSchema, flushBefore, hasLoadListeners, isPlainCall } from '../orm/fork-state';
+import {
+  announceLoaded,
+  beginInSchema,
+  flushBefore,
+  hasLoadListeners,
+  isHeldByKey,
+  isPlainCall,
+} from '../orm/fork-state';
 import { watchCall, wouldFlush } from '../orm/fork-watch';
 import { signalOf } from '../orm/handlers';
 import type { Read } from '../orm/read';
@@ -42,13 +49,16 @@ export class GraphCache {
     const { schema } = em;
     const settings = settingsKeyOf(em);
     const options = { ...read.options, flushMode: FlushMode.COMMIT };
-    const useRows = (): Promise<unknown> => beginInSchema(em, schema, () => run(where, options));
+    const useRows = (): Promise<unknown> => {
+      // The ORM would have looked into the fork before the key got there. Naming the filters has it send its query.
+      const own = isHeldByKey(read) ? { ...options, filters: read.options.filters ?? {} } : options;
+      return beginInSchema(em, schema, () => run(where, own));
+    };
     await flushBefore(read);
     const admitted = await this.host.gate.admit(em, signalOf(em, options));
-    if (typeof admitted === 'string') {
-      call.bypass(admitted);
-      return useRows();
-    }
+    call.checkSessionContext();
+    if (typeof admitted === 'string') call.bypass(admitted);
+    if (typeof admitted === 'string' || call.refusal) return useRows();
 
     const key = admitted.asker + settings + argumentsKey;
     const entry = await this.#find(key, read, call);
@@ -61,14 +71,16 @@ export class GraphCache {
       if (graph.roots.length > 0) await announceLoaded(em);
       return loaded;
     }
-    if (entry || call.refusal || !call.pattern.triesGraph()) return useRows();
+    if (entry || call.refusal || isHeldByKey(read) || !call.pattern.triesGraph()) return useRows();
 
     const recording = new Recording(call, this.host.mapped().formulas);
+    const asGiven = detached(read);
     const result = await watchCall(call, recording, () => run(where, options));
     const recorded = recording.finish(() =>
       this.engine.dumps.graphOf(result, { maxDepth: Infinity, includeHidden: true }),
     );
-    if (recorded && this.host.gate.askerOf(em) === admitted.asker && settingsKeyOf(em) === settings) {
+    // The copies of the arguments still share their buffers and `raw()` fragments with the caller.
+    if (recorded && this.host.gate.askerOf(em)! + settingsKeyOf(em) + argumentsKeyOf(asGiven)! === key) {
       const kept = graphEntryOf(recording, recorded, this.host).then((made) => made && this.#keep(key, made));
       if (call.pattern.isNew) await kept;
     }

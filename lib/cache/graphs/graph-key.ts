@@ -1,4 +1,5 @@
 import type { EntityManager, EntityProperty } from '@mikro-orm/core';
+import { isPlainObject } from '../../core/values/tags';
 import { classIdOf, keyTextOf } from '../calls/key-writer';
 import { formulaOf } from '../orm/fork-state';
 import { conditionsOf } from '../orm/fork-watch';
@@ -7,11 +8,11 @@ import type { FilterUse, Read } from '../orm/read';
 
 /** The options whose whole effect on a result follows from their text. A call with any other uses the rows. */
 export const SHAPING = setOf(
-  'where populate fields exclude orderBy populateWhere populateOrderBy strategy filters schema limit offset first last before after overfetch includeCount',
+  'where populate fields exclude orderBy populateWhere populateOrderBy strategy filters schema limit offset first last before after overfetch includeCount comments',
 );
 /** Options that change nothing in a result. */
 const INCIDENTAL = setOf(
-  'logging loggerContext failHandler flushMode signal inflightQueryAbortStrategy connectionType disableIdentityMap refresh comments strict',
+  'logging loggerContext failHandler flushMode signal inflightQueryAbortStrategy connectionType disableIdentityMap refresh strict',
 );
 /** The ORM reads these anew for each query, and an application may set them at any time. */
 const SETTINGS = [
@@ -25,7 +26,7 @@ export function argumentsKeyOf({ method, meta, via, where, options }: Read): str
   const names = Object.keys(options).filter((name) => options[name] !== undefined && !INCIDENTAL.has(name));
   // An entity as a cursor counts by its values.
   const hasCursorObject = [options.before, options.after].some((cursor) => typeof cursor === 'object');
-  if (hasCursorObject || !names.every((name) => SHAPING.has(name))) return undefined;
+  if (hasCursorObject || !isPlainObject(options) || !names.every((name) => SHAPING.has(name))) return undefined;
   return keyTextOf([
     method,
     classIdOf(meta),

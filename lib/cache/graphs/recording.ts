@@ -7,7 +7,7 @@ import type { Entity } from '../../core/orm/entity/state';
 import { heldBy } from '../../core/orm/manager/unit-of-work';
 import type { Call } from '../calls/call';
 import { copied, classIdOf, keyTextOf } from '../calls/key-writer';
-import { looksEdited } from '../orm/fork-state';
+import { awaitsOnLoad, looksEdited } from '../orm/fork-state';
 import type { CallWatcher, FilterUse } from '../orm/read';
 import { formulaTextOf } from './graph-key';
 
@@ -38,7 +38,7 @@ export class Recording implements CallWatcher {
   ) {
     this.formulas = new Map(formulas.map((prop) => [prop, formulaTextOf(prop)]));
     for (const entity of heldBy(call.em)) {
-      this.#isDisturbed = this.#held.add(entity).size > MOST_HELD;
+      this.#isDisturbed = this.#held.add(entity).size > MOST_HELD || awaitsOnLoad(call.em, entity);
       if (this.#isDisturbed) break;
     }
   }

@@ -101,10 +101,11 @@ function wrapRefreshes(): void {
   type LoadCount = (this: Collection<object>, options?: boolean | ReadOptions) => Promise<unknown>;
   wrapMethod<LoadCount>(Collection.prototype, 'loadCount', 'cache', (original) => {
     return function (options) {
-      const run = (): Promise<unknown> => original.call(this, options);
-      const refreshes = typeof options === 'object' ? options?.refresh : options;
-      const config = refreshes ? managerOf(stateOf(this.owner))?.config : undefined;
-      return config && handlerOf(config) ? uncached(config, run) : run();
+      const own = typeof options === 'boolean' ? { refresh: options } : options;
+      const config = own?.refresh ? managerOf(stateOf(this.owner))?.config : undefined;
+      if (!config || !handlerOf(config)) return original.call(this, options);
+      // A dataloader would send it with other counts, which may be cached.
+      return uncached(config, () => original.call(this, { ...own, dataloader: false }));
     };
   });
 }

@@ -41,14 +41,20 @@ export function beginInSchema<T>(em: EntityManager, schema: string | undefined, 
 }
 
 /** Whether the ORM would do a finder's work with its own code alone, and from the database. */
-export function isPlainCall({ em, method, meta, where, options }: Read): boolean {
+export function isPlainCall(read: Read): boolean {
+  const { em } = read;
   const { config } = em;
   if (config.get('entityManager') || !OWN_DRIVER.test(config.getDriver().constructor.name)) return false;
   if (config.get('hydrator') !== ObjectHydrator || REPLACEABLE.some((name) => Object.hasOwn(em, name))) return false;
   if (em.global && !config.get('allowGlobalContext')) return false;
-  if (method !== 'findOne') return true;
+  return !isHeldByKey(read);
+}
+
+/** Whether it is a `findOne` by a key that the fork holds, which the ORM may answer without a query. */
+export function isHeldByKey({ em, method, meta, where, options }: Read): boolean {
+  if (method !== 'findOne') return false;
   const schema = (options.schema as string | undefined) ?? em.schema;
-  return !em.getUnitOfWork(false).tryGetById(entityNameOf(meta), where as never, schema);
+  return Boolean(em.getUnitOfWork(false).tryGetById(entityNameOf(meta), where as never, schema));
 }
 
 /** Whether a query makes entities of this class without any code of the application, and a dump has all of them. */
@@ -64,6 +70,14 @@ export function isPlainClass(meta: EntityMetadata): boolean {
 export function hasLoadListeners(em: EntityManager, meta: EntityMetadata): boolean {
   const events = em.getEventManager();
   return events.hasListeners(EventType.onInit, meta) || events.hasListeners(EventType.onLoad, meta);
+}
+
+/** Whether the fork's next finder will fire this entity's `onLoad`, which may then do anything to that one's result. */
+export function awaitsOnLoad(em: EntityManager, entity: Entity): boolean {
+  const state = stateOf(entity);
+  return (
+    isInitialized(state) && !state.__onLoadFired && em.getEventManager().hasListeners(EventType.onLoad, state.__meta)
+  );
 }
 
 /** Whether a flush would write any of its columns, even one that nobody has changed. */

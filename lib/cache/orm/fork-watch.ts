@@ -5,7 +5,7 @@ import { entityNameOf } from '../../core/orm/metadata/classes';
 import { wrapMethod } from '../../core/orm/wrap-method';
 import { processWide } from '../../core/process-wide';
 import type { CachedCall, CallWatcher, FilterUse, Method, Read } from './read';
-import { currentCall } from './read-context';
+import { currentCall, inReadContext, readContextOf } from './read-context';
 
 const state = processWide('forkWatch', () => ({
   /** By their forks, the calls that have a watcher. */
@@ -37,20 +37,31 @@ export function wouldFlush({ em, options }: Read, meta: EntityMetadata): boolean
   return dryRun.flushes;
 }
 
-/** The conditions that the filters would now put on a class in this read. */
-export async function conditionsOf(
-  { em, via, options }: Read,
-  { meta, filters, isOfFork }: FilterUse,
-): Promise<unknown[]> {
+/** The conditions that the filters would now put on a class in this read. It throws if one goes by the query's options. */
+export async function conditionsOf({ em, via }: Read, { meta, filters, isOfFork }: FilterUse): Promise<unknown[]> {
   const where = {};
-  const { applyFilters, prepareOptions } = em as unknown as Record<string, Method>;
-  // A filter sees the options with the fork's schema and logger context. Version 6 adds those in place.
-  const own = { ...options };
-  const prepared: unknown = prepareOptions.call(em, own) ?? own;
+  const { applyFilters } = em as unknown as Record<string, Method>;
+  const options = watched({}, () => {
+    throw new Error('Only the ORM knows the options that a filter gets.');
+  });
   return addedTo(
     where,
-    await applyFilters.call(isOfFork ? em : via!, entityNameOf(meta), where, filters, 'read', prepared),
+    await applyFilters.call(isOfFork ? em : via!, entityNameOf(meta), where, filters, 'read', options),
   );
+}
+
+/** The object behind a proxy that tells of any use of it. */
+function watched(target: object, onUse: () => void): object {
+  const traps = new Proxy(
+    {},
+    {
+      get: (_, name: keyof typeof Reflect) => {
+        onUse();
+        return Reflect[name];
+      },
+    },
+  );
+  return new Proxy(target, traps);
 }
 
 export function wrapForks(): void {
@@ -88,13 +99,16 @@ export function wrapForks(): void {
   });
   wrapMethod<Method>(EntityManager.prototype, 'applyFilters', 'cache', (original) => {
     return function (...args) {
-      const { em, watcher } = currentCall() ?? {};
-      const applied = original.apply(this, args);
-      if (!watcher) return applied;
-      const [type, where, filters] = args;
-      return applied.then((result) => {
+      const call = currentCall();
+      const watcher = call?.watcher;
+      if (!watcher) return original.apply(this, args);
+      const [type, where, filters, operation, options] = args;
+      const own = [type, where, filters, operation, options && watched(options, () => watcher.disturbed())];
+      const context = { ...readContextOf(call.em.config)!, isInFilter: true };
+      return inReadContext(context, async () => {
+        const result = await original.apply(this, own);
         const meta = this.getMetadata().get(type as never);
-        watcher.filtered({ meta, filters, isOfFork: this === em }, addedTo(where, result));
+        watcher.filtered({ meta, filters, isOfFork: this === call.em }, addedTo(where, result));
         return result;
       });
     };

@@ -26,7 +26,7 @@ export function dispatch(read: Read, handler: ReadHandler): Promise<unknown> {
   // `cache: false` asks the database, and any other `cache` is meant for the ORM's own result cache.
   const isForOrm = options.cache !== undefined || em.config.get('resultCache').global || isSideFork(em);
   const outer = currentCall();
-  const isNested = outer?.em === em && read.method !== 'queryBuilder';
+  const isNested = outer?.em === em && read.method !== 'queryBuilder' && !readContextOf(em.config)?.isInFilter;
   if (isNested && !isForOrm && !reasonToBypass(em, options)) return run();
   // The larger call's result may now rest on rows that are not among its own.
   outer?.watcher?.disturbed();

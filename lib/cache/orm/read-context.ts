@@ -12,6 +12,8 @@ export interface ReadContext {
   readonly call?: CachedCall;
   /** Until a query builder has sent its statement. Plain SQL, as a hook may send it, is never cached. */
   isStatement?: boolean;
+  /** While the application's filters run for a call that may become a graph. */
+  readonly isInFilter?: boolean;
   /** While the statement of a miss is on its way to a connection. */
   readonly observer?: QueryObserver;
   hasEnded?: true;

@@ -23,10 +23,9 @@ export class RowCache {
     const { gate, memory } = this.host;
     const { signal } = statement;
     const admitted = isInTransaction(statement, call) ? 'transaction' : await gate.admit(call.em, signal);
-    if (typeof admitted === 'string') {
-      call.bypass(admitted);
-      return statement.send();
-    }
+    call.checkSessionContext();
+    if (typeof admitted === 'string') call.bypass(admitted);
+    if (typeof admitted === 'string' || call.refusal) return statement.send();
 
     // Each statement has a check of its own, so none gets an older state than the one before it got.
     const key = digestOf(`${admitted.asker}${statement.takesOne}${statement.text}`);
