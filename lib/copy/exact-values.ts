@@ -53,13 +53,13 @@ export function readExactValues(graph: DataGraph, dialect: Dialect | undefined):
     const { in: source, is, of, epoch } = (isObject(data.exact) ? data.exact : {}) as Partial<ExactNote>;
     const stored = tagOf(is) === UTF16 ? decodeText((is as unknown as Tagged).__val) : is;
     const isSound = isStored(stored) && (source !== 'postgresql' || stored === null || typeof stored === 'string');
-    const hasEpoch = typeof stored === 'string' && typeof epoch === 'string' && /^\d+(\.\d+)?$/.test(epoch);
+    const hasEpoch = typeof stored === 'string' && typeof epoch === 'string' && /^\d{1,11}(\.\d+)?$/.test(epoch);
     if (!isSound || (epoch !== undefined && !hasEpoch) || of !== digestOf(data, stored)) {
       const message = 'has an "exact" that is damaged, or is left from before an edit (delete it to write the value)';
       throw invalidDump([{ path: new Paths(graph).to(node, [...trail, field.name]), message }]);
     }
     const own = hasEpoch ? { epoch, text: stored } : stored;
-    const usable = source === dialect ? own : commonFormOf(stored, field);
+    const usable = source === dialect || hasEpoch ? own : commonFormOf(stored, field);
     if (usable === undefined) return;
     found.set(node, (found.get(node) ?? new Map<string, Stored>()).set(field.loadedKeys[0], usable));
   };

@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import { refusal } from '../support/failure';
 import { onDatabases } from '../support/orm';
+import { needsPostgres } from '../support/postgres';
 import { entity, manyToOne } from '../support/schemas';
 import { useTables } from './tables';
 
@@ -109,6 +110,62 @@ onDatabases(['MariaDB'], 'A copy between sessions with another time_zone', (data
     expect(rows.map(({ epoch, zone }) => [Number(epoch), zone])).to.eql(epochs.map((epoch) => [epoch, 'SYSTEM']));
   });
 });
+
+for (const database of ['PostgreSQL', 'SQLite']) {
+  onDatabases(['MariaDB'], `A copy between ${database} and a timestamp`, () => {
+    const isPostgres = database === 'PostgreSQL';
+    const define = () => ({
+      Thing: entity('Thing', { at: date(), text: { type: 'string', nullable: true }, plain: date() }),
+      Tick: entity('Tick', { at: { type: 'Date', primary: true } }),
+    });
+    const tablesWith = (instant, plain = instant) => [
+      `create table thing (id serial, note text, at ${instant} null, text ${instant} null, plain ${plain} null)`,
+      `create table tick (at ${instant} primary key, note text)`,
+    ];
+    const options = { forceUtcTimezone: true };
+    if (isPostgres) needsPostgres();
+    const maria = useTables('MariaDB', define, tablesWith('timestamp(6)'), { ...options, ...ONE_CONNECTION });
+    const other = useTables(
+      database,
+      define,
+      isPostgres ? tablesWith('timestamptz', 'timestamp') : tablesWith('datetime'),
+      options,
+    );
+    const extract = async (db) => db.dumps.extract([await db.all(db.Thing), await db.all(db.Tick)]);
+    const epochs = async (db, sql) =>
+      (await db.execute(`select ${sql} as epoch from thing union all select ${sql} from tick order by 1`)).map(
+        ({ epoch }) => Number(epoch),
+      );
+
+    it("keeps its instant, whatever MariaDB's time_zone is", async () => {
+      const epoch = isPostgres ? 1700000000.123456 : 1700000000.123;
+      await maria.execute(`set time_zone = '+05:00'`);
+      await maria.insert(
+        `thing values (1, null, from_unixtime(${epoch}), from_unixtime(1700000001), '2024-03-04 12:00:00')`,
+        'tick values (from_unixtime(1700000002), null)',
+      );
+      await other.restore(await extract(maria));
+      expect(await epochs(other, isPostgres ? 'extract(epoch from at)' : 'at / 1000.0')).to.eql([epoch, 1700000002]);
+      if (!isPostgres) return;
+      expect(await other.execute('select extract(epoch from text)::int as text, plain::text from thing')).to.eql([
+        { text: 1700000001, plain: '2024-03-04 12:00:00' },
+      ]);
+    });
+
+    it("gives it the instant, or warns that the session's time_zone is not the ORM's", async () => {
+      await other.insert(`thing (id, at) values (1, ${isPostgres ? 'to_timestamp(1700000000)' : 1700000000000})`);
+      const dump = await extract(other);
+      await maria.execute(`set time_zone = '+00:00'`);
+      await maria.restore(dump);
+      expect(await epochs(maria, 'unix_timestamp(at)')).to.eql([1700000000]);
+      expect(maria.warnings).to.eql([]);
+      await maria.empty();
+      await maria.execute(`set time_zone = '+05:00'`);
+      await maria.restore(dump);
+      expect(maria.warnings.join()).to.match(/timestamp thing\.at has other instants/);
+    });
+  });
+}
 
 onDatabases(['MariaDB'], 'A value near the size of a packet', (database) => {
   const db = useTables(database, () => ({ Staff: entity('Staff', { picture: { type: 'blob', nullable: true } }) }), [

@@ -41,7 +41,8 @@ export function useTables(database, define, tables, options = {}) {
 
   before(async () => {
     const schemas = define();
-    await (await openOrm(database, { entities: [], discovery: { warnWhenNoEntities: false } })).orm.close(true);
+    const blank = { entities: [], discovery: { warnWhenNoEntities: false }, second: options.second };
+    await (await openOrm(database, blank)).orm.close(true);
     Object.assign(
       db,
       schemas,

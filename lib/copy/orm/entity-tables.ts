@@ -56,6 +56,12 @@ export class EntityTables {
     return this.#columns.get(name);
   }
 
+  /** A column with the name of its table, for a message. */
+  placeOf(column: string): string {
+    const table = this.described.find(({ columnsByName }) => columnsByName.has(column.toLowerCase()));
+    return `${table?.spelling.name ?? this.meta.tableName}.${column}`;
+  }
+
   get keyColumns(): string[] {
     return this.meta.getPrimaryProps().flatMap(({ fieldNames }) => fieldNames);
   }
@@ -110,7 +116,7 @@ export class EntityTables {
     return found.map((rows) => rows.map(storedOf));
   }
 
-  /** Asks the database whether each row's column has the value that a text spells, before any rounding. */
+  /** Asks the database whether each row's column has the value that a text spells. Only a size such as `(6,2)` is not applied to the text. */
   async hasValues(rows: readonly { key: Key; text: string }[], column: string): Promise<boolean[]> {
     const { sql } = this;
     const name = sql.name(column);

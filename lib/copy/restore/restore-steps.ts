@@ -3,7 +3,7 @@ import { sideForkOf } from '../../core/orm/manager/side-fork';
 import type { RestoreOptions, Verdict } from '../call-options';
 import { suspendTriggers } from '../orm/triggers';
 import { verify } from '../verify/verify';
-import { keepWallClocks, placeInstants, withDistinctHours } from './clocks';
+import { keepWallClocks, placeInstants, shiftedInstantsOf, withDistinctHours } from './clocks';
 import { writePivots, type WrittenLinks } from './many-to-many';
 import { Matcher } from './match';
 import { dropUnneeded } from './needed-rows';
@@ -65,7 +65,8 @@ export class RestoreSteps {
 
   async verify(): Promise<Verdict> {
     const { verified, warnings } = await verify(this.rows, this.#links, this.options);
-    return { verified, warnings: [...warnings, ...(await unmovedSequencesOf(this.rows))] };
+    const shifted = await shiftedInstantsOf(this.rows);
+    return { verified, warnings: [...warnings, ...shifted, ...(await unmovedSequencesOf(this.rows))] };
   }
 
   moveSequences(isDry: boolean): Promise<void> {
