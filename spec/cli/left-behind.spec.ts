@@ -6,7 +6,7 @@ import { allRoots, rootFor } from '../../lib/copy/cli/extract-roots';
 import { useTables } from '../restore/tables';
 import { refusal } from '../support/failure';
 import { onAllDatabases, onDatabases } from '../support/orm';
-import { entity, manyToMany, manyToOne, text } from '../support/schemas';
+import { embeddable, embedded, entity, manyToMany, manyToOne, text } from '../support/schemas';
 
 /** Runs the command's reading, and gives the dump with what the command would say. */
 async function extract(db, { entity, em = db.fork(), dumps = db.dumps, ...options } = {}) {
@@ -94,6 +94,65 @@ onAllDatabases('What the command leaves behind', (database) => {
   });
 });
 
+onAllDatabases('What the command leaves behind of mapped data', (database) => {
+  const db = useTables(database, () => {
+    const Town = entity('Town');
+    const Card = embeddable(class Card {}, { code: { ...text } });
+    const unsaved = { persist: false, nullable: true };
+    const Shop = entity('Shop', {
+      author: { ...text, ...unsaved },
+      town: manyToOne(() => Town, unsaved),
+      twin: manyToOne(() => Town, unsaved),
+      twinId: { type: 'integer', nullable: true },
+      card: embedded(() => Card, { object: true, nullable: true }),
+      old: embedded(() => Card, unsaved),
+      served: manyToMany(() => Town, { owner: true, persist: false }),
+    });
+    return { Town, Card, Shop };
+  }, [
+    'create table town (id serial, note text)',
+    'create table shop (id serial, note text, author text, town_id int, twin_id int, card json, old_code text)',
+    'create table shop_served (shop_id int, town_id int)',
+  ]);
+
+  it('lists the columns and pivot tables that only a property with persist: false maps', async () => {
+    await db.insert(
+      'town (id) values (1)',
+      `shop values (1, null, 'Ada', 1, 1, null, 'x')`,
+      'shop_served values (1, 1)',
+    );
+    const { dump, said } = await extract(db);
+    // Some versions make a formula of such a relation, and then nothing maps its column.
+    expect(said.replace('town_id (persist: false)', 'town_id').split('\n').slice(3)).to.eql([
+      'Tables that no entity maps, which are not copied:',
+      '  shop_served',
+      'Columns that no entity maps, which are not copied:',
+      '  shop.author (persist: false)',
+      '  shop.old_code (persist: false)',
+      '  shop.town_id',
+    ]);
+    await db.empty();
+    await db.restore(dump);
+    const { shop, shop_served: links } = await db.contents();
+    expect(shop).to.eql([{ id: 1, note: null, author: null, town_id: null, twin_id: 1, card: null, old_code: null }]);
+    expect(links).to.eql([]);
+  });
+});
+
+onDatabases(['PostgreSQL'], "The command, with a class that has schema: '*'", (database) => {
+  const db = useTables(database, () => ({ Memo: entity('Memo', {}, { schema: '*' }) }), [
+    'create table memo (id serial, note text)',
+    'drop schema if exists branch cascade; create schema branch; create table branch.memo (id int, note text)',
+  ]);
+  afterEach(() => db.execute('drop schema branch cascade'));
+
+  it('lists its tables in the schemas that --all has not read', async () => {
+    const left = async (schema) => (await extract(db, { em: db.fork().fork({ schema }) })).said.split('\n').slice(2);
+    expect(await left(undefined)).to.eql(['  branch.memo']);
+    expect(await left('branch')).to.eql(['  public.memo']);
+  });
+});
+
 onDatabases(['PostgreSQL'], "The command, with PostgreSQL's own features", (database) => {
   const City = entity('City');
   const db = useTables(
@@ -135,6 +194,20 @@ onDatabases(['PostgreSQL'], "The command, with PostgreSQL's own features", (data
     await refusal('UNSUPPORTED_VALUE', () => extract(db), /"City:2" is in the table of Capital/);
     await db.insert('city (id) values (1)');
     await refusal('UNSUPPORTED_VALUE', () => extract(db), /"City:1" is in several tables/);
+  });
+
+  it('leaves out the rows of an excluded class whose table inherits, unless a relation needs one', async () => {
+    await db.insert('city (id) values (1)', `capital (id, note) values (2, 'hidden')`);
+    for (const mask of [undefined, { '*': 'keep' }]) {
+      const { dump, said } = await extract(db, { exclude: ['Capital'], mask });
+      expect(JSON.stringify(dump) + said).not.to.match(/hidden|Warning/);
+    }
+    const { dump } = await extract(db, { exclude: ['Capital'] });
+    await db.insert('road (id, city_id) values (1, 2)');
+    await refusal('UNSUPPORTED_VALUE', () => extract(db, { exclude: ['Capital'] }), /"City:2" .* an excluded class/);
+    await db.empty();
+    await db.restore(dump);
+    expect(await homes()).to.eql([{ id: 1, home: 'city' }]);
   });
 
   it('refuses --all under row-level security, where other extracts give what the user sees', async () => {
