@@ -35,6 +35,13 @@ const NARROW = {
     ['numeric(4,1)', 'string', '+.50', '.55', /keeps 1 decimal place /],
     ['money', 'string', '12.5', '12.555', /another value/],
     ['name', 'string', 'abc', 'x'.repeat(64), /another value/],
+    ['real[]', 'string', '{0.10, 123456792,NULL}', '{{1},{0.123456789012}}', /only a part/],
+    ['double precision[]', 'string', '{1e23,"0.50"}', '{9007199254740993}', /only a part/],
+    ['date[]', 'string', '{"2024-01-01 00:00:00",2024-01-02T01:00:00+01:00}', '{"2024-01-01 10:00:00"}', /only a part/],
+    ['time without time zone', 'string', '9:00:00.50', '10:00:00+05', /only a part/],
+    ['amount[]', 'string', '{2,3.500}', '{2.0051}', /only a part/],
+    ['price', 'string', '(2,"a ""b"", c",)', '(2.0051,x,)', /only a part/],
+    ['price[]', 'string', `{"(2,,\\"{\\"\\"2\\"\\":1,\\"\\"1\\"\\":2}\\")"}`, '{"(2.0051,\\"a b\\",)"}', /only a part/],
     ['interval(0)', 'string', '60 minutes', '00:00:01.25', /keeps no milliseconds/],
   ],
   MariaDB: [
@@ -86,6 +93,8 @@ onAllDatabases("A restore's check", (database) => {
       };
     },
     [
+      database === 'PostgreSQL' && 'create domain amount as numeric(6,2)',
+      database === 'PostgreSQL' && 'create type price as (net numeric(6,2), label text, more jsonb)',
       `create table thing (id serial, note text, ${columns.map(([sql], at) => `c${at} ${sql}`)})`,
       'create table tag (id serial, note text)',
       'create table post (id serial, note text, best_id int)',

@@ -12,6 +12,7 @@ import type { RestoreRow } from '../restore/restore-row';
 import { limitBehind } from './causes';
 import { compare, isSameJson, type Likeness } from './compare';
 import type { Differences } from './differences';
+import { isRounded } from './rounding';
 
 const ROWS_AT_ONCE = 2500;
 
@@ -63,11 +64,16 @@ async function checkSome(rows: readonly RestoreRow[], differences: Differences):
     }
   }
   for (const group of groupsOf(doubts, ({ cell }) => cell.column)) {
-    const isSame = await tables.hasValues(
-      group.map(({ key, cell }) => ({ key, text: String(writtenIn(cell, tables.sql.em.getPlatform())) })),
-      group[0].cell.column,
-    );
-    for (const [index, pair] of group.entries()) if (!isSame[index]) note(pair, differences);
+    const { column } = group[0].cell;
+    const asked = group.map(({ key, cell }) => ({ key, text: String(writtenIn(cell, tables.sql.em.getPlatform())) }));
+    const isSame = await tables.hasValues(asked, column);
+    for (const [index, pair] of group.entries()) {
+      if (!isSame[index]) note(pair, differences);
+      else if (tables.sql.isPostgres && isRounded(asked[index].text, pair.stored as string)) {
+        const limit = `${tables.column(column)?.type} keeps only a part of the value`;
+        differences.addValue(pair.row, column, limit, 'has another value');
+      }
+    }
   }
 }
 

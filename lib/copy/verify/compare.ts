@@ -95,7 +95,7 @@ export function momentIn(text: string): Moment | undefined {
 }
 
 /** A column without a time zone takes the digits as they are written, whatever offset follows them. */
-function compareMoments(written: string, stored: string): Likeness {
+export function compareMoments(written: string, stored: string): Likeness {
   const ours = momentIn(written);
   const theirs = momentIn(stored);
   if (!ours || !theirs || (theirs.zone && !ours.zone)) return 'unknown';
