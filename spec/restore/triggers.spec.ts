@@ -175,3 +175,32 @@ onAllDatabases('A restore into tables with triggers', (database) => {
     expect(seen.at(-1)).to.eql(definitions);
   });
 });
+
+onAllDatabases('A restore whose triggers write to a pivot table', (database) => {
+  const LINK = 'insert into shop_towns values (new.id, 1)';
+  const db = useTables(database, () => {
+    const Town = entity('Town');
+    return { Town, Shop: entity('Shop', { towns: manyToMany(() => Town, { owner: true }) }) };
+  }, [
+    'create table town (id serial, note text)',
+    'create table shop (id serial, note text)',
+    'create table shop_towns (shop_id int, town_id int)',
+    ...{
+      PostgreSQL: inPostgres('home', 'after insert on shop', LINK),
+      MariaDB: [`create trigger home after insert on shop for each row ${LINK}`],
+      SQLite: [`create trigger home after insert on shop begin ${LINK}; end`],
+    }[database],
+  ]);
+
+  it('notices a link that a trigger has doubled, and takes one that was there twice', async () => {
+    await db.insert('town (id) values (1)', 'shop (id) values (1)');
+    const dump = await db.dumps.extract(await db.all(db.Shop), { populate: ['towns'] });
+    await db.empty();
+    const doubled = /shop_towns .*more often than the dump, probably by the trigger home/;
+    await refusal('RESTORE_MISMATCH', () => db.restore(dump, { verify: 'strict' }), doubled);
+    await db.restore(dump);
+    expect(db.warnings.join()).to.match(doubled);
+    expect((await db.contents()).shop_towns).to.have.length(2);
+    await db.restore(dump, { existing: 'update', verify: 'strict' });
+  });
+});

@@ -94,13 +94,18 @@ export class PivotTable {
 
   /** The links that the table lacks. One that is listed twice must be there twice. */
   async lacking(links: readonly Cell[][]): Promise<Cell[][]> {
+    return (await this.count(links)).flatMap(({ alike, count }) => alike.slice(count));
+  }
+
+  /** Groups the links that are equal, and tells how many rows the table has for each group. */
+  async count(links: readonly Cell[][]): Promise<{ alike: Cell[][]; count: number }[]> {
     const alike = groupsOf(links, linkText);
     const found = await findEach(
       this.sql,
       { from: this.name, columns: [] },
       alike.map(([link]) => link),
     );
-    return alike.flatMap((group, index) => group.slice(found[index].length));
+    return alike.map((group, index) => ({ alike: group, count: found[index].length }));
   }
 
   /** Inserts links, which must all have the same columns in the same order. */

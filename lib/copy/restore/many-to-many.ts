@@ -13,6 +13,8 @@ export interface WrittenLinks {
   readonly described: DescribedTable | undefined;
   /** Each link, with the row whose collection has it. */
   readonly holders: Map<Cell[], RestoreRow>;
+  /** Those of the links that the table did not have before. */
+  readonly inserted: ReadonlySet<Cell[]>;
   /** The items that were linked, but not written themselves. */
   readonly unwrittenItems: Set<RestoreRow>;
 }
@@ -70,8 +72,9 @@ async function writePivot(
   }
   await table.clear(replaced);
   const lacking = new Set(await table.lacking([...doubtful]));
-  await table.insert([...holders.keys()].filter((link) => !doubtful.has(link) || lacking.has(link)));
-  return { table, described: tables.catalog.get(collections[0].pivot), holders, unwrittenItems };
+  const inserted = new Set([...holders.keys()].filter((link) => !doubtful.has(link) || lacking.has(link)));
+  await table.insert([...inserted]);
+  return { table, described: tables.catalog.get(collections[0].pivot), holders, inserted, unwrittenItems };
 }
 
 /** The cells' indexes, sorted by column and without repeats, so that both sides of a relation give the same row. */

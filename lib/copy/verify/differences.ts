@@ -40,8 +40,8 @@ export class Differences {
     this.#add(table.spelling.name, 'has the row twice', this.#suspectFor(table, 'insert', ''), row);
   }
 
-  addMissingLink(table: DescribedTable, holder: RestoreRow): void {
-    this.#add(table.spelling.name, 'lacks the link', this.#suspectFor(table, 'insert', ''), holder);
+  addLink(table: DescribedTable, holder: RestoreRow, effect: string): void {
+    this.#add(table.spelling.name, effect, this.#suspectFor(table, 'insert', ''), holder);
   }
 
   #add(place: string, effect: string, trigger: Trigger | undefined, first: RestoreRow): void {

@@ -23,9 +23,13 @@ export async function verify(
   await checkRows(written, differences);
   checkMicroseconds(rows, differences);
   let verified = written.length;
-  for (const { table, described, holders } of links) {
-    for (const link of await table.lacking([...holders.keys()])) {
-      differences.addMissingLink(described!, holders.get(link)!);
+  for (const { table, described, holders, inserted } of links) {
+    for (const { alike, count } of await table.count([...holders.keys()])) {
+      for (const link of alike.slice(count)) differences.addLink(described!, holders.get(link)!, 'lacks the link');
+      // A link that the restore has only found may have been there several times.
+      if (count > alike.length && alike.some((link) => inserted.has(link))) {
+        differences.addLink(described!, holders.get(alike[0])!, 'has the link more often than the dump');
+      }
     }
     verified += holders.size;
   }
