@@ -27,27 +27,27 @@ function hasSequence(tables: EntityTables, prop: EntityProperty): boolean {
 }
 
 /**
- * Moves PostgreSQL's sequences past the highest values of the `given` properties. The other databases move their
- * counters by themselves. No rollback undoes this, so a dry run calls `setval` only where it is sure to be refused.
+ * Moves PostgreSQL's sequences past the highest values of the `given` properties, or the lowest if they descend. The
+ * other databases move their counters by themselves. No rollback undoes this, so a dry run calls `setval` only where
+ * it is sure to be refused.
  */
 export async function moveSequences(tables: EntityTables, given: ReadonlySet<string>, isDry: boolean): Promise<void> {
   const { sql } = tables;
   if (!sql.isPostgres) return;
-  const isDue = isDry
-    ? `top >= coalesce(pg_sequence_last_value(counter), 0) and not has_sequence_privilege(counter, 'update')`
-    : 'top >= coalesce(pg_sequence_last_value(counter), nextval(counter))';
+  const descends = '(select seqincrement < 0 from pg_sequence where seqrelid = counter)';
+  const lastOr = (guess: string): string =>
+    `coalesce(pg_sequence_last_value(counter), ${isDry ? guess : 'nextval(counter)'})`;
+  const isBehind = `case when ${descends} then bottom <= ${lastOr('bottom')} else top >= ${lastOr('0')} end`;
+  const isDue = isDry ? `${isBehind} and not has_sequence_privilege(counter, 'update')` : isBehind;
+  const move = `setval(counter, case when ${descends} then bottom::bigint else top end)`;
   for (const level of tables.levels) {
     for (const prop of level.props) {
       if (!given.has(prop.name) || !hasSequence(tables, prop) || !tables.isIn(level, prop.name)) continue;
       const table = sql.tableName(level, tables.schema);
       const column = prop.fieldNames[0];
-      const found = `select ${SEQUENCE} as counter, max(${sql.name(column)})::bigint as top from ${table}`;
-      await sql.select(`select setval(counter, top) from (${found}) as found where ${isDue}`, [
-        table,
-        column,
-        table,
-        column,
-      ]);
+      const name = sql.name(column);
+      const found = `select ${SEQUENCE} as counter, max(${name})::bigint as top, min(${name}) as bottom from ${table}`;
+      await sql.select(`select ${move} from (${found}) as found where ${isDue}`, [table, column, table, column]);
     }
   }
 }

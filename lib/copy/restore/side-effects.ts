@@ -30,15 +30,16 @@ export function adviseOnTriggers(error: unknown, rows: RestoreRows): void {
 export async function unmovedSequencesOf(rows: RestoreRows): Promise<string[]> {
   const inserted = new Set(rows.all.flatMap(({ fate, tables }) => (fate === 'insert' ? tables : [])));
   const tables = new Set([...inserted].flatMap(({ described }) => described));
-  const functions = await functionsWithSequences(rows.sql, [...tables]);
+  const functions = await functionsBehind(rows.sql, [...tables]);
   const warnings: string[] = [];
   for (const table of tables) {
     const isMapped = ({ name }: CatalogColumn): boolean =>
       [...inserted].some(({ described, mappedColumns }) => described.includes(table) && mappedColumns.has(name));
     for (const column of table.columns) {
       if (!column.defaultSql || isMovedSequence(rows.sql, column) || !isMapped(column)) continue;
-      const code = [column.defaultSql, ...calledIn(column.defaultSql).flatMap((name) => functions.get(name) ?? [])];
-      for (const sequence of new Set(code.flatMap(sequencesIn))) {
+      const code = new Set([column.defaultSql]);
+      for (const caller of code) for (const name of calledIn(caller)) code.add(functions.get(name) ?? '');
+      for (const sequence of new Set([...code].flatMap(sequencesIn))) {
         warnings.push(
           `The default of ${table.spelling.name}.${column.spelling} uses the sequence ${sequence}, which was not moved. Set it past the restored values, or the next insert may repeat one.`,
         );
@@ -54,14 +55,23 @@ function sequencesIn(code: string): string[] {
 }
 
 function calledIn(code: string): string[] {
-  return [...code.matchAll(/(\w+)"?\(/g)].map(([, name]) => name);
+  return [...code.matchAll(/\b(\w+)("?)\s*\(/g)].map(([, name, quote]) => (quote ? name : name.toLowerCase()));
 }
 
-/** The code of the user's functions that the defaults of these tables call, if it uses a sequence. */
-async function functionsWithSequences(sql: Sql, tables: readonly DescribedTable[]): Promise<Map<string, string>> {
-  const called = tables.flatMap(({ columns }) => columns.flatMap(({ defaultSql = '' }) => calledIn(defaultSql)));
-  const names = [...new Set(called)].filter((name) => name !== 'nextval' && name !== 'now');
-  if (!sql.isPostgres || names.length === 0) return new Map();
-  const query = `select proname as name, prosrc as code from pg_proc where proname in (?) and prosrc ilike '%nextval%'`;
-  return new Map((await sql.select(query, [names])).map(({ name, code }) => [String(name), String(code)]));
+/** The code of the user's functions that the defaults of these tables call, directly or through each other. */
+async function functionsBehind(sql: Sql, tables: readonly DescribedTable[]): Promise<Map<string, string>> {
+  const functions = new Map<string, string>();
+  if (!sql.isPostgres) return functions;
+  const query = `select proname as name, string_agg(prosrc, ' ') as code from pg_proc
+    where proname in (?) and pronamespace <> 'pg_catalog'::regnamespace group by proname`;
+  const seen = new Set(['nextval', 'now']);
+  let callers = tables.flatMap(({ columns }) => columns.flatMap(({ defaultSql }) => defaultSql ?? []));
+  while (true) {
+    const names = [...new Set(callers.flatMap(calledIn))].filter((name) => !seen.has(name));
+    if (names.length === 0) return functions;
+    for (const name of names) seen.add(name);
+    const found = await sql.select(query, [names]);
+    for (const { name, code } of found) functions.set(String(name), String(code));
+    callers = found.map(({ code }) => String(code));
+  }
 }

@@ -35,7 +35,7 @@ const COLUMNS = `
       else 'unknown' end,
     'isNullable', not attnotnull,
     'ignoresCase', typname = 'citext',
-    'defaultSql', ${DEFAULT},
+    'defaultSql', case when atthasdef then ${DEFAULT} else pg_get_expr(typdefaultbin, 0) end,
     'isFilled', atthasdef or attidentity <> '',
     'isCounted', attidentity <> '' or coalesce(${DEFAULT} like 'nextval(%', false),
     'isAlwaysIdentity', attidentity = 'a',
