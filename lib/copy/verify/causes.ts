@@ -41,6 +41,10 @@ function limitOfText(written: string, stored: Stored, type: string): string | un
   }
   if (type.startsWith('double') && Number(written) === Number(stored)) return `${type} keeps about 16 digits`;
   if (typeof stored !== 'string') return undefined;
+  if (type === 'money' && /^-?[\d.]+$/.test(written)) {
+    const scale = /[.,](\d+)\D*$/.exec(stored)?.[1].length ?? 0;
+    if (mostDecimalsIn(written) > scale) return `money keeps ${counted(scale, 'decimal place')}`;
+  }
   if (/^(enum|set)\(/.test(type) && written.split(',').some((item) => !type.includes(`'${item.toLowerCase()}'`))) {
     return `the ${type.split('(')[0]} lacks such a member`;
   }

@@ -8,6 +8,8 @@ export interface Difference {
   /** Such as `payment.paid_at`, or only the table if whole rows differ. */
   readonly place: string;
   readonly cause: string;
+  /** Whether the column or the connection is known not to hold the value. */
+  readonly isByLimit: boolean;
   /** Whether a trigger may have done it, and nothing else is known to. */
   readonly isByTrigger: boolean;
   readonly first: RestoreRow;
@@ -32,7 +34,7 @@ export class Differences {
     const table = described.find(({ columnsByName }) => columnsByName.has(column.toLowerCase())) ?? described[0];
     const event = row.fate === 'insert' ? 'insert' : 'update';
     const trigger = limit ? undefined : this.#suspectFor(table, event, column);
-    this.#add(`${table.spelling.name}.${column}`, limit ?? effect, trigger, row);
+    this.#add(`${table.spelling.name}.${column}`, limit ?? effect, trigger, row, Boolean(limit));
   }
 
   addRepeatedRow(row: RestoreRow): void {
@@ -44,10 +46,17 @@ export class Differences {
     this.#add(table.spelling.name, effect, this.#suspectFor(table, 'insert', ''), holder);
   }
 
-  #add(place: string, effect: string, trigger: Trigger | undefined, first: RestoreRow): void {
+  #add(place: string, effect: string, trigger: Trigger | undefined, first: RestoreRow, isByLimit = false): void {
     const cause = trigger ? `${effect}, probably by the trigger ${trigger.spelling.name}` : effect;
     const key = `${place}\0${cause}`;
-    const difference = this.#byCause.get(key) ?? { place, cause, isByTrigger: Boolean(trigger), first, count: 0 };
+    const difference = this.#byCause.get(key) ?? {
+      place,
+      cause,
+      isByLimit,
+      isByTrigger: Boolean(trigger),
+      first,
+      count: 0,
+    };
     difference.count++;
     this.#byCause.set(key, difference);
   }

@@ -65,6 +65,11 @@ function cureForTriggers({ sql }: RestoreRows): string {
     : 'Pass triggers: false';
 }
 
+function cureOf({ isByLimit, isByTrigger }: Difference, rows: RestoreRows): string {
+  if (isByTrigger) return cureForTriggers(rows);
+  return isByLimit ? 'Widen those columns' : 'Look for a trigger, a rule or a column type that makes such a change';
+}
+
 function warningOf(difference: Difference, rows: RestoreRows): string {
   const { place, count, isByTrigger } = difference;
   const cure = isByTrigger ? ` ${cureForTriggers(rows)}, to keep the dump's values.` : '';
@@ -78,7 +83,7 @@ function mismatchOf(differences: readonly Difference[], rows: RestoreRows): Dump
     const count = counted(difference.count, 'row').padStart(12);
     return `  ${difference.place.padEnd(widest)} ${count}   ${describe(difference, rows)}`;
   });
-  const cures = differences.map(({ isByTrigger }) => (isByTrigger ? cureForTriggers(rows) : 'Widen those columns'));
+  const cures = differences.map((difference) => cureOf(difference, rows));
   const outcome = rows.writtenTables().every(({ isTransactional }) => isTransactional)
     ? 'Nothing was restored'
     : 'The restore failed';
