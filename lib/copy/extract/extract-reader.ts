@@ -17,6 +17,7 @@ import { TablesByClass } from '../orm/tables-by-class';
 import { RowReader } from '../row-reader';
 import { captureEntities } from './capture-rows';
 import { findInexact } from './inexact';
+import { LostValues } from './lost-values';
 import type { Picked, PickedLink, PickedRows } from './picked';
 import { refuseClassless, refuseMissing, refuseRoundedKeys } from './unusable-keys';
 
@@ -29,6 +30,7 @@ const ROWS_AT_ONCE = 2500;
  */
 export class ExtractReader {
   readonly tables: TablesByClass;
+  readonly lost = new LostValues();
   readonly #sql: Sql;
   readonly #shared: RowReader | undefined;
   #done = 0;
@@ -132,7 +134,7 @@ export class ExtractReader {
       const [{ plan, address }] = group;
       await this.tables.catalog.load(tablesAround([plan.meta], address.schema));
       const holders = group.map((row) => fresh.get(row)!);
-      await findInexact(this.tables.of(plan.meta, address.schema), group, holders);
+      await findInexact(this.tables.of(plan.meta, address.schema), group, holders, this.lost);
     }
     if (this.call.isMasked || rows.length === 0) return;
     const rowOf = (related: Entity): Picked => this.rows.at(addressOf(related, naming.catalog), rows[0].from);

@@ -105,7 +105,7 @@ function inOneSession<T>(em: EntityManager, isJob: boolean, work: (em: EntityMan
 async function read(start: Start, reader: ExtractReader, masking: Masking | undefined): Promise<Reading> {
   const { root, branches } = await start.pick(reader);
   for (const branch of branches) await new Selection(reader, branch).gather();
-  const warnings = [...(await settleInheritedRows(reader)), ...(start.prove?.() ?? [])];
+  const warnings = [...(await settleInheritedRows(reader)), ...(start.prove?.() ?? []), ...reader.lost.warnings];
   for (const row of reader.rows.loaded()) noteSpellings(row);
   await masking?.prepare(reader);
 

@@ -5,24 +5,28 @@ import { describeAddress } from '../addresses';
 import type { EntityTables } from '../orm/entity-tables';
 import { isInstant, roundedNumbersIn, type Stored } from '../orm/stored-values';
 import { doubtsIn, isJson, isOddText } from './doubts';
+import type { LostValues } from './lost-values';
 import type { Picked } from './picked';
 import { mayBeRespelt } from './spellings';
 
 /**
  * Finds the columns that would not get their stored values back from their properties, and notes those values in the
  * rows. Drivers and types lose much: the digits of a large number, the 2 in a boolean, the spelling of a date.
- * `holders` has the entity of each row.
+ * `holders` has the entity of each row. What no note can carry goes to `lost`.
  */
 export async function findInexact(
   tables: EntityTables,
   rows: readonly Picked[],
   holders: readonly object[],
+  lost: LostValues,
 ): Promise<void> {
   const { sql, meta, payloads } = tables;
   if (!sql.dialect) return;
+  await lost.checkUnseenColumns(tables, rows);
   const doubtful = rows
     .map((row, index) => ({
       row,
+      holder: holders[index],
       doubts: doubtsIn(row.plan, holders[index], tables),
       links: row.links.filter((link) => mayBeRespelt(link, tables)),
     }))
@@ -35,7 +39,7 @@ export async function findInexact(
   const asBytes = doubtful.some(({ doubts }) => doubts.some(({ value }) => isOddText(value)));
   const found = await tables.readStored(keys, columns, { asBytes });
 
-  for (const [index, { row, doubts, links }] of doubtful.entries()) {
+  for (const [index, { row, holder, doubts, links }] of doubtful.entries()) {
     const [values] = found[index];
     if (!values) {
       const message = `The row ${describeAddress(row.address)} was read, but is not found again by its key. If it has just been deleted, extract in a transaction.`;
@@ -51,6 +55,7 @@ export async function findInexact(
       if (field.role === 'embedded') {
         refuseRounding(stored, `${row.plan.name}.${payloads.pathOf(prop.name).join('.')}`);
         if (value === null && typeof stored === 'string' && stored.trim() === 'null') noteJsonNull(row, prop.name);
+        else lost.checkEmbeddable(tables, holder, prop, stored);
       } else if (isInstant(stored) || (!field.primary && !survives(tables, prop, value, stored))) {
         row.exact ??= new Map();
         row.exact.set(prop.name, stored);
