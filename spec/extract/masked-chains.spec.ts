@@ -1,8 +1,10 @@
 import { expect } from 'chai';
+import { DumpService } from '../../lib';
 import { useTables } from '../restore/tables';
 import { refusal } from '../support/failure';
 import { isAtLeast, onAllDatabases } from '../support/orm';
 import { embeddable, embedded, entity, manyToOne, text } from '../support/schemas';
+import { useTemporaryOrms } from '../support/temporary';
 
 onAllDatabases('A mask, along foreign keys that only the database knows', (database) => {
   const key = () => ({ type: 'string', primary: true });
@@ -25,6 +27,7 @@ onAllDatabases('A mask, along foreign keys that only the database knows', (datab
       Card,
       Payslip: entity('Payslip', { code: key() }),
       Desk: entity('Desk', { clerk: manyToOne(() => Clerk), sign: { ...text } }),
+      Locker: entity('Locker', { holder: { ...text } }),
       Pass: entity('Pass', { holder: { ...text } }),
       Visit: entity('Visit', { holder: { ...text } }),
       Mail: entity('Mail', { email: { ...text } }),
@@ -41,6 +44,8 @@ onAllDatabases('A mask, along foreign keys that only the database knows', (datab
     `create table pass (id serial, note text, holder varchar(30) unique, ${to('holder', 'person (code)')})`,
     `create table visit (id serial, note text, holder varchar(30), ${to('holder', 'pass (holder)')})`,
     `create table mail (id serial, note text, email varchar(30), ${to('email', 'person (email)')})`,
+    `create table unmapped (code varchar(30) primary key, ${to('code', 'person (code)')})`,
+    `create table locker (id serial, note text, holder varchar(30), ${to('holder', 'unmapped (code)')})`,
     'create table photo (id serial, note text, email varchar(30))',
     `create table page (id serial, note text, card ${CARDS[database]})`,
     'create table account (id bigint primary key, note text)',
@@ -52,6 +57,8 @@ onAllDatabases('A mask, along foreign keys that only the database knows', (datab
       "clerk values ('secret', null)",
       "payslip values ('secret', null)",
       "desk (id, clerk_code) values (1, 'secret')",
+      "unmapped values ('secret')",
+      "locker values (1, null, 'secret')",
       "pass values (1, null, 'secret')",
       "visit values (1, null, 'secret')",
       "mail values (1, null, 'ada@hidden')",
@@ -96,6 +103,10 @@ onAllDatabases('A mask, along foreign keys that only the database knows', (datab
     );
   });
 
+  it('refuses a chain through a table that has no class', async () => {
+    await refusal('INVALID_OPTIONS', () => extract(['Locker', 'Person'], CODES), /^Locker\.holder: .*has no class/);
+  });
+
   it('refuses to keep a copy of a masked column that is no primary key, and takes one that is masked alike', async () => {
     for (const names of [['Mail'], ['Mail', 'Person']]) {
       await refusal('INVALID_OPTIONS', () => extract(names, EMAILS), /^Mail\.email: .*email of a Person/);
@@ -124,5 +135,28 @@ onAllDatabases('A mask, along foreign keys that only the database knows', (datab
     expect(JSON.stringify(dump)).not.to.contain('hidden');
     await copied(dump, 'select id from page');
     expect((await db.all(db.Page))[0].card.name).to.equal('fake');
+  });
+});
+
+describe('A mask, along relations', () => {
+  const open = useTemporaryOrms();
+
+  it("follows a subclass's key through a key that is a relation to its base", async () => {
+    const columns = { code: { type: 'string', primary: true }, kind: { type: 'string' } };
+    const Person = entity(class Person {}, columns, { discriminatorColumn: 'kind' });
+    const Clerk = entity(class Clerk extends Person.meta.class {}, {}, { extends: Person });
+    const Profile = entity('Profile', { person: manyToOne(() => Person, { primary: true }) });
+    const Photo = entity('Photo', { profile: manyToOne(() => Profile, { mapToPk: true }) });
+    const db = await open([Person, Clerk, Profile, Photo], { keepData: true });
+    // These have no foreign keys, so only the mapping tells what refers to what.
+    await db.execute('create table person (code text primary key, note text, kind text)');
+    await db.execute('create table profile (person_code text primary key, note text)');
+    await db.execute('create table photo (id integer primary key, note text, profile_person_code text)');
+    await db.execute("insert into person (code, kind) values ('secret', 'clerk')");
+    await db.execute("insert into profile (person_code) values ('secret')");
+    await db.execute("insert into photo (id, profile_person_code) values (1, 'secret')");
+    const mask = { Clerk: { code: () => 'fake', '*': 'keep' }, '*': 'keep' };
+    const dump = await new DumpService(db.orm).extract(await db.fork().find(Photo, {}), { mask });
+    expect(JSON.stringify(dump)).to.contain('fake').but.not.contain('secret');
   });
 });

@@ -32,9 +32,10 @@ export class MaskedKeys {
     private readonly masked: MaskedColumns,
   ) {
     for (const row of rows) {
-      for (const { holder, field, relation, top, target } of row.links.filter((link) => masked.hasTargetOf(link))) {
+      for (const link of row.links) {
+        const { holder, field, relation, top, target } = link;
         const { real } = target;
-        if (real.state !== 'loaded') {
+        if (real.state !== 'loaded' && masked.hasTargetOf(link)) {
           const message = `This refers to an excluded ${real.plan.name}, whose key has a mask rule. Give it the rule null, or extract that class too.`;
           throw invalidOptions(message, `${row.plan.name}.${top.name}`);
         }
@@ -104,7 +105,7 @@ export class MaskedKeys {
   }
 
   #tablesOf({ plan, address }: Picked): EntityTables {
-    return this.masked.tables.of(plan.meta, address.schema);
+    return this.masked.graph.tables.of(plan.meta, address.schema);
   }
 
   /** Adds the foreign keys that only the database knows of, since their columns are mapped as plain values. */
@@ -112,12 +113,11 @@ export class MaskedKeys {
     const { masked } = this;
     const tables = this.#tablesOf(group[0]);
     for (const key of tables.described.flatMap(({ foreignKeys }) => foreignKeys)) {
-      const parents = masked.parentsOf(key, tables.schema);
       const isOfParent = ([first]: readonly Picked[]): boolean =>
-        masked.parentsOf(key, first.address.schema).some(({ plan }) => plan === first.plan);
+        masked.graph.parentsOf(key, first.address.schema).some(({ plan }) => plan === first.plan);
       for (const [index, parentColumn] of key.parentColumns.entries()) {
-        const parent = parents.find((place) => masked.has(place, parentColumn));
-        if (!parent) continue;
+        if (!masked.isReferredBy(key, key.columns[index], tables.schema)) continue;
+        const [parent] = masked.graph.parentsOf(key, tables.schema);
         const known = new KeyTargets(key, tables, groups.filter(isOfParent).flat());
         for (const row of group) {
           const target = known.of(row);
@@ -128,7 +128,7 @@ export class MaskedKeys {
             const valueOf = (): unknown => inTypeOf(value, columnIn(target.plan, target.entity!, parentColumn)!.value);
             addTo(this.#references, row, { holder, field, target, valueOf });
           } else if (!masked.rules.replaces(row.plan, top === field ? field.name : `${top.name}.${field.name}`)) {
-            throw invalidOptions(lacksTarget(parent.plan, parentColumn), `${row.plan.name}.${top.name}`);
+            throw invalidOptions(lacksTarget(parent?.plan, parentColumn), `${row.plan.name}.${top.name}`);
           }
         }
       }
@@ -137,7 +137,11 @@ export class MaskedKeys {
 }
 
 /** A column that is no primary key has been masked by now, so a reference with its real value finds no row. */
-function lacksTarget({ name, primary }: Plan, column: string): string {
+function lacksTarget(parent: Plan | undefined, column: string): string {
+  if (!parent) {
+    return 'This refers to a masked column, through a table that has no class. Map that table, or give this a rule.';
+  }
+  const { name, primary } = parent;
   const isKey = primary.some(({ prop }) => prop.fieldNames.some((own) => own.toLowerCase() === column));
   return isKey
     ? `This holds the key of a ${name} that is not in the extract, and that key has a mask rule. Extract those rows too, or give this a rule.`

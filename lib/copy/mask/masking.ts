@@ -13,6 +13,7 @@ import { setField } from '../orm/set-field';
 import { cellsOf, columnsOf, saveCell, type SavedCell } from './columns';
 import { checkUnique } from './fitness';
 import { runFunctionMask } from './function-mask';
+import { KeyGraph } from './key-graph';
 import { checkSearchVectors, dropGeneratedColumns } from './leftovers';
 import { MaskedColumns } from './masked-columns';
 import { MaskedKeys } from './masked-keys';
@@ -42,10 +43,11 @@ export class Masking {
   /** Asks the database for its foreign keys, so that `apply` needs no query and can run after the transaction. */
   async prepare({ rows, tables }: ExtractReader): Promise<void> {
     if (!this.#rules) return;
-    this.#masked = new MaskedColumns(this.#rules, tables, this.settings.naming.catalog);
-    for (const schema of new Set([...rows.loaded()].map(({ address }) => address.schema))) {
-      await this.#masked.load(schema);
+    const graph = new KeyGraph(tables, this.settings.naming.catalog);
+    for (const group of groupsOf(rows.loaded(), ({ address }) => address.schema)) {
+      await graph.load([...new Set(group.map(({ plan }) => plan))], group[0].address.schema);
     }
+    this.#masked = new MaskedColumns(this.#rules, graph);
   }
 
   /** Masks all rows, and returns those that the roots still lead to, with their values. No query may come after it. */
