@@ -116,7 +116,7 @@ export class CurrentRows {
   async #readHeldLazies({ nodes }: CheckedGraph): Promise<boolean> {
     const laziesOf = (node: CheckedNode): string[] => {
       const lacking = node.plan.besideKey.filter(
-        ({ lazy, role, index }) => lazy && role === 'value' && node.values[index] === undefined,
+        ({ lazy, role, index }) => lazy && role !== 'one' && node.values[index] === undefined,
       );
       const held = node.state === 'loaded' && lacking.length > 0 ? this.fork.held(node) : undefined;
       return held

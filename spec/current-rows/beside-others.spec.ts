@@ -2,6 +2,7 @@ import { wrap } from '@mikro-orm/core';
 import { expect } from 'chai';
 import { Dumpable, DumpService } from '../../lib';
 import { failureOf, refusal } from '../support/failure';
+import { isAtLeast } from '../support/orm';
 import { needsPostgres } from '../support/postgres';
 import { embeddable, embedded, entity, manyToOne, oneToMany, oneToOne, text } from '../support/schemas';
 import { useTemporaryOrms } from '../support/temporary';
@@ -67,11 +68,22 @@ describe('Current rows', () => {
       expect(await secretAfterFlush(em, user)).to.equal('#new');
     });
 
-    it('leave that column alone if the fork has edited the row', async () => {
-      const { em, user, job } = await held();
+    for (const [name, secret] of Object.entries({ title: 'new', secret: 'mine' })) {
+      it(`have the hooks run around the fork's edit of the ${name}`, async () => {
+        const { em, user, job } = await held();
+        user[name] = 'mine';
+        expect(await dumps.load(job, { em })).to.include({ secret, isBanned: true, [name]: 'mine' });
+        expect(await secretAfterFlush(em, user)).to.equal(`#${secret}`);
+      });
+    }
+
+    it("conflict with a draft's edit of that column, though the fork has edited another", async () => {
+      const { em, user } = await held();
+      await db.execute("update user set secret = '#old'");
+      const draft = await draftOf('User', (own) => Object.assign(own, { secret: 'draft' }));
+      await db.execute("update user set secret = '#new'");
       user.title = 'mine';
-      expect(await dumps.load(job, { em })).to.include({ secret: 'old', note: 'banned', title: 'mine' });
-      expect(await secretAfterFlush(em, user)).to.equal('#old');
+      await refusal('EDIT_CONFLICT', () => submit(draft, em), /User.secret/);
     });
 
     it('leave that column alone if it is excluded', async () => {
@@ -143,6 +155,19 @@ describe('Current rows', () => {
       expect(conflicts[0]).to.include({ property: 'cart', theirs: 2 });
     });
 
+    // Version 6.4 shows such a relation as null only if it is not populated.
+    if (isAtLeast('6.6')) {
+      each('take the move of a line whose cart was hidden before the draft began', async (fork) => {
+        await startSoftCart();
+        await hideCart(1);
+        await submit(
+          await draftOf('Line', (line, em) => Object.assign(line, { cart: em.getReference('Cart', 3) })),
+          fork(),
+        );
+        expect(await rowsOf('select cart_id from line')).to.eql([[3]]);
+      });
+    }
+
     each('take the move of a line out of a cart that has since been hidden', async (fork) => {
       await startSoftCart();
       const draft = await draftOf('Line', (line, em) => Object.assign(line, { cart: em.getReference('Cart', 3) }));
@@ -166,6 +191,16 @@ describe('Current rows', () => {
     await db.execute('update user set card_id = 1 where id = 2');
     await submit(draft, fork());
     expect(await rowsOf('select card_id from user order by id')).to.eql([[null], [1]]);
+  });
+
+  each('take the clearing of a mapToPk relation whose target has since been hidden', async (fork) => {
+    const Cart = entity('Cart', {}, { filters: { alive: { name: 'alive', cond: { note: null }, default: true } } });
+    const Line = entity('Line', { cart: manyToOne(() => Cart, { nullable: true, mapToPk: true }) });
+    await start([Cart, Line], ['insert into cart (id) values (1)', 'insert into line (id, cart_id) values (1, 1)']);
+    const draft = await draftOf(Line, (line) => Object.assign(line, { cart: null }));
+    await db.execute("update cart set note = 'deleted'");
+    await submit(draft, fork());
+    expect(await rowsOf('select cart_id from line')).to.eql([[null]]);
   });
 
   each('conflict with an edit of a null under forceUndefined', async (fork) => {

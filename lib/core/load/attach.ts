@@ -41,18 +41,22 @@ export class Attachment {
       const held = node.entity;
       if (!held) this.#fresh.push(node);
       else if ((found && node.state === 'bare') || !canTake(held, node)) this.#merges.set(held, this.#merges.get(held));
-      else this.#merges.set(held, new Merge(node, mode));
+      else this.#merges.set(held, new Merge(node, mode, fork.em));
     }
     this.#unread = links.filter(
       ({ node, field }) => !node.entity || !isLoadedUnder(stateOf(node.entity), field.loadedKeys),
     );
   }
 
-  /** The nodes whose entities this load makes, initializes or reads anew. */
+  /** The nodes whose entities this load makes or initializes. */
   get arrivals(): CheckedNode[] {
     if (this.#merges.size === 0) return this.#fresh;
-    const merges = [...this.#merges.values()].filter((merge) => merge && (merge.initializes || merge.rereads));
-    return this.#fresh.concat(merges.map((merge) => merge!.node));
+    return this.#fresh.concat([...this.#merges.values()].flatMap((merge) => (merge?.initializes ? merge.node : [])));
+  }
+
+  /** The nodes whose entities were loaded before, and get their rows anew. */
+  get rereads(): CheckedNode[] {
+    return [...this.#merges.values()].flatMap((merge) => (merge?.rereads ? merge.node : []));
   }
 
   /** The instances that this load has made. */
@@ -62,6 +66,10 @@ export class Attachment {
 
   checkVersions(): void {
     for (const merge of this.#merges.values()) merge?.checkVersion();
+  }
+
+  putEditsBack(): void {
+    for (const merge of this.#merges.values()) merge?.putEditsBack();
   }
 
   run(): void {

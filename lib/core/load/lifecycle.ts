@@ -32,18 +32,24 @@ function attach(attachment: Attachment, em: EntityManager): void {
 }
 
 function* attachAndFire(attachment: Attachment, em: EntityManager, sync: boolean): Steps<void> {
-  const { arrivals } = attachment;
+  const { arrivals, rereads } = attachment;
   const { orders } = attachment.graph;
-  const loaded = listening(arrivals, em, 'onLoad').filter((node) => node.state === 'loaded' && wasSaved(node));
+  const loaded = listening([...arrivals, ...rereads], em, 'onLoad').filter(
+    (node) => node.state === 'loaded' && wasSaved(node),
+  );
   if (sync && loaded.length > 0) {
     const message = 'This class has onLoad listeners, which a synchronous load cannot await. Use the async load.';
     throw invalidOptions(message, loaded[0].plan.name);
   }
   attach(attachment, em);
 
-  const initialized = listening(arrivals, em, 'onInit');
-  for (const { entity, plan } of inTurn(initialized, orders.onInit)) fireOnInit(em, entity!, plan.meta);
-  if (loaded.length > 0) yield* wait(fireOnLoad(em, entitiesOf(inTurn(loaded, orders.onLoad))));
+  try {
+    const initialized = listening(arrivals, em, 'onInit');
+    for (const { entity, plan } of inTurn(initialized, orders.onInit)) fireOnInit(em, entity!, plan.meta);
+    if (loaded.length > 0) yield* wait(fireOnLoad(em, entitiesOf(inTurn(loaded, orders.onLoad))));
+  } finally {
+    attachment.putEditsBack();
+  }
 }
 
 /** Listeners see the database's values, and if one throws, no unsaved work has entered the fork. */

@@ -2,9 +2,9 @@ import type { EntityManager } from '@mikro-orm/core';
 import { type CheckedNode, Embedded, type Members } from '../model/graph';
 import { isEditedMembers } from '../model/links';
 import { createUnloaded, isCollection } from '../orm/entity/collections';
-import { initialize } from '../orm/entity/instances';
+import { hasListeners, initialize } from '../orm/entity/instances';
 import { isCounted } from '../orm/entity/marks';
-import { isLoadedNull, lacks, putField, readField } from '../orm/entity/properties';
+import { isLoadedNull, lacks, putField, readField, wrapField } from '../orm/entity/properties';
 import { markEdited, touches } from '../orm/entity/snapshots';
 import { type Entity, isInitialized, isLoadedUnder, type Snapshot, stateOf } from '../orm/entity/state';
 import { editsOf, forgetLoadEffects, pathsOfLoadEffects } from '../orm/hooks/load-effects';
@@ -27,7 +27,7 @@ export class Merge {
   readonly written = new Map<Field, unknown>();
   /** Whether this load turns a reference into a loaded entity. */
   readonly initializes: boolean;
-  /** Whether a loaded entity gets its whole row anew, so that its listeners must run again, as in `em.refresh`. */
+  /** Whether a loaded entity gets its whole row anew, so that `onLoad` must fire again, as in `em.refresh`. */
   readonly rereads: boolean;
   /** Whether any of the entity's row is now the dump's. */
   tookColumns = false;
@@ -40,12 +40,15 @@ export class Merge {
   readonly #forkEdits: Snapshot | undefined;
   /** By their names among the loaded properties, the fields that stay as they are besides the edited ones. */
   readonly #kept: readonly string[];
+  /** The fork's edits of columns, which listeners must not take for the database's values. */
+  readonly #setAside: { holder: object; field: Field; value: unknown }[] = [];
   /** The snapshot keys to declare saved, once every entity has its values. */
   readonly #settled: string[] = [];
 
   constructor(
     readonly node: CheckedNode,
     private readonly mode: MergeMode,
+    em: EntityManager,
   ) {
     const refresh = mode === 'refresh';
     const entity = node.entity!;
@@ -57,8 +60,8 @@ export class Merge {
     this.#overwrites = loaded && (refresh || mode === 'update' || this.initializes);
     this.#forkEdits = refresh && loaded ? undefined : editsOf(entity, state, node.plan);
     const updates = mode === 'update' && loaded && !this.initializes;
-    this.rereads = updates && !this.#forkEdits && replacesLoadEffects(node);
-    this.#kept = updates && !this.rereads ? keptIn(node, this.#forkEdits) : NONE;
+    this.rereads = updates && hasListeners(em, 'onLoad', node.plan.meta) && replacesLoadEffects(node);
+    this.#kept = updates ? keptIn(node, this.#forkEdits, this.rereads) : NONE;
   }
 
   /** Whether the fork has given the entity a new owner, which the dump's orphan removal must not undo. */
@@ -108,7 +111,11 @@ export class Merge {
       }
       return;
     }
-    if (touches(this.#forkEdits, field) || this.#kept.includes(field.loadedKeys[0])) return;
+    if (this.#kept.includes(field.loadedKeys[0])) return;
+    if (touches(this.#forkEdits, field)) {
+      if (!this.rereads || field.role === 'one') return;
+      this.#setAside.push({ holder, field, value: held });
+    }
     const absent = held === undefined && !isLoadedNull(entity, field);
     const isNewer = this.mode === 'refresh' || this.mode === 'update';
     const takes = this.#overwrites ? field.inRow || absent || isNewer : absent;
@@ -119,6 +126,14 @@ export class Merge {
     this.tookColumns ||= field.inRow;
     if (takes) this.#settled.push(...field.snapshotKeys, ...field.loadedKeys);
     if (field.role === 'one' && holder === entity) this.written.set(field, held);
+  }
+
+  /** For when the listeners have run. */
+  putEditsBack(): void {
+    for (const { holder, field, value } of this.#setAside) {
+      putField(holder, field, field.wrapped ? wrapField(holder, field, value) : value);
+      markEdited(stateOf(this.#entity));
+    }
   }
 
   settle(): void {
@@ -164,11 +179,11 @@ function replacesLoadEffects({ entity, plan, values }: CheckedNode): boolean {
 }
 
 /**
- * Where listeners can't run again, as over an edit that they would take for the database's value, what they have written
- * stays. And an edit was made to one version of its row, so that lock stays too.
+ * An edit was made to one version of its row, so that lock stays. And where listeners can't run again, what they have
+ * written stays.
  */
-function keptIn({ entity, plan }: CheckedNode, edits: Snapshot | undefined): string[] {
-  const written = pathsOfLoadEffects(entity!).map((path) => path.at(-1)!);
+function keptIn({ entity, plan }: CheckedNode, edits: Snapshot | undefined, rereads: boolean): string[] {
   const locks = edits ? plan.fields.filter(({ prop }) => prop.version === true || prop.concurrencyCheck === true) : [];
-  return [...written, ...locks].map(({ loadedKeys }) => loadedKeys[0]);
+  const written = rereads ? [] : pathsOfLoadEffects(entity!).map((path) => path.at(-1)!);
+  return [...locks, ...written].map(({ loadedKeys }) => loadedKeys[0]);
 }

@@ -2,7 +2,6 @@ import { Fork, whereOf } from '../../core/load/fork';
 import type { LoadSettings } from '../../core/load/pipeline';
 import type { CheckedGraph, CheckedNode } from '../../core/model/graph';
 import { readField } from '../../core/orm/entity/properties';
-import { touches } from '../../core/orm/entity/snapshots';
 import { findRows } from '../../core/orm/manager/queries';
 import { sideForkOf } from '../../core/orm/manager/side-fork';
 import type { Field } from '../../core/orm/metadata/fields';
@@ -18,9 +17,12 @@ export async function revealForeignKeys(graph: CheckedGraph, rows: CurrentRows, 
   const doubtsOf = (node: CheckedNode): Field[] => {
     const entity = rows.entityOf(node);
     if (!entity || !node.id || !(node.was ?? node.orphan)) return [];
-    return node.plan.relations.filter((field) => {
-      const isCompared = touches(node.was, field) || (node.orphan && field.inverse !== undefined);
-      return isCompared && field.role === 'one' && field.inRow && readField(entity, field) == null;
+    return node.plan.besideKey.filter((field) => {
+      // An edit that began at null may have begun at this very target, hidden then as now.
+      const hadTarget = field.snapshotKeys.some((key) => node.was?.[key] != null);
+      const isCompared = hadTarget || (node.orphan && field.inverse !== undefined);
+      const isForeignKey = field.inRow && field.role !== 'embedded' && field.prop.targetMeta !== undefined;
+      return isCompared && isForeignKey && readField(entity, field) == null;
     });
   };
   const doubtful = graph.nodes.filter((node) => doubtsOf(node).length > 0);

@@ -9,13 +9,17 @@ import type { Field } from '../../core/orm/metadata/fields';
 export function copyForeignKey(from: Entity, to: Entity, field: Field, em: EntityManager): void {
   const target = readField(from, field);
   const saved = snapshotOf(stateOf(to));
-  if (!isEntity(target) || !saved || field.snapshotKeys.some((key) => saved[key] != null)) return;
-  const state = stateOf(target);
-  // A reference by a target key may have no primary key.
-  if (flatKeyOf(target).some((part) => part == null)) return;
-  const reference = em.getReference(target.constructor as never, state.getPrimaryKey() as never, {
-    schema: state.__schema,
-  });
-  putField(to, field, field.wrapped ? wrapField(to, field, reference) : reference);
+  if (target == null || !saved || field.snapshotKeys.some((key) => saved[key] != null)) return;
+  // With `mapToPk` it is the key itself.
+  const own = isEntity(target) ? referenceTo(target, em) : target;
+  if (own === undefined) return;
+  putField(to, field, field.wrapped ? wrapField(to, field, own) : own);
   for (const key of field.snapshotKeys) saved[key] = snapshotOf(stateOf(from))![key];
+}
+
+/** `undefined` for a reference by a target key, which may have no primary key. */
+function referenceTo(target: Entity, em: EntityManager): unknown {
+  if (flatKeyOf(target).some((part) => part == null)) return undefined;
+  const state = stateOf(target);
+  return em.getReference(target.constructor as never, state.getPrimaryKey() as never, { schema: state.__schema });
 }
