@@ -21,13 +21,18 @@ export function settleOptions(config: Configuration): void {
   }
 }
 
+/** What `Dumpable` excludes on an embeddable, or on anything that it extends. */
+export function exclusionsOfEmbeddable(meta: EntityMetadata): string[] {
+  return [meta, ...schemasExtendedBy(meta, new Map())].flatMap(exclusionsOfSchema);
+}
+
 /** What `Dumpable` excludes on a class and on its bases. */
 function exclusionsOn(target: object): string[] {
   return [target, ...basesOf(target)].flatMap((level) => ownOptionsOf(level, undefined)?.exclude ?? []);
 }
 
 /** What it excludes on a schema, on that one's class if it has one, and on the bases of that. */
-export function exclusionsOfSchema(meta: EntityMetadata): string[] {
+function exclusionsOfSchema(meta: EntityMetadata): string[] {
   return [...(ownOptionsOf(meta.class, meta)?.exclude ?? []), ...(meta.class ? exclusionsOn(meta.class) : [])];
 }
 
@@ -49,10 +54,10 @@ function schemasExtendedBy(meta: EntityMetadata, byName: ReadonlyMap<string, Ent
   return chain;
 }
 
-/** The metadata of a schema, or of the schema of a class. */
+/** The metadata of a schema or of its class. A decorated class gets as much of one as tells its options. */
 function schemaMetaOf(type: unknown): EntityMetadata | undefined {
-  const schema = typeof type === 'function' ? EntitySchema.REGISTRY.get(type as never) : type;
-  return (schema as EntitySchema | undefined)?.meta;
+  if (typeof type !== 'function') return (type as EntitySchema | undefined)?.meta;
+  return EntitySchema.REGISTRY.get(type as never)?.meta ?? ({ className: type.name, class: type } as EntityMetadata);
 }
 
 /** Exclusions add up, so that a subclass can't reveal what its base hides. A name belongs to one class. */

@@ -139,6 +139,15 @@ describe('@Dumpable', () => {
     expect(new DumpService(db.orm).pack(await saved(db, Visa, { secret: 'hush' }))).not.to.contain('hush');
   });
 
+  it('refuses an embeddable that extends one with an exclusion', async () => {
+    const Secrets = Dumpable({ exclude: ['secret'] })(embeddable(class Secrets {}, columns(), { abstract: true }));
+    const Login = embeddable(class Login {}, {}, { extends: Secrets });
+    const User = entity('User', { login: embedded(() => Login) });
+    const db = await open([Secrets, Login, User]);
+    const user = await saved(db, User, { login: { secret: 'hush' } });
+    await refusal('INVALID_OPTIONS', () => new DumpService(db.orm).pack(user), /embeddable takes no "exclude"/);
+  });
+
   it('excludes after discovery in a schema that has no class', async () => {
     const User = entity('User', columns());
     const db = await open([User]);

@@ -1,5 +1,5 @@
 import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
-import { exclusionsOfSchema } from '../../../decorators/inheritance';
+import { exclusionsOfEmbeddable } from '../../../decorators/inheritance';
 import { optionsOf } from '../../../decorators/metadata';
 
 /**
@@ -31,6 +31,6 @@ export function excludedPivotsOf(meta: EntityMetadata): { table: string; columns
 function embedsExcluded({ targetMeta }: EntityProperty): boolean {
   if (!targetMeta?.embeddable) return false;
   return [targetMeta, ...(targetMeta.polymorphs ?? [])].some(
-    (variant) => exclusionsOfSchema(variant).length > 0 || variant.props.some(embedsExcluded),
+    (variant) => exclusionsOfEmbeddable(variant).length > 0 || variant.props.some(embedsExcluded),
   );
 }

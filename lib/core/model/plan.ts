@@ -1,5 +1,5 @@
 import type { Configuration, EntityMetadata, EntityProperty } from '@mikro-orm/core';
-import { exclusionsOfSchema } from '../../../decorators/inheritance';
+import { exclusionsOfEmbeddable } from '../../../decorators/inheritance';
 import { optionsOf } from '../../../decorators/metadata';
 import { invalidOptions, quote } from '../errors';
 import { type FieldWriter, fieldWriterOf } from '../orm/entity/field-writer';
@@ -154,7 +154,7 @@ function checkedExclusions(meta: EntityMetadata): readonly string[] {
 /** `exclude` works on an entity's own properties. On an embeddable it would do nothing, and let a secret out. */
 export function excludedInEmbeddables({ embeddables }: Shape): string | undefined {
   for (const variant of embeddables.flatMap(({ variants }) => variants)) {
-    const name = exclusionsOfSchema(variant.meta).find((name) => variant.byName.has(name));
+    const name = exclusionsOfEmbeddable(variant.meta).find((name) => variant.byName.has(name));
     const path = name === undefined ? excludedInEmbeddables(variant) : `${variant.meta.className}.${name}`;
     if (path) return path;
   }
