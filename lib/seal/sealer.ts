@@ -77,9 +77,9 @@ async function decrypt(token: string, secrets: readonly KeyObject[], purpose: st
 }
 
 function invalidSeal(fault: string, reason: DumpError['reason'] = 'invalid'): DumpError {
-  return new DumpError(
-    'INVALID_SEAL',
-    `The token ${fault}. Pass what seal() returned, unchanged and in time, with the same purpose.`,
-    { reason },
-  );
+  const cure =
+    reason === 'expired'
+      ? 'Seal a new one, with a longer ttl if it needs more time.'
+      : 'Pass what seal() returned, unchanged and in time, with the same purpose.';
+  return new DumpError('INVALID_SEAL', `The token ${fault}. ${cure}`, { reason });
 }

@@ -1,3 +1,4 @@
+import { optionsOf } from '../../../decorators/metadata';
 import { DumpError, invalidDump } from '../../core/errors';
 import { jsonTextsIn } from '../orm/json-text';
 import { touches } from '../../core/orm/entity/snapshots';
@@ -32,8 +33,16 @@ export async function refuseJsonText(rows: RestoreRows): Promise<void> {
 }
 
 export function checkComplete(rows: RestoreRows, row: RestoreRow, payload: Payload): void {
-  const prop = row.tables.payloads.lacking(payload).find(({ name }) => !row.tables.columnOf(name)?.isGenerated);
+  const { payloads, meta } = row.tables;
+  const prop = payloads.lacking(payload).find(({ name, primary }) => {
+    const column = row.tables.columnOf(name);
+    return !column?.isGenerated && (primary === true || column?.defaultSql === undefined);
+  });
   if (!prop) return;
+  if (optionsOf(meta).exclude?.includes(prop.name)) {
+    const message = `is not in the dump, since @Dumpable excludes ${meta.className}.${prop.name}, and its column has no default (give it one, or an onCreate in the mapping)`;
+    throw invalidDump([{ path: rows.pathToColumn(row, prop.name), message }]);
+  }
   const message =
     'is not in the dump, and its column has no default (extract() brings every column that is not excluded)';
   throw invalidDump([{ path: rows.pathToColumn(row, prop.name), message }]);
