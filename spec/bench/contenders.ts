@@ -38,7 +38,7 @@ export async function contendersFor({ root, where, populate }, sqlite, postgres,
   await redis.set('packed', shared.pack(postgresRoots));
   assert.ok(referring.includes('__stored'));
 
-  // Under a new scope, a call finds no entry, and nothing to mend.
+  // Under a new scope, a call finds no entry.
   let scope = 0;
   const [hitting, missing] = [true, { scope: () => String(scope) }].map(
     (cache, index) => new DumpService(postgres.orm, { cache, store: new RedisStore(redis, { prefix: `${index}:` }) }),

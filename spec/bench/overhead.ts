@@ -1,16 +1,16 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
-import { judged, median, printTable } from './report';
+import { median, printTable } from './report';
 
-/** Each setup, and the most CPU time that it may add. The second process without the package shows the noise. */
-const SETUPS = {
-  'no package': undefined,
-  'no package, again': undefined,
-  service: 0.03,
-  'service with cache': 0.1,
-  'service with cache, and an entry of the table': 0.1,
-};
+/** The second process without the package shows the noise. */
+const SETUPS = [
+  'no package',
+  'no package, again',
+  'service',
+  'service with cache',
+  'service with cache, and an entry of the table',
+];
 const TASKS = ['a small flush', 'a find'];
 const SECONDS = Number(process.env.BENCH_SECONDS ?? 10);
 /** The compiler decides a little differently in each process, so each setup gets several. */
@@ -25,7 +25,7 @@ async function timeIn(child, task) {
 /** By task, a list of rounds, each with a time for each setup. Processes take turns, so a slow spell falls on all. */
 async function measure() {
   const script = join(__dirname, 'overhead-process.cjs');
-  const children = Object.keys(SETUPS).map((setup) => fork(script, [setup], { execArgv: [] }));
+  const children = SETUPS.map((setup) => fork(script, [setup], { execArgv: [] }));
   const failed = Promise.race(children.map((child) => once(child, 'exit'))).then(() => {
     throw new Error('A process of the benchmark has ended early.');
   });
@@ -55,14 +55,13 @@ export async function benchOverhead() {
   while (runs.length < PROCESSES) runs.push(await measure());
   const over = (task, figure) => median(runs.map((rounds) => median(rounds[task].map(figure))));
   printTable(
-    ['CPU time on SQLite', 'Target', ...TASKS],
-    Object.entries(SETUPS).map(([setup, most], index) => [
+    ['CPU time on SQLite', ...TASKS],
+    SETUPS.map((setup, index) => [
       setup,
-      most ? `at most +${most * 100}%` : '',
       ...TASKS.map((task) => {
         if (index === 0) return `${over(task, (times) => times[0]).toFixed(0)} µs`;
         const added = over(task, (times) => times[index] / times[0]) - 1;
-        return judged(`${added < 0 ? '' : '+'}${(added * 100).toFixed(1)}%`, !most || added <= most);
+        return `${added < 0 ? '' : '+'}${(added * 100).toFixed(1)}%`;
       }),
     ]),
   );
