@@ -36,8 +36,9 @@ function exclusionsOfSchema(meta: EntityMetadata): string[] {
   return [...(ownOptionsOf(meta.class, meta)?.exclude ?? []), ...(meta.class ? exclusionsOn(meta.class) : [])];
 }
 
-function basesOf(target: object): object[] {
-  const base = Object.getPrototypeOf(target) as object | null;
+/** The metadata that version 6 makes for a union of embeddables has no class. */
+function basesOf(target: object | undefined): object[] {
+  const base = target && (Object.getPrototypeOf(target) as object | null);
   return base ? [base, ...basesOf(base)] : [];
 }
 
