@@ -19,13 +19,10 @@ describe('Current rows', () => {
     dumps = new DumpService(db.orm);
     for (const sql of statements) await db.execute(sql);
   }
-  const each = (title, test) =>
-    intoEachFork(
-      title,
-      () => db,
-      () => Other,
-      test,
-    );
+  const each = intoEachFork(
+    () => db,
+    () => Other,
+  );
   const rowsOf = async (sql) => (await db.execute(sql)).map((row) => Object.values(row));
   /** A draft of row 1, as `edit` leaves it. */
   async function draftOf(type, edit, options = {}) {

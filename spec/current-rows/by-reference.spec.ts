@@ -12,13 +12,10 @@ const byReference = true;
 onEachDatabase('A dump by reference', (database) => {
   const lib = useLibrary(database);
   const pack = (value, options = {}) => lib.dumps.pack(value, { byReference, ...options });
-  const each = (title, test) =>
-    intoEachFork(
-      title,
-      () => lib,
-      () => Tag,
-      test,
-    );
+  const each = intoEachFork(
+    () => lib,
+    () => Tag,
+  );
 
   it('holds no column but the key, whatever the collections hold, and uses no store', async () => {
     const dump = await lib.dumps.dump({ author: await lib.author(), note: 'Hello' }, { byReference });

@@ -11,13 +11,10 @@ const forkOf = (entity) => wrap(entity, true).__em;
 
 onEachDatabase('A load onto the latest rows', (database) => {
   const lib = useLibrary(database);
-  const each = (title, test) =>
-    intoEachFork(
-      title,
-      () => lib,
-      () => Tag,
-      test,
-    );
+  const each = intoEachFork(
+    () => lib,
+    () => Tag,
+  );
   const writesOf = async (em) => (await lib.queriesOf(() => em.flush())).filter((sql) => !sql.startsWith('select'));
   const column = async (sql) => (await lib.execute(sql)).map((row) => Object.values(row)[0]);
 

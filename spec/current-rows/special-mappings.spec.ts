@@ -17,13 +17,10 @@ describe('Current rows', () => {
     db = await open([...schemas, Other], options);
     dumps = new DumpService(db.orm);
   }
-  const each = (title, test) =>
-    intoEachFork(
-      title,
-      () => db,
-      () => Other,
-      test,
-    );
+  const each = intoEachFork(
+    () => db,
+    () => Other,
+  );
 
   each('are read with the filters that the load is given', async (fork) => {
     const filters = { alive: { cond: { note: null }, default: true } };

@@ -55,9 +55,13 @@ export class Call implements CachedCall {
     return this.refusal ? statement.send() : this.rows.answer(statement, this);
   }
 
-  /** The ORM sends the context before the statement, so one that has changed since the call began may be either. */
-  checkSessionContext(): void {
+  /** Takes the gate's answer, and gives who is asking if the call may go on through the cache. */
+  pass(admitted: { asker: string } | BypassReason): string | undefined {
+    // The ORM sends the context before the statement, so one that has changed since the call began may be either.
     if (sessionContextOf(this.em) !== this.#sessionContext) this.bypass('unkeyable');
+    if (typeof admitted !== 'string') return this.refusal ? undefined : admitted.asker;
+    this.bypass(admitted);
+    return undefined;
   }
 
   bypass(reason: BypassReason): void {

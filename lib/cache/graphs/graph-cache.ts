@@ -55,12 +55,10 @@ export class GraphCache {
       return beginInSchema(em, schema, () => run(where, own));
     };
     await flushBefore(read);
-    const admitted = await this.host.gate.admit(em, signalOf(em, options));
-    call.checkSessionContext();
-    if (typeof admitted === 'string') call.bypass(admitted);
-    if (typeof admitted === 'string' || call.refusal) return useRows();
+    const asker = call.pass(await this.host.gate.admit(em, signalOf(em, options)));
+    if (asker === undefined) return useRows();
 
-    const key = admitted.asker + settings + argumentsKey;
+    const key = asker + settings + argumentsKey;
     const entry = await this.#find(key, read, call);
     if (settingsKeyOf(em) !== settings) return useRows();
     const graph = entry && this.#graphFor(entry, read);

@@ -22,13 +22,11 @@ export class RowCache {
   async answer(statement: OrmStatement, call: Call): Promise<unknown> {
     const { gate, memory } = this.host;
     const { signal } = statement;
-    const admitted = isInTransaction(statement, call) ? 'transaction' : await gate.admit(call.em, signal);
-    call.checkSessionContext();
-    if (typeof admitted === 'string') call.bypass(admitted);
-    if (typeof admitted === 'string' || call.refusal) return statement.send();
+    const asker = call.pass(isInTransaction(statement, call) ? 'transaction' : await gate.admit(call.em, signal));
+    if (asker === undefined) return statement.send();
 
     // Each statement has a check of its own, so none gets an older state than the one before it got.
-    const key = digestOf(`${admitted.asker}${statement.takesOne}${statement.text}`);
+    const key = digestOf(`${asker}${statement.takesOne}${statement.text}`);
     let known = memory.get<RowEntry>(key);
     let isGood = known !== undefined && (await memory.isGood(known, call));
     const running = isGood || call.refusal ? undefined : this.#running.get(key);
@@ -43,7 +41,7 @@ export class RowCache {
     if (signal?.aborted) call.bypass('aborted');
     if (!isGood && call.misses === 0 && !call.pattern.triesMiss()) call.bypass('stepped aside');
     if (call.refusal) return statement.send();
-    return isGood ? hit(known!, statement, call) : this.#miss(key, admitted.asker, known, statement, call);
+    return isGood ? hit(known!, statement, call) : this.#miss(key, asker, known, statement, call);
   }
 
   async #miss(

@@ -3,7 +3,7 @@ import { groupsOf } from '../../core/model/groups';
 import { metadataOf } from '../../core/orm/metadata/classes';
 import { CATALOG_READERS } from '../../database/catalog/readers';
 import type { LeftBehind } from '../call-options';
-import { type MappedTable, tablesOfClass } from '../orm/described-tables';
+import { keyColumnsOf, type MappedTable, tablesOfClass } from '../orm/described-tables';
 import { isOwnPivot, pivotMetaOf } from '../orm/pivots';
 import type { Sql } from '../orm/sql';
 import type { TablesByClass } from '../orm/tables-by-class';
@@ -39,7 +39,7 @@ export async function leftBehindBy({ rows, tables }: ExtractReader, isWhole: boo
     const written = isOwnPivot(mapped.meta) ? known : columnsOf([...relations, ...values].filter(isPersisted));
     const followed = new Set(relations.map(({ fieldNames }) => sorted(fieldNames)));
     if (mapped.meta.tptParent) {
-      followed.add(sorted(mapped.meta.getPrimaryProps().flatMap(({ fieldNames }) => fieldNames)));
+      followed.add(sorted(keyColumnsOf(mapped.meta)));
     }
     for (const { name, spelling, isGenerated } of table.columns) {
       const place = `${table.spelling.name}.${spelling}`;

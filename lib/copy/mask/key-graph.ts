@@ -60,7 +60,7 @@ export class KeyGraph {
   }
 
   keysOf({ plan, schema }: Place): ForeignKey[] {
-    return this.tables.of(plan.meta, schema).described.flatMap(({ foreignKeys }) => foreignKeys);
+    return this.tables.of(plan.meta, schema).foreignKeys;
   }
 
   /** The classes whose rows a foreign key may point at. */

@@ -1,7 +1,8 @@
-import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
+import type { EntityProperty } from '@mikro-orm/core';
 import type { ForeignKey } from '../../database/catalog/description';
 import type { PickedLink } from '../extract/picked';
 import { relationIn } from '../foreign-keys';
+import { keyColumnsOf } from '../orm/described-tables';
 import { columnsOf } from './columns';
 import type { KeyGraph, Place } from './key-graph';
 import type { RuleBook } from './rules';
@@ -74,10 +75,6 @@ export class MaskedColumns {
       return kin.some((plan) => columns.some((name) => this.#has({ plan, schema }, name.toLowerCase(), seen)));
     });
   }
-}
-
-function keyColumnsOf(meta: EntityMetadata): string[] {
-  return meta.getPrimaryProps().flatMap(({ fieldNames }) => fieldNames);
 }
 
 function nameOf({ plan, schema = '' }: Place, column: string): string {

@@ -112,7 +112,7 @@ export class MaskedKeys {
   #addDatabaseKeys(group: readonly Picked[], groups: readonly Picked[][]): void {
     const { masked } = this;
     const tables = this.#tablesOf(group[0]);
-    for (const key of tables.described.flatMap(({ foreignKeys }) => foreignKeys)) {
+    for (const key of tables.foreignKeys) {
       const isOfParent = ([first]: readonly Picked[]): boolean =>
         masked.graph.parentsOf(key, first.address.schema).some(({ plan }) => plan === first.plan);
       for (const [index, parentColumn] of key.parentColumns.entries()) {

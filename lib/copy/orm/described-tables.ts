@@ -50,6 +50,10 @@ export function levelsOf(meta: EntityMetadata): EntityMetadata[] {
   return [...(meta.tptParent ? levelsOf(meta.tptParent) : []), meta];
 }
 
+export function keyColumnsOf(meta: EntityMetadata): string[] {
+  return meta.getPrimaryProps().flatMap(({ fieldNames }) => fieldNames);
+}
+
 export function tablesOfClass(meta: EntityMetadata, schema: string | undefined): MappedTable[] {
   return levelsOf(meta).map((level) => ({ meta: level, schema }));
 }

@@ -1,6 +1,6 @@
 import { type EntityMetadata, type EntityProperty, ReferenceKind } from '@mikro-orm/core';
 import { statementChunksOf } from '../statement-chunks';
-import type { CatalogColumn } from '../../database/catalog/description';
+import type { CatalogColumn, ForeignKey } from '../../database/catalog/description';
 import { findEach, findSpelled, isAnyKey, isKey, type Key } from './key-lookup';
 import type { Field } from '../../core/orm/metadata/fields';
 import { type Cell, type Payload, Payloads } from './payloads';
@@ -8,7 +8,7 @@ import { writesAs } from './same-value';
 import type { RawRow } from '../../database/orm/client';
 import type { Sql } from './sql';
 import { type Stored, storedIn, storedSql } from './stored-values';
-import { levelsOf, type DescribedTable, type DescribedTables } from './described-tables';
+import { keyColumnsOf, levelsOf, type DescribedTable, type DescribedTables } from './described-tables';
 
 const ROW_LOCKS = { postgresql: ' for no key update', mysql: ' for update', sqlite: '' };
 
@@ -62,8 +62,12 @@ export class EntityTables {
     return `${table?.spelling.name ?? this.meta.tableName}.${column}`;
   }
 
+  get foreignKeys(): ForeignKey[] {
+    return this.described.flatMap(({ foreignKeys }) => foreignKeys);
+  }
+
   get keyColumns(): string[] {
-    return this.meta.getPrimaryProps().flatMap(({ fieldNames }) => fieldNames);
+    return keyColumnsOf(this.meta);
   }
 
   /** Its tables as one source for a query. */

@@ -11,7 +11,7 @@ export function addPlainLinks(rows: readonly RestoreRow[]): void {
   for (const group of groups) {
     const [{ tables, plan }] = group;
     const mapped = plan.fields.flatMap((field) => relationIn(plan, field)?.fieldNames.join().toLowerCase() ?? []);
-    for (const key of tables.described.flatMap(({ foreignKeys }) => foreignKeys)) {
+    for (const key of tables.foreignKeys) {
       // In table-per-type inheritance, a row's own tables refer to each other by its key.
       const isInherited = tables.described.length > 1 && key.columns.join() === tables.keyColumns.join().toLowerCase();
       if (isInherited || mapped.includes(key.columns.join())) continue;
